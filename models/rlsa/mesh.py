@@ -1,0 +1,214 @@
+"""The smooth part of the slots' coupling, as a convolution on a square mesh.
+
+Each slot's current is spread onto the mesh through a window, convolved by FFT, and gathered through the same
+window. The window's own spectrum is divided out of the kernel. Single precision is ample here, and twice as fast.
+"""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import fft, special
+
+from slotwright.models.base import ComplexArray, FloatArray, IntArray, gauss_panels
+from slotwright.models.rlsa.basis import sample_points
+from slotwright.models.rlsa.guide import Guide
+from slotwright.models.rlsa.kernels import NEAR_RADIUS, WINDOW_SHAPE, smooth_kernels
+from slotwright.models.rlsa.slots import Slots
+from slotwright.models.threads import compiled, split, thread_count
+
+_WIDTH = 6  # of the window, in cells
+_SHAPE = 13.0
+_OVERSAMPLING = 1.1
+
+
+class Mesh:
+    """A mesh over a disc of `radius` about the feed."""
+
+    def __init__(self, guide: Guide, radius: float) -> None:
+        self.guide = guide
+        self.cell = np.pi * NEAR_RADIUS * guide.wavelength / WINDOW_SHAPE / _OVERSAMPLING
+        half = int(np.ceil(radius / self.cell)) + _WIDTH // 2 + 1
+        self.size = 2 * half + 1
+        self.coordinates = self.cell * np.arange(-half, half + 1)
+        self.period = fft.next_fast_len(2 * self.size + 8, real=True)
+
+    def window_spectrum(self, k: FloatArray) -> FloatArray:
+        z, weight = gauss_panels([0, 1], 32)
+        window = np.exp(_SHAPE * (np.sqrt(1 - z**2) - 1))
+        return _WIDTH * np.cos(np.multiply.outer(k, z) * self.cell * _WIDTH / 2) @ (window * weight)
+
+    @cached_property
+    def _dyad(self) -> ComplexArray:
+        """The spectra of the xx, xy and yy kernels."""
+        offset = np.abs(fft.fftfreq(self.period, 1 / self.period))
+        squares, where = np.unique(np.rint(offset[:, None] ** 2 + offset**2), return_inverse=True)
+        fade = special.erfc((offset - self.period / 2 + 4) / 1.5) / 2  # smoothly to zero, beyond any two slots
+        kernels = smooth_kernels(self.guide, self.cell * np.sqrt(squares)).T[:, where.reshape(self.period, -1)]
+        k = 2 * np.pi * fft.fftfreq(self.period, self.cell)
+        window = self.window_spectrum(k) ** 2
+        vector, scalar = fft.fft2(kernels * np.outer(fade, fade)) / np.outer(window, window)
+        if self.period % 2 == 0:
+            k[self.period // 2] = 0  # keeps the operator symmetric
+        x, y = k[:, None], k
+        return np.array([vector - x * x * scalar, -x * y * scalar, vector - y * y * scalar], np.complex64)
+
+    def convolve(self, currents: ComplexArray) -> ComplexArray:
+        """The field (2, size, size) of spread currents."""
+        options = {"workers": thread_count() if self.size > 100 else 1}
+        spectrum = fft.fft(fft.fft(currents, self.period, axis=1, **options), self.period, axis=2, **options)
+        _multiply(self._dyad, spectrum)
+        rows = fft.ifft(spectrum, axis=2, overwrite_x=True, **options)[:, :, : self.size]
+        return np.ascontiguousarray(fft.ifft(rows, axis=1, overwrite_x=True, **options)[:, : self.size])
+
+    def transform(self, k: FloatArray) -> ComplexArray:
+        """The matrix (wavenumbers, size) that takes spread currents to ∫ M exp(+jkx) along one axis."""
+        return (np.exp(1j * np.outer(k, self.coordinates)) / self.window_spectrum(k)[:, None]).astype(np.complex64)
+
+
+@lru_cache(maxsize=12)
+def mesh_for(guide: Guide, radius: float) -> Mesh:
+    return Mesh(guide, radius)
+
+
+class Footprints:
+    """The slots' basis functions on a mesh."""
+
+    def __init__(self, mesh: Mesh, slots: Slots, functions: int) -> None:
+        self.mesh, self.slots, self.axes = mesh, slots, slots.axes.astype(np.float32)
+        places, self.currents = sample_points(slots, functions, 4 + int(1.3 * slots.lengths.max() / mesh.cell))
+        self.places = (places - mesh.coordinates[0]) / mesh.cell
+        first = np.ceil(self.places - _WIDTH / 2).astype(np.int64)
+        self.boxes = np.hstack([first.min(axis=1), np.ptp(first, axis=1) + _WIDTH])
+        if self.boxes[:, :2].min() < 0 or (self.boxes[:, :2] + self.boxes[:, 2:]).max() > mesh.size:
+            raise ValueError("a slot lies outside the mesh")
+        self.stencils = np.zeros((len(slots), functions, self.boxes[:, 2:].prod(axis=1).max()), np.float32)
+        split(_stamp, len(slots), self.places, self.currents, slots.lengths.copy(), self.boxes, self.stencils)
+
+    def spread(self, voltages: ComplexArray) -> ComplexArray:
+        """The x and y currents (2, size, size) of voltages (slots, functions)."""
+        currents = np.zeros((2, self.mesh.size, self.mesh.size), np.complex64)
+        _spread(self.stencils, self.boxes, self.axes, np.asarray(voltages, np.complex64), currents)
+        return currents
+
+    def gather(self, field: ComplexArray) -> ComplexArray:
+        """The transpose of `spread`."""
+        tested = np.empty(self.stencils.shape[:2], np.complex64)
+        _gather(self.stencils, self.boxes, self.axes, field, tested)
+        return tested
+
+    def gradient(self, voltages: ComplexArray, field: ComplexArray) -> FloatArray:
+        """∂ Re Σ voltages · gather(field) for each slot's x, y, angle and length."""
+        samples = np.empty((*self.places.shape[:2], 4))
+        strengths = np.ascontiguousarray(voltages @ self.currents, complex)
+        split(_sample, len(self.slots), self.places, strengths, self.axes, field, samples)
+        lengths = self.slots.lengths
+        force = samples[..., 2:] * (lengths / self.mesh.cell)[:, None, None]
+        arm = self.places * self.mesh.cell + self.mesh.coordinates[0] - self.slots.centres[:, None]
+        turn = (arm[..., 0] * force[..., 1] - arm[..., 1] * force[..., 0]).sum(1) + lengths * samples[..., 1].sum(1)
+        along = self.slots.axes[:, None]
+        stretch = ((arm * along).sum(2) * (force * along).sum(2)).sum(1) / lengths + samples[..., 0].sum(1)
+        return np.column_stack([force.sum(1), turn, stretch])
+
+
+@compiled
+def _multiply(dyad: ComplexArray, spectrum: ComplexArray) -> None:
+    for i in range(spectrum.shape[1]):
+        for j in range(spectrum.shape[2]):
+            x, y = spectrum[0, i, j], spectrum[1, i, j]
+            spectrum[0, i, j] = dyad[0, i, j] * x + dyad[1, i, j] * y
+            spectrum[1, i, j] = dyad[1, i, j] * x + dyad[2, i, j] * y
+
+
+@compiled
+def _window(place: float, out: FloatArray) -> int:
+    """Fill `out` with the window's values and slopes at the cells about `place`; return the first cell."""
+    first = int(np.ceil(place - _WIDTH / 2))
+    for cell in range(_WIDTH):
+        z = (place - first - cell) * (2 / _WIDTH)
+        root = np.sqrt(max(1 - z * z, 1e-4))
+        out[0, cell] = np.exp(_SHAPE * (root - 1))
+        out[1, cell] = -out[0, cell] * _SHAPE * z / root * (2 / _WIDTH)
+    return first
+
+
+@compiled
+def _stamp(
+    start: int, stop: int, places: FloatArray, currents: FloatArray, lengths: FloatArray, boxes: IntArray,
+    stencils: FloatArray,
+) -> None:  # fmt: skip
+    wx, wy = np.empty((2, _WIDTH)), np.empty((2, _WIDTH))
+    for slot in range(start, stop):
+        for point in range(places.shape[1]):
+            x = _window(places[slot, point, 0], wx) - boxes[slot, 0]
+            y = _window(places[slot, point, 1], wy) - boxes[slot, 1]
+            for n in range(len(currents)):
+                for i in range(_WIDTH):
+                    row, weight = (x + i) * boxes[slot, 3] + y, currents[n, point] * lengths[slot] * wx[0, i]
+                    for j in range(_WIDTH):
+                        stencils[slot, n, row + j] += weight * wy[0, j]
+
+
+@compiled
+def _spread(stencils: FloatArray, boxes: IntArray, axes: FloatArray, voltages: ComplexArray, out: ComplexArray) -> None:
+    real, imaginary = np.empty(stencils.shape[2], np.float32), np.empty(stencils.shape[2], np.float32)
+    flat = out.reshape(2, -1).view(np.float32)
+    for slot in range(len(stencils)):
+        real[:], imaginary[:] = 0, 0
+        for n in range(stencils.shape[1]):
+            a, b = voltages[slot, n].real, voltages[slot, n].imag
+            for cell in range(stencils.shape[2]):
+                real[cell] += a * stencils[slot, n, cell]
+                imaginary[cell] += b * stencils[slot, n, cell]
+        ax, ay = axes[slot, 0], axes[slot, 1]
+        for i in range(boxes[slot, 2]):
+            row = (boxes[slot, 0] + i) * out.shape[2] + boxes[slot, 1]
+            for j in range(boxes[slot, 3]):
+                cell, at, after = np.uint64(i * boxes[slot, 3] + j), np.uint64(2 * (row + j)), np.uint64(2 * (row + j) + 1)
+                flat[0, at] += ax * real[cell]
+                flat[0, after] += ax * imaginary[cell]
+                flat[1, at] += ay * real[cell]
+                flat[1, after] += ay * imaginary[cell]
+
+
+@compiled
+def _gather(stencils: FloatArray, boxes: IntArray, axes: FloatArray, field: ComplexArray, out: ComplexArray) -> None:
+    real, imaginary = np.zeros(stencils.shape[2], np.float32), np.zeros(stencils.shape[2], np.float32)
+    flat = field.reshape(2, -1)
+    for slot in range(len(stencils)):
+        ax, ay = axes[slot, 0], axes[slot, 1]
+        for i in range(boxes[slot, 2]):
+            row = (boxes[slot, 0] + i) * field.shape[2] + boxes[slot, 1]
+            for j in range(boxes[slot, 3]):
+                cell, at = np.uint64(i * boxes[slot, 3] + j), np.uint64(row + j)
+                real[cell] = ax * flat[0, at].real + ay * flat[1, at].real
+                imaginary[cell] = ax * flat[0, at].imag + ay * flat[1, at].imag
+        for n in range(stencils.shape[1]):
+            a = b = np.float32(0)
+            for index in range(stencils.shape[2]):
+                a += real[index] * stencils[slot, n, index]
+                b += imaginary[index] * stencils[slot, n, index]
+            out[slot, n] = complex(a, b)
+
+
+@compiled
+def _sample(
+    start: int, stop: int, places: FloatArray, strengths: ComplexArray, axes: FloatArray, field: ComplexArray,
+    out: FloatArray,
+) -> None:  # fmt: skip
+    """At each point, Re(strength × field): along the slot, across it, and the x and y slopes of the first."""
+    wx, wy = np.empty((2, _WIDTH)), np.empty((2, _WIDTH))
+    for slot in range(start, stop):
+        for point in range(places.shape[1]):
+            x, y = _window(places[slot, point, 0], wx), _window(places[slot, point, 1], wy)
+            along = across = slope_x = slope_y = 0.0
+            for i in range(_WIDTH):
+                for j in range(_WIDTH):
+                    fx = (strengths[slot, point] * field[0, x + i, y + j]).real
+                    fy = (strengths[slot, point] * field[1, x + i, y + j]).real
+                    parallel = axes[slot, 0] * fx + axes[slot, 1] * fy
+                    along += parallel * wx[0, i] * wy[0, j]
+                    across += (axes[slot, 0] * fy - axes[slot, 1] * fx) * wx[0, i] * wy[0, j]
+                    slope_x += parallel * wx[1, i] * wy[0, j]
+                    slope_y += parallel * wx[0, i] * wy[1, j]
+            out[slot, point, 0], out[slot, point, 1] = along, across
+            out[slot, point, 2], out[slot, point, 3] = slope_x, slope_y

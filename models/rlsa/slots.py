@@ -1,0 +1,118 @@
+"""A plate's slots, and the metal between them."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from slotwright.models.base import BoolArray, Deviation, FloatArray, IntArray
+
+
+@dataclass(frozen=True, eq=False)
+class Slots:
+    """Rectangular slots, seen from the radiating side, with the feed at the origin.
+
+    `table` has a row a slot: x, y, angle of the long axis anticlockwise from +x, length and width.
+    """
+
+    table: FloatArray
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    @property
+    def centres(self) -> FloatArray:
+        return self.table[:, :2]
+
+    @property
+    def radii(self) -> FloatArray:
+        return np.hypot(*self.centres.T)
+
+    @property
+    def lengths(self) -> FloatArray:
+        return self.table[:, 3]
+
+    @property
+    def widths(self) -> FloatArray:
+        return self.table[:, 4]
+
+    @property
+    def axes(self) -> FloatArray:
+        return np.stack([np.cos(self.table[:, 2]), np.sin(self.table[:, 2])], -1)
+
+    @property
+    def normals(self) -> FloatArray:
+        return self.axes[:, ::-1] * [-1, 1]
+
+    def points(self, along: FloatArray, across: FloatArray) -> FloatArray:
+        """Places (slots, points, 2) on each slot, from pairs of coordinates that run from −1 to 1."""
+        lengthwise = (self.axes * self.lengths[:, None] / 2)[:, None] * along[:, None]
+        return self.centres[:, None] + lengthwise + (self.normals * self.widths[:, None] / 2)[:, None] * across[:, None]
+
+    def corners(self) -> FloatArray:
+        return self.points(np.array([-1.0, 1, 1, -1]), np.array([-1.0, -1, 1, 1]))
+
+    def select(self, chosen: IntArray | BoolArray) -> Self:
+        return replace(self, table=self.table[chosen])
+
+    def mirrored(self) -> Self:
+        """The mirror image in the x axis, which radiates the other hand."""
+        return replace(self, table=self.table * [1, -1, -1, 1, 1])
+
+    def rounded(self) -> Self:
+        """On the grid of exported layouts: 0.1 µm, and 0.0001°."""
+        scale = np.array([1e3, 1e3, 180 / np.pi, 1e3, 1e3])
+        table = self.table * scale
+        table[:, 2] %= 180
+        return replace(self, table=np.round(table, 4) / scale)
+
+    def as_built(self, deviation: Deviation) -> Self:
+        """With `etch_bias` added to every length and width, and the `length` and `position` errors."""
+        table = self.table.copy()
+        table[:, 3:] += deviation.offsets.get("etch_bias", 0.0)
+        table[:, 3] += deviation.error("length", len(self))
+        table[:, :2] += deviation.error("position", (len(self), 2))
+        return replace(self, table=table)
+
+    def neighbours(self, gap: float) -> IntArray:
+        """Pairs (i < j), in order, among which are all whose edges lie within `gap` of each other."""
+        reach = np.hypot(self.lengths, self.widths)
+        pairs = cKDTree(self.centres).query_pairs(gap + reach.max(), output_type="ndarray")
+        pairs = pairs[np.lexsort(pairs.T[::-1])]
+        apart = np.linalg.norm(self.centres[pairs[:, 0]] - self.centres[pairs[:, 1]], axis=1)
+        return pairs[apart < gap + reach[pairs].mean(axis=1)]
+
+    def radial_extent(self) -> tuple[FloatArray, FloatArray]:
+        """How near to the feed each slot comes, and how far from it it reaches."""
+        local = np.abs(np.stack([(self.centres * self.axes).sum(1), (self.centres * self.normals).sum(1)]))
+        half = self.table[:, 3:].T / 2
+        return np.hypot(*np.maximum(local - half, 0)), np.hypot(*(local + half))
+
+
+def walls(first: FloatArray, second: FloatArray) -> FloatArray:
+    """The metal between slots, row by row of two tables; negative by the depth of an overlap."""
+    apart = np.full(len(first), -np.inf)
+    nearest = np.full(len(first), np.inf)
+    along, across = np.array([[-0.5], [0.5], [0.5], [-0.5]]), np.array([[-0.5], [-0.5], [0.5], [0.5]])
+    for one, other in ((first, second), (second, first)):
+        turn = np.exp(-1j * one[:, 2])
+        centre = (other[:, 0] - one[:, 0] + 1j * (other[:, 1] - one[:, 1])) * turn
+        corners = centre + (along * other[:, 3] + 1j * across * other[:, 4]) * (turn * np.exp(1j * other[:, 2]))
+        outside = []
+        for coordinate, half in ((corners.real, one[:, 3] / 2), (corners.imag, one[:, 4] / 2)):
+            apart = np.maximum(apart, np.maximum(coordinate.min(0), -coordinate.max(0)) - half)
+            outside.append(np.maximum(np.abs(coordinate) - half, 0))
+        nearest = np.minimum(nearest, np.sqrt((outside[0] ** 2 + outside[1] ** 2).min(0)))
+    return np.where(apart > 0, nearest, apart)
+
+
+def thinnest_wall(slots: Slots) -> tuple[float, tuple[int, int]]:
+    """The least metal between two slots, and which two. A lone slot has its distance from the feed."""
+    if len(slots) == 1:
+        return float(slots.radial_extent()[0][0]), (0, 0)
+    closest = cKDTree(slots.centres).query(slots.centres, k=2)[0][:, 1].min()
+    pairs = slots.neighbours(closest)
+    metal = walls(slots.table[pairs[:, 0]], slots.table[pairs[:, 1]])
+    first, second = pairs[metal.argmin()]
+    return float(metal.min()), (int(first), int(second))
