@@ -1,0 +1,61 @@
+"""Low-sidelobe amplitude tapers. Levels are negative, in dB."""
+
+import warnings
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from slotwright.models.base import FloatArray
+
+
+def taylor_parameter(sll_db: ArrayLike) -> FloatArray:
+    """Taylor's A, for which the sidelobe ratio is 1/cosh(πA)."""
+    if not np.all(np.less(sll_db, 0)):
+        raise ValueError(f"a sidelobe level is negative, in dB, not {np.max(sll_db)}")
+    return np.arccosh(10 ** (-np.asarray(sll_db) / 20)) / np.pi
+
+
+def chebyshev(count: int, sll_db: float) -> FloatArray:
+    """Dolph's weights for `count` evenly spaced elements, with every sidelobe at `sll_db`; the largest is 1."""
+    from scipy.signal import windows
+
+    taylor_parameter(sll_db)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "This window is not suitable for spectral analysis")
+        return windows.chebwin(count, -sll_db)
+
+
+def line_taylor(position: FloatArray, sll_db: float, nbar: int) -> FloatArray:
+    """Taylor's line source at any positions from −1 to 1 (its ends), scaled to a mean of 1."""
+    order = np.arange(1.0, nbar)
+    a = taylor_parameter(sll_db)
+    zeros = nbar**2 * (a**2 + (order - 0.5) ** 2) / (a**2 + (nbar - 0.5) ** 2)
+    uniform = 1 - order[:, None] ** 2 / order**2 + np.eye(len(order))
+    samples = (-1) ** (order + 1) * ((1 - order[:, None] ** 2 / zeros) / uniform).prod(axis=1)
+    return 1 + np.cos(np.pi * np.multiply.outer(position, order)) @ samples
+
+
+@cache
+def _bessel_zeros(count: int) -> FloatArray:
+    return special.jn_zeros(1, count)
+
+
+def circular_taylor(radius: FloatArray, sll_db: ArrayLike, nbar: int) -> FloatArray:
+    """Taylor's circular distribution at radii from 0 to 1 (the rim), scaled to 1 at the centre.
+
+    An array of levels gives a row for each. `nbar` = 1 moves no zero, and is the uniform distribution.
+    """
+    roots = _bessel_zeros(nbar)
+    moved, a = roots[:-1], taylor_parameter(sll_db)[..., None]
+    zeros = roots[-1] ** 2 * (a**2 + (np.arange(1, nbar) - 0.5) ** 2) / (a**2 + (nbar - 0.5) ** 2)
+    uniform = 1 - moved[:, None] ** 2 / moved**2 + np.eye(nbar - 1)
+    terms = -((1 - moved[:, None] ** 2 / zeros[..., None, :]) / uniform).prod(axis=-1) / special.j0(moved)
+    return (1 + terms @ special.j0(np.outer(moved, radius))) / (1 + terms.sum(axis=-1, keepdims=True))
+
+
+def taper_efficiency(weights: ArrayLike) -> float:
+    """The gain of these weights over that of equal ones, for elements that do not couple."""
+    values = np.asarray(weights)
+    return float(abs(values.sum()) ** 2 / (values.size * (np.abs(values) ** 2).sum()))

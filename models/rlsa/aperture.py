@@ -1,0 +1,175 @@
+"""The RLSA as a continuous circular aperture fed by a leaking radial wave, dP/dρ = −2αP."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from slotwright.models.arrays.tapers import circular_taylor, taylor_parameter
+from slotwright.models.base import Columns, ComplexArray, Deviation, FloatArray, decibels, wavenumber
+from slotwright.models.lobes import crests, cut_lobes
+
+_SAMPLES_PER_LOBE = 16
+
+
+@dataclass(frozen=True)
+class Aperture:
+    """A disc of `radius`, dark within `blocking_radius`. Amplitudes are arrays (..., radii)."""
+
+    frequency: float
+    radius: float
+    blocking_radius: float
+
+    @property
+    def lobe_width(self) -> float:
+        """λ/D."""
+        return np.pi / (wavenumber(self.frequency) * self.radius)
+
+    @property
+    def ideal_gain(self) -> float:
+        return (np.pi / self.lobe_width) ** 2
+
+    @cached_property
+    def radii(self) -> FloatArray:
+        return np.linspace(self.blocking_radius, self.radius, 2 * max(120, int(4 / self.lobe_width)) + 1)
+
+    @cached_property
+    def weights(self) -> FloatArray:
+        """Simpson's weights for ∫ ρ dρ."""
+        rule = np.where(np.arange(len(self.radii)) % 2, 4.0, 2.0)
+        rule[[0, -1]] = 1
+        return rule * self.radii * (self.radii[1] - self.radii[0]) / 3
+
+    def integrate_to_rim(self, values: FloatArray) -> FloatArray:
+        """The integral from each radius outward: trapezoids, with their end correction."""
+        step = self.radii[1] - self.radii[0]
+        slope = np.gradient(values, axis=-1)
+        running = np.cumsum(values[..., ::-1], axis=-1)[..., ::-1] - (values + values[..., -1:]) / 2
+        return step * (running + (slope - slope[..., -1:]) / 12)
+
+    def pattern(self, amplitude: ComplexArray, sines: FloatArray) -> ComplexArray:
+        """∫ A J₀(kρ sinθ) ρ dρ."""
+        return amplitude @ self.pattern_matrix(sines)
+
+    def pattern_matrix(self, sines: FloatArray) -> FloatArray:
+        return self.weights[:, None] * special.j0(wavenumber(self.frequency) * np.outer(self.radii, sines))
+
+    def main_lobe_edge(self, sll_db: float) -> float:
+        """The sinθ within which a main lobe must fall to `sll_db`, unless a study states its own.
+
+        It lies a quarter beyond the first null of the ideal pattern whose sidelobes all have that level.
+        """
+        return min(1.0, 1.25 * self.lobe_width * float(np.hypot(taylor_parameter(sll_db), 0.5)))
+
+
+@lru_cache(maxsize=16)
+def _visible(aperture: Aperture) -> tuple[FloatArray, FloatArray]:
+    sines = np.linspace(0, 1, max(65, int(_SAMPLES_PER_LOBE / aperture.lobe_width)))
+    return sines, aperture.pattern_matrix(sines)
+
+
+def taylor_amplitude(aperture: Aperture, designs: Columns) -> FloatArray:
+    """The circular Taylor distribution, 1 at the centre, plus the end correction; a row a design."""
+    level, nbar = np.asarray(designs["taylor_sll_db"]), np.rint(designs["nbar"]).astype(int)
+    amplitude = np.empty((len(level), len(aperture.radii)))
+    for order in set(nbar.tolist()):
+        amplitude[nbar == order] = circular_taylor(aperture.radii / aperture.radius, level[nbar == order], order)
+    return amplitude + np.asarray(designs["end_correction"])[:, None]
+
+
+def power_budget(aperture: Aperture, amplitude: FloatArray, max_coupling: FloatArray | float) -> tuple[FloatArray, FloatArray]:
+    """The coupling α(ρ) in Np/m that radiates `amplitude`, and the least termination loss that keeps it in bounds."""
+    radiated_per_metre = amplitude**2 * aperture.radii
+    still_to_radiate = aperture.integrate_to_rim(radiated_per_metre)
+    needed = radiated_per_metre / (2 * np.asarray(max_coupling)[..., None]) - still_to_radiate
+    rim = np.maximum(needed.max(axis=-1, keepdims=True), 0)
+    coupling = radiated_per_metre / np.maximum(2 * (rim + still_to_radiate), 1e-300)
+    return coupling, (rim / (rim + still_to_radiate[..., :1]))[..., 0]
+
+
+def aperture_metrics(
+    aperture: Aperture, amplitude: ComplexArray, termination_loss: FloatArray, edge: float | None
+) -> dict[str, FloatArray]:
+    """The figures of amplitudes (designs, radii). `edge` is the sinθ from which `beyond_edge_db` counts."""
+    sines, matrix = _visible(aperture)
+    power = np.abs(amplitude @ matrix) ** 2
+    taper = 2 * power[:, 0] / (aperture.radius**2 * (np.abs(amplitude) ** 2 @ aperture.weights))
+    axis = np.maximum(power[:, 0], 1e-300)
+    cuts = cut_lobes(power)
+    efficiency = taper * (1 - termination_loss)
+    metrics = {
+        "efficiency": efficiency,
+        "taper_efficiency": taper,
+        "termination_loss": termination_loss,
+        "gain_dbi": decibels(efficiency * aperture.ideal_gain),
+        "peak_sll_db": decibels(cuts.peak_sidelobe / axis),
+        "first_sll_db": decibels(cuts.first_sidelobe / axis),
+        "hpbw_deg": 2 * np.degrees(np.arcsin(np.minimum(cuts.half_power * sines[1], 1))),
+    }
+    if edge is not None:
+        at_edge = np.abs(aperture.pattern(amplitude, np.array([edge]))[:, 0]) ** 2
+        metrics["beyond_edge_db"] = decibels(np.maximum(crests(power)[:, sines >= edge].max(axis=1), at_edge) / axis)
+    return metrics
+
+
+@dataclass(frozen=True)
+class TaperModel:
+    """`rlsa-aperture`: the three-variable Taylor family, in batches.
+
+    Away from the design frequency or `permittivity` the turns stay where they are, so the phase drifts with radius.
+    The `amplitude` and `phase` errors are drawn for each turn. The coupling itself is held as designed.
+    """
+
+    aperture: Aperture
+    max_coupling: float
+    edge: float | None = None
+    permittivity: float = 1.0
+    deviation: Deviation = field(default_factory=Deviation)
+
+    def at(self, deviation: Deviation) -> Self:
+        return replace(self, deviation=deviation)
+
+    def evaluate(self, designs: Columns) -> dict[str, FloatArray]:
+        return self.measure(taylor_amplitude(self.aperture, designs), self.max_coupling)
+
+    def measure(self, amplitude: FloatArray, max_coupling: FloatArray | float) -> dict[str, FloatArray]:
+        """The figures of any amplitudes (designs, radii)."""
+        aperture, deviation = self.aperture, self.deviation
+        loss = power_budget(aperture, amplitude, max_coupling)[1]
+        if deviation == Deviation():
+            return aperture_metrics(aperture, amplitude, loss, self.edge)
+        used = replace(aperture, frequency=deviation.frequency or aperture.frequency)
+        designed = wavenumber(aperture.frequency) * self.permittivity**0.5
+        actual = wavenumber(used.frequency) * (self.permittivity + deviation.offsets.get("permittivity", 0.0)) ** 0.5
+        turn = (aperture.radii * designed / (2 * np.pi)).astype(int)
+        field = amplitude * deviation.drive_error(turn[-1] + 1)[turn] * np.exp(1j * (designed - actual) * aperture.radii)
+        if len(used.radii) != len(aperture.radii):
+            field = np.array([np.interp(used.radii, aperture.radii, row) for row in field])
+        return aperture_metrics(used, field, loss, self.edge)
+
+
+def six_step_designs(sll_db: float, nbar: int = 5) -> dict[str, FloatArray]:
+    """The line of designs that Takahashi, Nakagawa and Abe walk along, from their first design.
+
+    Each deepens the Taylor level, then adds the constant that restores the first design's rim amplitude.
+    """
+    levels = sll_db - np.arange(0, 40.01, 0.1)
+    rim = circular_taylor(np.ones(1), levels, nbar)[:, 0]
+    return {"taylor_sll_db": levels, "nbar": np.full(len(levels), float(nbar)), "end_correction": rim[0] - rim}
+
+
+def six_step_baseline(model: TaperModel, sll_db: float) -> list[dict[str, float]] | None:
+    """The paper's procedure: its first design, pre-distorted until it meets `sll_db`, and its most efficient one.
+
+    None where no pre-distortion makes up for the blocking.
+    """
+    plain = {**six_step_designs(sll_db), "end_correction": np.zeros(401)}
+    meets = model.evaluate(plain)["peak_sll_db"] <= sll_db
+    if not meets.any():
+        return None
+    line = six_step_designs(float(plain["taylor_sll_db"][meets.argmax()]))
+    metrics = model.evaluate(line)
+    best = int(np.where(metrics["peak_sll_db"] <= sll_db, metrics["efficiency"], -1).argmax())
+    return [{name: float(values[row]) for name, values in line.items()} for row in (0, best)]

@@ -1,0 +1,108 @@
+"""Slot pairs that cancel their own reflection, from weak coupling up to the limit, found on the periodic cell."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from scipy.interpolate import CubicSpline, PchipInterpolator
+from scipy.optimize import least_squares
+
+from slotwright.models.base import FloatArray, ModelError
+from slotwright.models.rlsa.cell import Scattering, row_in_lattice, single_row
+from slotwright.models.rlsa.guide import Guide
+from slotwright.models.rlsa.slots import Slots, thinnest_wall
+
+_WORST_REFLECTION = 0.03  # of a pair that still counts as cancelled
+_FUNCTIONS = 3  # within 1% of the converged coupling, which the whole plate then corrects
+
+
+@dataclass(frozen=True, eq=False)
+class PairFamily:
+    """Right-hand pairs in order of coupling, an entry of each array a pair. The inner slot comes first."""
+
+    pitch: float
+    width: float
+    coupling: FloatArray
+    """α in Np/m."""
+    period: FloatArray
+    """The distance between turns that keeps them in phase."""
+    phase: FloatArray
+    """Of the radiated wave, ahead of the guided wave at the pair's centre."""
+    separation: FloatArray
+    lengths: FloatArray
+    tilts: FloatArray
+    """Of each slot, anticlockwise from the radius."""
+    wall: FloatArray
+
+    @property
+    def max_coupling(self) -> float:
+        return float(self.coupling[-1])
+
+    def at(self, coupling: FloatArray, values: FloatArray) -> FloatArray:
+        """One of the family's arrays at other couplings, which are held within its range."""
+        held = np.clip(coupling, self.coupling[0], self.coupling[-1])
+        return PchipInterpolator(np.log(self.coupling), values)(np.log(held))
+
+
+def pair_slots(lengths: FloatArray, tilts: FloatArray, separation: float, pitch: float, width: float) -> Slots:
+    """A pair about the origin, its slots half a pitch apart along the row."""
+    return Slots(np.column_stack([[-separation / 2, separation / 2], [-pitch / 4, pitch / 4], tilts, lengths, [width] * 2]))
+
+
+def _match(guide: Guide, pitch: float, width: float, length: float, start: FloatArray) -> tuple[FloatArray, Slots, Scattering]:
+    """Tune a pair of this mean length. The unknowns are the period, separation, length difference and two tilts."""
+
+    def scatter(x: FloatArray) -> tuple[Slots, Scattering]:
+        slots = pair_slots(length * (1 + x[2] * np.array([1, -1])), x[3:], x[1] * guide.wavelength, pitch, width)
+        return slots, row_in_lattice(guide, slots, pitch, x[0] * guide.wavelength, _FUNCTIONS)
+
+    def residuals(x: FloatArray) -> FloatArray:
+        row = scatter(x)[1]
+        reflection, cross = row.reflection / abs(row.right), 0.3 * row.left / row.right
+        slip = 2 * np.pi * (x[0] - 1) - np.angle(row.transmission)
+        return np.array([reflection.real, reflection.imag, cross.real, cross.imag, 10 * slip, *(0.03 * (x - start))])
+
+    longest = min(1.2, 0.97 * guide.permittivity**0.5) if guide.permittivity > 1.1 else 1.2
+    bounds = [0.7, 0.1, -0.25, 0.4, 1.95], [longest, 0.4, 0.25, 1.2, 2.75]
+    x = least_squares(residuals, start, bounds=bounds, diff_step=1e-4, xtol=1e-4, ftol=1e-3, max_nfev=12).x
+    return (x, *scatter(x))
+
+
+def resonant_length(guide: Guide, pitch: float, width: float) -> float:
+    """The length at which a row of transverse slots couples most. Longer slots only couple less."""
+
+    def weakness(length: float) -> float:
+        return -abs(single_row(guide, Slots(np.array([[0, 0, np.pi / 2, length, width]])), pitch, _FUNCTIONS).reflection)
+
+    lengths = np.linspace(0.3, 0.62 * guide.permittivity**0.25, 9) * guide.wavelength
+    fine = np.linspace(lengths[0], lengths[-1], 400)
+    return float(fine[CubicSpline(lengths, [weakness(length) for length in lengths])(fine).argmin()])
+
+
+@lru_cache(maxsize=256)
+def pair_family(guide: Guide, pitch: float, width: float, min_wall: float) -> PairFamily:
+    """Lengthen a matched pair up to resonance, or until it can no longer be matched or its walls get thin."""
+    guide = replace(guide, loss_tangent=0.0, conductivity=None)
+    if pitch >= guide.wavelength:
+        raise ModelError(f"pairs {pitch * 1e3:g} mm apart excite a second guided wave; keep them within a guide wavelength")
+    resonance = resonant_length(guide, pitch, width)
+    x = np.array([0.999, 0.25, 0.001, np.pi / 4, 3 * np.pi / 4])
+    rows: list[tuple[FloatArray | float, ...]] = []
+    strongest = 0.0
+    for length in resonance * np.array([0.3, 0.45, 0.55, 0.63, 0.7, 0.76, *np.linspace(0.82, 1, 7)]):
+        if length < 1.5 * width:
+            continue
+        x, slots, row = _match(guide, pitch, width, length, x)
+        period = x[0] * guide.wavelength
+        coupling = -np.log(abs(row.transmission)) / period
+        tiled = Slots(np.vstack([slots.table + np.array([*shift, 0, 0, 0]) for shift in np.indices((2, 2)).reshape(2, -1).T * [period, pitch]]))
+        wall = thinnest_wall(tiled)[0]
+        if coupling <= strongest or abs(row.reflection) > _WORST_REFLECTION or wall < min_wall:
+            break
+        strongest = coupling
+        phase = np.angle(row.right / np.sqrt(row.transmission))
+        rows.append((coupling, period, phase, x[1] * guide.wavelength, slots.lengths, x[3:], wall))
+    if len(rows) < 2:
+        raise ModelError(f"no matched pair of {width * 1e3:g} mm slots fits a pitch of {pitch * 1e3:.3g} mm with this wall")
+    couplings, periods, phases, *others = (np.array(column) for column in zip(*rows, strict=True))
+    return PairFamily(pitch, width, couplings, periods, np.unwrap(phases), *others)

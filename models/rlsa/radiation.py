@@ -1,0 +1,87 @@
+"""What a solved plate radiates. `hand` is +1 where right-hand circular is the co-polarisation, and −1 for left."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from slotwright.models.base import ComplexArray, FloatArray
+from slotwright.models.farfield import array_factor, array_factor_grid, hemisphere
+from slotwright.models.lobes import Lobes, find_lobes
+from slotwright.models.rlsa.basis import sample_points
+from slotwright.models.rlsa.plate import Solution
+
+
+def circular_weights(k: float, directions: FloatArray, hand: int) -> ComplexArray:
+    """Weights (2, ...) on the spectra of the x and y currents whose sum, squared, is the gain in one hand."""
+    u, v = directions[..., 0], directions[..., 1]
+    cosine = np.sqrt(np.maximum(1 - u**2 - v**2, 0))
+    direct, turned = (1 + cosine) / 2, (u + 1j * hand * v) ** 2 / (2 + 2 * cosine)
+    return np.sqrt(k**3 / (2 * np.pi)) * np.array([direct - turned, 1j * hand * (direct + turned)])
+
+
+class Radiation:
+    """The slots as point currents: `places` (n, 2), and `moments` (2, n) along x and y."""
+
+    def __init__(self, solution: Solution) -> None:
+        plate = solution.plate
+        points, currents = sample_points(plate.slots, plate.functions)
+        strengths = solution.voltages @ currents * plate.slots.lengths[:, None]
+        self.k, self.radius = plate.guide.k_air, plate.extent
+        self.places = points.reshape(-1, 2)
+        self.moments = (plate.slots.axes.T[..., None] * strengths).reshape(2, -1)
+
+    @property
+    def lobe_width(self) -> float:
+        return np.pi / (self.k * self.radius)
+
+    @cached_property
+    def _spline(self) -> tuple[FloatArray, ComplexArray]:
+        """The currents' spectra at eight samples a lobe, ready for cubic interpolation to about 1e-5."""
+        half = int(8 / self.lobe_width) + 12
+        axis = np.arange(-half, half + 1) * self.lobe_width / 8
+        spectra = array_factor_grid(self.places, self.moments, self.k, axis, axis)
+        return axis, np.array([ndimage.spline_filter(part, output=complex) for part in spectra])
+
+    def field(self, directions: FloatArray, hand: int) -> ComplexArray:
+        """One circular component in directions (..., 2), scaled so that its square is realised gain."""
+        if directions.size < 16:
+            spectra = array_factor(self.places, self.moments, self.k, directions)
+        else:
+            axis, coefficients = self._spline
+            index = (np.moveaxis(directions, -1, 0) - axis[0]) / (axis[1] - axis[0])
+            spectra = np.array([ndimage.map_coordinates(part, index, prefilter=False) for part in coefficients])
+        return (circular_weights(self.k, directions, hand) * spectra).sum(axis=0)
+
+    def gain(self, directions: FloatArray, hand: int) -> FloatArray:
+        return np.abs(self.field(directions, hand)) ** 2
+
+    def lobes(self, hand: int, edge: float | None = None) -> Lobes:
+        """The co-polar lobes, about the beam nearest the axis."""
+        return find_lobes(lambda directions: self.gain(directions, hand), np.zeros(2), self.lobe_width, edge)
+
+    def radiated_power(self) -> float:
+        """From the far field, both hands, over the hemisphere."""
+        directions, solid_angles = hemisphere(2 * self.k * self.radius)
+        return float(sum(self.gain(directions[:, :2], hand) @ solid_angles for hand in (1, -1)) / (4 * np.pi))
+
+    def field_at(self, points: FloatArray) -> ComplexArray:
+        """The electric field (n, 3) at points (n, 3) above the plate; far away, |field|² r² is realised gain."""
+        fields = []
+        for x, y, z in points:
+            dx, dy = x - self.places[:, 0], y - self.places[:, 1]
+            distance = np.sqrt(dx**2 + dy**2 + z**2)
+            mx, my = self.moments * (1 + 1 / (1j * self.k * distance)) * np.exp(-1j * self.k * distance) / distance**2
+            fields.append([-z * my.sum(), z * mx.sum(), dx @ my - dy @ mx])
+        return np.sqrt(self.k**3 / np.pi) * np.array(fields)
+
+    def field_above(self, x: FloatArray, height: float, hand: int) -> ComplexArray:
+        """One circular component along a line over the x axis, as a probe facing the plate reads it."""
+        field = self.field_at(np.column_stack([x, np.zeros_like(x), np.full_like(x, height)]))
+        return (field[:, 0] + 1j * hand * field[:, 1]) / np.sqrt(2)
+
+    def gain_at_range(self, theta: FloatArray, distance: float, hand: int) -> FloatArray:
+        """The gain that a range of this length shows in the xz plane."""
+        field = self.field_at(distance * np.column_stack([np.sin(theta), np.zeros_like(theta), np.cos(theta)]))
+        along = field[:, 0] * np.cos(theta) - field[:, 2] * np.sin(theta)
+        return np.abs(distance * (along + 1j * hand * field[:, 1])) ** 2 / 2

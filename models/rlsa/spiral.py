@@ -1,0 +1,45 @@
+"""From a wanted coupling at each radius to a spiral of slot pairs."""
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from slotwright.models.base import FloatArray, ModelError
+from slotwright.models.rlsa.pairs import PairFamily
+from slotwright.models.rlsa.slots import Slots, walls
+
+
+def spiral(family: PairFamily, radii: FloatArray, coupling: FloatArray, min_wall: float, hand: int = 1) -> Slots:
+    """Pairs that leak `coupling` (Np/m) at `radii`, all in phase, wholly between the first radius and the last.
+
+    A pair's circular wave turns in phase with its azimuth, so the spiral is the line where the azimuth makes up for
+    the guided wave's delay, the slots' own share in that delay, and the pair's phase.
+    """
+    delay = cumulative_trapezoid(2 * np.pi / family.at(coupling, family.period), radii, initial=0)
+    azimuth = np.maximum.accumulate(delay - family.at(coupling, family.phase))
+    turns = cumulative_trapezoid(radii, azimuth, initial=0)
+    rows = []
+    for side in (0, 1):
+        arc = np.arange(side / 2, turns[-1] / family.pitch) * family.pitch
+        centre, phi = np.interp(arc, turns, radii), np.interp(arc, turns, azimuth)
+        wanted = np.interp(centre, radii, coupling)
+        rho = centre + (side - 0.5) * family.at(wanted, family.separation)
+        tilt, length = family.at(wanted, family.tilts)[:, side], family.at(wanted, family.lengths)[:, side]
+        rows.append(np.column_stack([rho * np.cos(phi), rho * np.sin(phi), phi + tilt, length, np.full_like(rho, family.width), arc]))
+    table = np.vstack(rows)
+    slots = Slots(table[np.argsort(table[:, 5]), :5])
+    inner, outer = slots.radial_extent()
+    spare = family.width / 50
+    slots = slots.select((inner > max(radii[0], family.period[0] / 2) + spare) & (outer < radii[-1] - spare))
+    if len(slots) < 2:
+        raise ModelError("no slot pair fits between the blocked centre and the rim")
+    slots = _keep_walls(slots, min_wall + spare)
+    return slots if hand > 0 else slots.mirrored()
+
+
+def _keep_walls(slots: Slots, min_wall: float) -> Slots:
+    """Shorten slots that the spiral's curvature brings too close; drop one of two that stay so."""
+    table, pairs = slots.table.copy(), slots.neighbours(min_wall)
+    for _ in range(30):
+        pairs = pairs[walls(table[pairs[:, 0]], table[pairs[:, 1]]) < min_wall]
+        table[np.unique(pairs), 3] *= 0.985
+    return Slots(np.delete(table, pairs[:, 0], axis=0))
