@@ -1,0 +1,12 @@
+"""Problems and searches. A model of your own joins through `Model`."""
+
+from slotwright.optimize.convex import optimal_weights
+from slotwright.optimize.problem import Constraint, Model, Objective, Problem, Trial, Variable
+from slotwright.optimize.runner import Runner
+from slotwright.optimize.search import Result, Settings, search
+from slotwright.optimize.workers import Workers
+
+__all__ = [
+    "Constraint", "Model", "Objective", "Problem", "Result", "Runner", "Settings", "Trial", "Variable", "Workers",
+    "optimal_weights", "search",
+]

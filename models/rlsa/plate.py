@@ -57,9 +57,6 @@ class Plate:
         step = self.guide.wavelength / 4
         return self.radius + step * max(1, int(np.ceil((self.slots.radial_extent()[1].max() - self.radius) / step)))
 
-    def preconditioner(self) -> Preconditioner:
-        return Preconditioner(self.guide, self.extent, self.slots, self.functions)
-
     def feed_reactions(self) -> ComplexArray:
         """Each function's reaction with a unit line source at the origin."""
         points, currents = sample_points(self.slots, self.functions)
@@ -93,9 +90,13 @@ class Solution:
 class System:
     """A plate's matrix, applied as exact near terms plus a convolution, with its solves and their gradients."""
 
-    def __init__(self, plate: Plate, preconditioner: Preconditioner | None = None, tolerance: float = 1e-5) -> None:
+    def __init__(self, plate: Plate, like: "System | None" = None, tolerance: float = 1e-5) -> None:
+        """`like` is the system of a slightly different plate, which lends its preconditioner and its solution."""
         self.plate, self.tolerance = plate, tolerance
-        self.preconditioner = preconditioner or plate.preconditioner()
+        self.preconditioner: Preconditioner = (
+            like.preconditioner if like else Preconditioner(plate.guide, plate.extent, plate.slots, plate.functions)
+        )
+        self.response: ComplexArray | None = like.response if like else None
         self.footprints = Footprints(mesh_for(plate.guide, plate.extent), plate.slots, plate.functions)
         self.feed = plate.feed_reactions()
         self._kernel = near_kernel(plate.guide)
@@ -112,29 +113,30 @@ class System:
         single = voltages.astype(np.complex64)
         return self.footprints.gather(self._field(single)) + block_product(self._blocks, self._places, single)
 
-    def invert(self, currents: ComplexArray) -> ComplexArray:
-        """Z⁻¹·currents, by GMRES."""
-        shape, size = currents.shape, currents.size
+    def invert(self, currents: ComplexArray, tolerance: float, guess: ComplexArray | None = None) -> ComplexArray:
+        """Z⁻¹·currents, by GMRES, preconditioned from the right so that the tolerance is on the true residual."""
+        shape, size, scale = currents.shape, currents.size, float(np.linalg.norm(currents))
 
         def apply(vector: ComplexArray) -> ComplexArray:
             self.iterations += 1
             return self.product(self.preconditioner(vector.reshape(shape))).ravel().astype(complex)
 
-        operator = LinearOperator((size, size), apply, dtype=complex)
+        remainder = (currents if guess is None else currents - self.product(guess)).ravel().astype(complex)
         restart = min(200, MOST_ITERATIONS)
         found, failed = gmres(
-            operator, currents.ravel().astype(complex), rtol=self.tolerance, restart=restart,
-            maxiter=MOST_ITERATIONS // restart,
-        )  # fmt: skip
+            LinearOperator((size, size), apply, dtype=complex), remainder, rtol=0, atol=tolerance * scale,
+            restart=restart, maxiter=MOST_ITERATIONS // restart,
+        )
         if failed:
-            residual = np.linalg.norm(apply(found) - currents.ravel()) / np.linalg.norm(currents)
+            residual = np.linalg.norm(apply(found) - remainder) / scale
             raise ConvergenceError(
                 f"the whole-plate solve did not converge in {MOST_ITERATIONS} iterations (residual {residual:.1e})"
             )
-        return self.preconditioner(found.reshape(shape))
+        return self.preconditioner(found.reshape(shape)) + (0 if guess is None else guess)
 
     def solve(self) -> Solution:
-        return Solution.from_response(self.plate, self.feed, self.invert(self.feed))
+        self.response = self.invert(self.feed, self.tolerance, self.response)
+        return Solution.from_response(self.plate, self.feed, self.response)
 
     def gradient(self, solution: Solution, field: ComplexArray, reflection_weight: complex = 0) -> FloatArray:
         """∂ Re(Σ field · spread voltages + reflection_weight · reflection) for each slot's x, y, angle and length.
@@ -143,7 +145,7 @@ class System:
         """
         plate, voltages, reflection = self.plate, solution.voltages, solution.reflection
         tested = self.footprints.gather(field)
-        adjoint = self.invert(tested)
+        adjoint = self.invert(tested, 10 * self.tolerance)  # a gradient needs fewer digits than a value
         # The feed's strength is 1 − Γ, and Γ is a reaction with the feed's own wave: its adjoint is the solution.
         strength = plate.feed_strength * (1 - reflection)
         weight = 2j * plate.guide.height * (reflection_weight * (1 - reflection) - (tested * voltages).sum()) / plate.feed_strength

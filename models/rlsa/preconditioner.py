@@ -80,13 +80,16 @@ class Preconditioner:
             within = (place[close] >= 0).all(axis=1)
             rows, columns = place[close[within]].T
             matrix[rows, columns] = matrix[columns, rows] = exact[within]
-            self._patches.append((members, len(core), linalg.lu_factor(matrix.T, overwrite_a=True, check_finite=False)))
+            factors, swaps = linalg.lu_factor(matrix.T, overwrite_a=True, check_finite=False)
+            for row, swap in enumerate(swaps):
+                members[row], members[swap] = members[swap], members[row]
+            self._patches.append((core, members, factors))
 
     def __call__(self, residual: ComplexArray) -> ComplexArray:
         tested = (self._shapes * residual).sum(axis=1).astype(np.complex64)
         lowest = np.empty_like(tested)
-        for members, core, factors in self._patches:
-            lowest[members[:core]] = linalg.lu_solve(factors, tested[members], check_finite=False)[:core]
+        for core, rows, factors in self._patches:  # LAPACK's own solve takes four times as long for one vector
+            lowest[core] = linalg.blas.ctrsv(factors, linalg.blas.ctrsv(factors, tested[rows], lower=1, diag=1))[: len(core)]
         voltages = self._shapes * lowest[:, None]
         voltages[:, 1:] += np.einsum("imn,in->im", self._higher, residual[:, 1:])
         return voltages

@@ -1,0 +1,137 @@
+"""Worst cases over a band and systematic errors, and the yield under random ones."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Protocol, Self
+
+import numpy as np
+
+from slotwright.models.base import Columns, Deviation, FloatArray
+from slotwright.optimize.problem import Constraint, Model, Objective
+from slotwright.optimize.runner import Runner, digest, measure
+
+_BETTER_HIGH = ("efficiency", "gain_dbi", "directivity_dbi", "margin_db", "xpd_db", "min_wall_mm")
+
+
+class BuiltModel(Model, Protocol):
+    """A model that can also show an antenna that was built, or is used, differently from its design."""
+
+    def at(self, deviation: Deviation) -> Self: ...
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    """`bounds` are the ± limits of systematic errors, and `spreads` the standard deviations of random ones."""
+
+    band: tuple[float, float] | None = None
+    bounds: Mapping[str, float] = field(default_factory=dict)
+    spreads: Mapping[str, float] = field(default_factory=dict)
+
+    def corners(self) -> list[Deviation]:
+        """The design itself, then every combination of the band's ends and the bounds' ends, with their middles."""
+        frequencies = [None, *(self.band or ())]
+        signs = itertools.product((0, -1, 1), repeat=len(self.bounds))
+        offsets = [{name: sign * size for (name, size), sign in zip(self.bounds.items(), row, strict=True) if sign} for row in signs]
+        return [Deviation(frequency, offset) for frequency in frequencies for offset in offsets]
+
+    def alone(self) -> list[Deviation]:
+        """Each end of the band and of each bound, and one draw of each random error, with all else as designed."""
+        systematic = [c for c in self.corners() if len(c.offsets) + (c.frequency is not None) == 1]
+        return systematic + [Deviation(spreads={name: size}) for name, size in self.spreads.items()]
+
+    def samples(self, count: int, seed: int) -> list[Deviation]:
+        """Built antennas: systematic errors drawn evenly within their bounds, random ones from a normal law."""
+        draws = [np.random.default_rng([seed, index]) for index in range(count)]
+        return [
+            Deviation(None, {name: float(d.uniform(-size, size)) for name, size in self.bounds.items()}, self.spreads, int(d.integers(2**62)))
+            for d in draws
+        ]
+
+
+def worst(results: Sequence[Columns], objectives: Sequence[Objective], constraints: Sequence[Constraint]) -> dict[str, FloatArray]:
+    """Each metric at its worst: nearest to breaking its limit, else against its objective, else in its usual sense."""
+    limits, aims = {limit.metric: limit for limit in constraints}, {aim.metric: aim.maximize for aim in objectives}
+    combined = {}
+    for name in results[0]:
+        values = np.array([result[name] for result in results], dtype=float).reshape(len(results), -1)
+        low, high = values.min(axis=0), values.max(axis=0)
+        limit = limits.get(name)
+        if limit is None:
+            combined[name] = low if aims.get(name, name.endswith(_BETTER_HIGH)) else high
+        else:
+            breaks_other_end = (low < limit.low) | (high > limit.high)
+            nearer = np.where(low - limit.low < limit.high - high, low, high)
+            combined[name] = np.where(breaks_other_end, nearer, low if aims[name] else high) if name in aims else nearer
+    return combined
+
+
+@dataclass(frozen=True)
+class WorstCase:
+    """A model whose every metric is the worst over `corners`."""
+
+    model: BuiltModel
+    corners: Sequence[Deviation]
+    objectives: Sequence[Objective] = ()
+    constraints: Sequence[Constraint] = ()
+
+    @property
+    def batch_size(self) -> int:
+        return getattr(self.model, "batch_size", 16)
+
+    def at(self, deviation: Deviation) -> Self:
+        """With `deviation` as well, whose frequency, if it has one, replaces the corners'."""
+        merged = [replace(deviation, frequency=deviation.frequency or c.frequency, offsets={**c.offsets, **deviation.offsets}) for c in self.corners]
+        return replace(self, corners=list({repr(corner): corner for corner in merged}.values()))
+
+    def evaluate(self, designs: Columns) -> dict[str, FloatArray]:
+        results = [self.model.at(corner).evaluate(designs) for corner in self.corners]
+        return worst(results, self.objectives, self.constraints)
+
+
+def _deviated(model: BuiltModel, design: Mapping[str, float], deviation: Deviation) -> dict[str, float] | str:
+    return measure(model.at(deviation), [design])[0]
+
+
+def measure_at(
+    runner: Runner, stage: str, model: BuiltModel, design: Mapping[str, float], deviations: Sequence[Deviation],
+    stoppable: bool = True,
+) -> list[dict[str, float] | str]:
+    """One design's metrics under each deviation, or why there are none."""
+    name = digest(getattr(model, "identity", None), dict(design))
+    keys = [f"deviation {name} {digest(deviation)}" for deviation in deviations]
+    items = dict(zip(keys, deviations, strict=True))
+    found = dict(zip(items, runner.each(stage, partial(_deviated, model, design), items, stoppable), strict=True))
+    return [found[key] for key in keys]
+
+
+def wilson_interval(passed: int, count: int) -> tuple[float, float]:
+    """The 95% confidence interval of a yield; unlike the normal one it stays honest at 0 and 100%."""
+    z, share = 1.959964, passed / count
+    half = z * math.sqrt(share * (1 - share) / count + z**2 / (4 * count**2))
+    low, high = ((share + z**2 / (2 * count) + sign * half) / (1 + z**2 / count) for sign in (-1, 1))
+    return (low if passed else 0.0), (high if passed < count else 1.0)
+
+
+def monte_carlo(
+    runner: Runner, model: BuiltModel, design: Mapping[str, float], tolerances: Tolerances, count: int, seed: int,
+    constraints: Sequence[Constraint],
+) -> dict[str, object]:
+    """The yield and each metric's spread. A sample passes if it keeps every limit at the band's middle and ends."""
+    over_band = WorstCase(model, Tolerances(tolerances.band).corners(), (), constraints)
+    name = digest(getattr(model, "identity", None), dict(design))
+    items = {f"sample {name} {digest(sample)}": sample for sample in tolerances.samples(count, seed)}
+    outcomes = runner.each("monte carlo", partial(_deviated, over_band, design), items)
+    built = [outcome for outcome in outcomes if not isinstance(outcome, str)]
+    passed = sum(all(limit.excess(metrics[limit.metric]) <= 0 for limit in constraints) for metrics in built)
+    spread = {}
+    for metric in built[0] if built else ():
+        values = np.array([metrics[metric] for metrics in built])
+        figures = values.mean(), values.std(ddof=min(1, len(values) - 1)), *np.percentile(values, [0, 5, 95, 100])
+        spread[metric] = dict(zip(("mean", "std", "min", "p05", "p95", "max"), map(float, figures), strict=True))
+    return {
+        "samples": count, "failed": count - len(built), "yield": passed / count,
+        "yield_interval": list(wilson_interval(passed, count)), "spread": spread,
+    }

@@ -1,0 +1,127 @@
+"""Running work so that none is done twice: every stage is deterministic, and asks a journal before it computes.
+
+Resuming is then just running again.
+"""
+
+import hashlib
+import json
+import math
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from slotwright.models.base import columns_of
+from slotwright.optimize.problem import Model, Trial
+from slotwright.optimize.workers import Workers
+
+Arrays = dict[str, Any]
+
+
+class Stopped(Exception):
+    """Time is up, or the user asked to stop. The stage that catches it keeps its best design so far."""
+
+
+class Journal:
+    """Finished work by key: small records, and named arrays. This one lives in memory."""
+
+    def __init__(self) -> None:
+        self.records: dict[str, Any] = {}
+        self._arrays: dict[str, Arrays] = {}
+
+    def add(self, records: Mapping[str, Any]) -> None:
+        self.records.update(records)
+
+    def save(self, key: str, arrays: Arrays) -> None:
+        self._arrays[key] = arrays
+
+    def load(self, key: str) -> Arrays | None:
+        return self._arrays.get(key)
+
+
+def digest(*parts: object) -> str:
+    """A short key for plain values and arrays."""
+    text = "".join(part.tobytes().hex() if isinstance(part, np.ndarray) else repr(part) for part in parts)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def measure(model: Model, designs: Sequence[Mapping[str, float]]) -> list[dict[str, float] | str]:
+    """Each design's metrics, or why it has none. One bad design does not spoil its batch."""
+    try:
+        with np.errstate(all="ignore"):
+            found = model.evaluate(columns_of([dict(design) for design in designs]))
+        columns = {name: np.broadcast_to(np.asarray(values, float), len(designs)).tolist() for name, values in found.items()}
+    except MemoryError:
+        raise
+    except Exception as error:
+        if len(designs) == 1:
+            return [str(error) or type(error).__name__]
+        return [measure(model, [design])[0] for design in designs]
+    rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    return [next((f"{name} is not finite" for name, value in row.items() if not math.isfinite(value)), row) for row in rows]
+
+
+def _quiet(stage: str, done: int, total: int, figures: Mapping[str, float]) -> None:
+    """Report nothing."""
+
+
+@dataclass
+class Runner:
+    """Where work runs, what is remembered of it, who hears of it, and when it must end."""
+
+    workers: Workers = field(default_factory=Workers)
+    journal: Journal = field(default_factory=Journal)
+    progress: Callable[[str, int, int, Mapping[str, float]], None] = _quiet
+    deadline: float = math.inf
+    """On the clock of `time.monotonic`."""
+    interrupted: bool = False
+    stopped: str | None = None
+    """Why some work was left undone, if any was."""
+
+    def check(self) -> None:
+        """Call before new work."""
+        if self.interrupted or time.monotonic() > self.deadline:
+            self.stopped = "interrupted" if self.interrupted else "time limit"
+            raise Stopped
+
+    def trials(self, model: Model, designs: Sequence[Mapping[str, float]], stage: str, stoppable: bool = True) -> list[Trial]:
+        """Evaluate a batch. How it is cut into tasks depends on the model alone, never on the workers."""
+        keys = ["trial " + json.dumps(list(design.values())) for design in designs]
+        new = {key: design for key, design in zip(keys, designs, strict=True) if key not in self.journal.records}
+        if new:
+            if stoppable:
+                self.check()
+            size, waiting = getattr(model, "batch_size", 16), list(new.values())
+            tasks = [waiting[start : start + size] for start in range(0, len(waiting), size)]
+            outcomes = [row for rows in self.workers.map(partial(measure, model), tasks, cheap="trials") for row in rows]
+            self.journal.add({key: [stage, outcome] for key, outcome in zip(new, outcomes, strict=True)})
+        return [_trial(design, stage, self.journal.records[key][1]) for key, design in zip(keys, designs, strict=True)]
+
+    def other_trials(self, names: Sequence[str], known: Sequence[Trial]) -> list[Trial]:
+        """Trials in the journal that are not among `known`: those of a run with another budget."""
+        seen = {"trial " + json.dumps(list(trial.variables.values())) for trial in known}
+        return [
+            _trial(dict(zip(names, json.loads(key[6:]), strict=True)), *record)
+            for key, record in self.journal.records.items()
+            if key.startswith("trial ") and key not in seen
+        ]
+
+    def each(self, stage: str, function: Callable[[Any], Any], items: Mapping[str, Any], stoppable: bool = True) -> list[Any]:
+        """`function` of each item, remembered under the item's key. The results must be plain data."""
+        waiting = [key for key in items if key not in self.journal.records]
+        size = 4 * self.workers.width if waiting else 1
+        for start in range(0, len(waiting), size):
+            if stoppable:
+                self.check()
+            keys = waiting[start : start + size]
+            outcomes = self.workers.map(function, [items[key] for key in keys], cheap=stage)
+            self.journal.add(dict(zip(keys, outcomes, strict=True)))
+            self.progress(stage, len(items) - len(waiting) + start + len(keys), len(items), {})
+        return [self.journal.records[key] for key in items]
+
+
+def _trial(design: Mapping[str, float], stage: str, outcome: dict[str, float] | str) -> Trial:
+    return Trial(design, {}, stage, outcome) if isinstance(outcome, str) else Trial(design, outcome, stage)

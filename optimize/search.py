@@ -1,0 +1,116 @@
+"""One search loop for both engines."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+from slotwright.optimize.problem import Problem, Trial
+from slotwright.optimize.runner import Runner, Stopped
+from slotwright.optimize.workers import one_blas_thread
+
+ALGORITHMS = {"optuna": ("tpe", "cmaes", "nsga2"), "pymoo": ("de", "ga", "nsga2")}
+"""The first of each engine is its default for one objective; NSGA-II is for several."""
+
+
+class Engine(Protocol):
+    def ask(self) -> list[dict[str, float]]: ...
+    def tell(self, trials: Sequence[Trial]) -> None: ...
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`population` is the number of designs in a batch. The polish adds up to half of `trials` again."""
+
+    engine: str = "optuna"
+    algorithm: str | None = None
+    trials: int | None = None
+    seed: int = 0
+    population: int | None = None
+    polish: bool = True
+
+    def filled(self, variables: int, objectives: int) -> "Settings":
+        """With a default for all that is left out, for a problem of this size."""
+        if self.engine not in ALGORITHMS:
+            raise ValueError(f"engine must be optuna or pymoo, not {self.engine!r}")
+        algorithm = self.algorithm or ("nsga2" if objectives > 1 else ALGORITHMS[self.engine][0])
+        if algorithm not in ALGORITHMS[self.engine]:
+            raise ValueError(f"algorithm must be one of {', '.join(ALGORITHMS[self.engine])} with {self.engine}")
+        if objectives > 1 and algorithm not in ("nsga2", "tpe"):
+            raise ValueError(f"algorithm {algorithm} takes one objective; use nsga2")
+        sizes = {"tpe": 8, "cmaes": 8 if variables < 8 else 16, "nsga2": 100}
+        population = self.population or sizes.get(algorithm, min(100, max(20, 16 * variables)))
+        trials = self.trials or (600 if algorithm == "tpe" else min(20_000, max(2000, 1000 * variables)))
+        return replace(self, algorithm=algorithm, trials=trials, population=population)
+
+
+@dataclass(frozen=True)
+class Result:
+    """`best` is the closest design where none is feasible, and the best in the first objective where there are several."""
+
+    trials: list[Trial]
+    best: Trial
+    feasible: bool
+    front: list[Trial]
+
+
+class SearchError(RuntimeError):
+    """Not one design could be evaluated."""
+
+
+def _engine(problem: Problem, settings: Settings, starts: Sequence[Mapping[str, float]]) -> Engine:
+    arguments = problem, str(settings.algorithm), settings.seed, settings.population or 1, starts
+    if settings.engine == "optuna":
+        from slotwright.optimize.optuna_engine import OptunaEngine
+
+        return OptunaEngine(*arguments)
+    from slotwright.optimize.pymoo_engine import PymooEngine
+
+    return PymooEngine(*arguments)
+
+
+def search(
+    problem: Problem, settings: Settings | None = None, runner: Runner | None = None,
+    starts: Sequence[Mapping[str, float]] = (),
+) -> Result:
+    """Search `problem`, trying `starts` first. The result depends on the seed, and not on the workers."""
+    if not problem.objectives:
+        raise ValueError("a search needs at least one objective")
+    settings = (settings or Settings()).filled(len(problem.free), len(problem.objectives))
+    runner = runner or Runner()
+    budget = settings.trials or 1
+    extra = budget // 2 if settings.polish and len(problem.objectives) == 1 else 0
+    trials: list[Trial] = []
+    leaders: list[Trial] = []
+
+    def evaluate(designs: list[dict[str, float]], stage: str = "polish") -> list[Trial]:
+        found = runner.trials(problem.model, designs, stage, stoppable=bool(trials))
+        trials.extend(found)
+        leaders[:] = [min([*leaders, *found], key=problem.rank)]
+        runner.progress("search", len(trials), budget + extra, standing(problem, leaders[0]))
+        return found
+
+    with one_blas_thread(), suppress(Stopped):
+        if problem.free:
+            engine = _engine(problem, settings, [problem.design(start) for start in starts])
+            while len(trials) < budget and (designs := engine.ask()):
+                found = evaluate(designs[: budget - len(trials)], "search")
+                if len(found) == len(designs):
+                    engine.tell(found)
+            if extra:
+                from slotwright.optimize.polish import polish
+
+                polish(problem, trials, extra, settings.seed, evaluate)
+        else:
+            evaluate([problem.design({})], "search")
+    trials += runner.other_trials([variable.name for variable in problem.variables], trials)
+    best = min(trials, key=problem.rank)
+    if best.error:
+        raise SearchError(f"none of the {len(trials)} designs could be evaluated: {best.error}")
+    return Result(trials, best, not problem.violation(best), problem.front(trials))
+
+
+def standing(problem: Problem, trial: Trial) -> dict[str, float]:
+    """The figures by which progress is judged: the objectives, and the metrics that have limits."""
+    names = [objective.metric for objective in problem.objectives] + [limit.metric for limit in problem.constraints]
+    return {} if trial.error else {name: trial.metrics[name] for name in names}

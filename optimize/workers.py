@@ -1,0 +1,143 @@
+"""Spreading work over processes with joblib, on this machine or on a Dask cluster."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
+from functools import cache
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+PATIENCE = 20.0
+"""Seconds for which a cluster may do none of our work before we give up."""
+_WORTH_SENDING = 0.03  # seconds of work, below which a batch is faster in this process
+_WORTH_STARTING = 1.0  # seconds of such batches, before the workers are started
+
+
+class WorkersError(RuntimeError):
+    """The workers cannot be reached, or keep dying."""
+
+
+def one_blas_thread() -> Any:
+    """Hold BLAS to one thread, whose sums always round alike; as a context, only for a while."""
+    import scipy.linalg  # noqa: F401  (SciPy brings a BLAS of its own, which must be loaded to be limited)
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, "blas")
+
+
+_limit_worker = cache(one_blas_thread)
+
+
+def _on_worker(function: Callable[[Item], Outcome], item: Item) -> Outcome:
+    _limit_worker()
+    return function(item)
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent process, and end when it does."""
+    parent = os.getppid()
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+class Workers:
+    """`jobs` local processes, or the Dask cluster whose scheduler is at `scheduler`."""
+
+    def __init__(self, jobs: int = 1, scheduler: str | None = None) -> None:
+        self.jobs, self._client = jobs, None
+        self._seconds_each: dict[str, float] = {}
+        self._spent = 0.0
+        if scheduler is not None:
+            try:
+                from distributed import Client
+            except ImportError:
+                raise WorkersError("--scheduler needs Dask: install slotwright with its [dask] extra") from None
+            try:
+                self._client = Client(scheduler, timeout=10, set_as_default=False)
+            except (OSError, ValueError) as error:
+                raise WorkersError(f"no Dask scheduler answers at {scheduler.rpartition('@')[2]}") from error
+
+    @property
+    def width(self) -> int:
+        """How many tasks can run at once."""
+        return self.jobs if self._client is None else max(2, sum(self._client.nthreads().values()))
+
+    def close(self) -> None:
+        if self._client is not None:
+            with suppress(Exception):  # a cluster that has gone needs no farewell
+                self._client.close(timeout=5)
+
+    def map(self, function: Callable[[Item], Outcome], items: Sequence[Item], cheap: str | None = None) -> list[Outcome]:
+        """`function` of each item, in order. Work of a kind named by `cheap` stays here until it proves slow."""
+        if self._client is not None and items:
+            return self._on_cluster(function, items)
+        expected = len(items) * self._seconds_each.get(cheap or "", 0.0)
+        slow = cheap is None or (expected > _WORTH_SENDING and self._spent + expected > _WORTH_STARTING)
+        if self.jobs > 1 and len(items) > 1 and slow:
+            return self._on_processes(function, items)
+        started = time.perf_counter()
+        outcomes = [function(item) for item in items]
+        if cheap is not None and items:
+            elapsed = time.perf_counter() - started
+            self._seconds_each[cheap] = elapsed / len(items)
+            self._spent += elapsed * (elapsed > _WORTH_SENDING)
+        return outcomes
+
+    def _on_processes(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+        from joblib import Parallel, delayed, parallel_config
+
+        for _ in range(3):
+            with suppress(BrokenProcessPool), parallel_config("loky", inner_max_num_threads=1, initializer=_follow_parent):
+                return Parallel(self.jobs, batch_size=1, max_nbytes=None)(delayed(_on_worker)(function, item) for item in items)
+        raise WorkersError("worker processes keep dying, perhaps for lack of memory; try fewer --jobs")
+
+    def _on_cluster(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+        """joblib waits for ever on a cluster that has lost its workers, so it runs on a thread that we can leave."""
+        from joblib import Parallel, delayed, parallel_config
+
+        client: Any = self._client
+        outcome: Future[list[Outcome]] = Future()
+        done = threading.Event()
+        last_seen = time.monotonic()
+
+        def work() -> None:
+            try:
+                with parallel_config("dask", client=client, wait_for_workers_timeout=PATIENCE):
+                    outcome.set_result(Parallel(-1, batch_size=1)(delayed(_on_worker)(function, item) for item in items))
+            except Exception as error:
+                outcome.set_exception(error)
+            finally:
+                done.set()
+
+        def watch() -> None:
+            nonlocal last_seen
+            while not done.wait(1):
+                with suppress(Exception):  # no answer is no sign of life
+                    if any(client.processing().values()):
+                        last_seen = time.monotonic()
+
+        for target in (work, watch):
+            threading.Thread(target=target, daemon=True).start()
+        while not done.wait(0.2) and time.monotonic() - last_seen < PATIENCE:
+            pass
+        lost = not done.is_set()
+        done.set()
+        error = None if lost else outcome.exception()
+        if lost or (error and (isinstance(error, TimeoutError) or type(error).__module__.startswith("distributed"))):
+            raise WorkersError(
+                "the Dask cluster has no workers left, or they keep dying; restart them and repeat the command to go on"
+            ) from error
+        return outcome.result()
