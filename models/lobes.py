@@ -78,35 +78,38 @@ def cut_lobes(power: FloatArray) -> Cuts:
     return Cuts(half_power, end, outside[rows, first], outside.max(axis=1))
 
 
-def _climb(power: PowerPattern, points: FloatArray, step: float, inner: float = 0.0) -> tuple[FloatArray, FloatArray]:
-    """Move each point (n, d) to the maximum within about `step` of it, staying between sinθ = `inner` and 1."""
+def _climb(
+    power: PowerPattern, points: FloatArray, step: float, hole: tuple[FloatArray, float] | None = None
+) -> tuple[FloatArray, FloatArray]:
+    """Move each point (n, d) to the visible maximum within about `step` of it, outside a `hole` (centre, radius)."""
     axes = np.meshgrid(*[np.linspace(-1, 1, 7)] * points.shape[1])
     stencil = np.stack(axes, -1).reshape(-1, points.shape[1])
     rows = np.arange(len(points))
     for scale in (step, step / 3, step / 9):
         trial = points[:, None] + scale * stencil
-        sine = np.maximum(np.linalg.norm(trial, axis=-1, keepdims=True), 1e-300)
-        trial *= np.clip(sine, inner, 1) / sine
+        trial /= np.maximum(np.linalg.norm(trial, axis=-1, keepdims=True), 1)
         levels = power(trial)
+        if hole is not None:
+            levels = np.where(np.linalg.norm(trial - hole[0], axis=-1) >= hole[1] * (1 - 1e-9), levels, 0)
         best = levels.argmax(axis=1)
         points = trial[rows, best]
     return points, levels[rows, best]
 
 
-def _highest(power: PowerPattern, points: FloatArray, levels: FloatArray, step: float, inner: float = 0.0) -> float:
+def _highest(power: PowerPattern, points: FloatArray, levels: FloatArray, step: float, hole: tuple[FloatArray, float] | None = None) -> float:
     """The largest of `levels`, after the highest samples have climbed to the peaks between them."""
     if not levels.size or levels.max() == 0:
         return 0.0
     order = np.argsort(-levels)[:1500]
     order = order[levels[order] > 0.8 * levels[order[0]]]
-    return float(max(levels.max(), _climb(power, points[order], step, inner)[1].max()))
+    return float(max(levels.max(), _climb(power, points[order], step, hole)[1].max()))
 
 
 def find_lobes(power: PowerPattern, near: FloatArray, lobe_width: float, edge: float | None = None) -> Lobes:
     """Lobes over all visible directions: a line (`near` holds u) or the hemisphere (`near` holds u and v).
 
     The beam is the maximum within about a lobe of `near`; `lobe_width` is λ/D. Peaks are located between samples.
-    `beyond_edge` is the highest level more than sinθ = `edge` from the axis. The beamwidth is the mean of all cuts.
+    `beyond_edge` is the highest level more than `edge` from `near`. The beamwidth is the mean of all cuts.
     """
     width = min(lobe_width, 0.5)
     centre = _climb(power, _climb(power, near[None].astype(float), width)[0], width / 20)[0][0]
@@ -118,7 +121,7 @@ def find_lobes(power: PowerPattern, near: FloatArray, lobe_width: float, edge: f
         headings, density = np.stack([np.cos(phi), np.sin(phi)], -1), 12
     along = headings @ centre
     reach = np.sqrt(np.maximum(along**2 + 1 - centre @ centre, 0)) - along
-    count = int(reach.max() * density / width) + 3
+    count = max(int(reach.max() * density / width) + 3, 600 if len(near) == 1 else 0)
     points = centre + (reach[:, None] * np.linspace(0, 1, count))[..., None] * headings[:, None]
     sampled = power(points)
     cuts = cut_lobes(sampled)
@@ -137,9 +140,11 @@ def find_lobes(power: PowerPattern, near: FloatArray, lobe_width: float, edge: f
     step = width / density * (1 if len(near) == 1 else 1.5)
     sidelobe = max(float(cuts.peak_sidelobe.max()), _highest(power, points[clear], sampled[clear], step))
     beyond = 0.0
-    if edge is not None and edge < 1:
-        clear = crest & (np.linalg.norm(points, axis=-1) >= edge)
-        ring = edge * headings
-        beyond = _highest(power, np.vstack([points[clear], ring]), np.append(sampled[clear], power(ring)), step, edge)
+    if edge is not None:
+        clear = crest & (np.linalg.norm(points - near, axis=-1) >= edge)
+        ring = near + edge * headings
+        candidates = np.vstack([points[clear], ring[np.linalg.norm(ring, axis=1) <= 1]])
+        if len(candidates):
+            beyond = _highest(power, candidates, power(candidates), step, (near, edge))
     scale = max(peak, 1e-300)
     return Lobes(peak, centre, beamwidth, float(cuts.first_sidelobe.max()) / scale, sidelobe / scale, beyond / scale)

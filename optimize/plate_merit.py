@@ -35,6 +35,16 @@ class Goal:
     termination_loss: float | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Score:
+    """`loss` is −ln gain. `gradient(weight)` is that of weight × loss + penalty, for each slot."""
+
+    loss: float
+    penalty: float
+    multipliers: FloatArray
+    gradient: Callable[[float], FloatArray]
+
+
 class PatternMerit:
     """The pattern's part of the merit at one frequency, from the currents on the mesh."""
 
@@ -70,15 +80,10 @@ class PatternMerit:
         self._rim_weights = 1j * guided * np.array([headings[:, 1], -headings[:, 0]])
         self._x, self._y = (mesh.transform(part) for part in np.vstack([k * directions, guided * headings]).T)
 
-    @property
-    def size(self) -> int:
-        """The number of limits, and so of multipliers."""
-        return len(self._stiffness)
-
     def __call__(
-        self, system: System, multipliers: FloatArray, tightening: float
-    ) -> tuple[float, float, FloatArray, Callable[[float], FloatArray]]:
-        """−ln gain, the penalty, the next multipliers, and the slots' gradient of weight × the first + the second."""
+        self, system: System, multipliers: FloatArray, stiffness: float, target: float
+    ) -> Score:
+        """Each limit is aimed at `target` times its value, with its penalty `stiffness` times as stiff as at first."""
         solution, goal, off_grid = system.solve(), self.goal, self._off_grid
         currents = system.footprints.spread(solution.voltages)
         points = ((self._x @ currents) * self._y).sum(axis=2)
@@ -89,10 +94,10 @@ class PatternMerit:
             np.abs(field) / (abs(field[0]) * self._limits),
             [abs(solution.reflection) / (goal.reflection or np.inf), np.mean(np.abs(rim) ** 2) / (goal.termination_loss or np.inf)],
         )
-        excess = np.maximum(ratios - tightening + multipliers, 0)
+        excess = np.maximum(ratios - target + multipliers / stiffness, 0)
 
         def gradient(weight: float) -> FloatArray:
-            pull = self._stiffness * excess * ratios  # with respect to the logarithm of each ratio
+            pull = stiffness * self._stiffness * excess * ratios  # with respect to the logarithm of each ratio
             on_field = np.divide(pull[:-2], field, out=np.zeros_like(field), where=pull[:-2] > 0)
             on_field[0] = -(2 * weight + pull[:-2].sum()) / field[0]
             on_rim = 2 * pull[-1] * rim.conj() / (np.abs(rim) ** 2).sum()
@@ -104,7 +109,7 @@ class PatternMerit:
             source += (self._x.T * on_points.astype(np.complex64)[:, None]) @ self._y
             return system.gradient(solution, source, pull[-2] / solution.reflection - on_rim.sum())
 
-        return -2 * float(np.log(abs(field[0]))), float(self._stiffness @ excess**2) / 2, excess, gradient
+        return Score(-2 * float(np.log(abs(field[0]))), stiffness * float(self._stiffness @ excess**2) / 2, stiffness * excess, gradient)
 
 
 def rule_penalty(slots: Slots, goal: Goal, radius: float, wavelength: float) -> tuple[float, FloatArray]:

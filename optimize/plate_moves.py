@@ -3,15 +3,13 @@
 The smooth moves add no freedom. They make the long-range changes, which matter most, as easy to find as local ones.
 """
 
-import os
 import numpy as np
 
 from slotwright.models.base import FloatArray
 from slotwright.models.rlsa.slots import Slots
 
-P = eval(os.environ.get("P", "{}"))
-_HARMONICS = P.get("h", 2)
-_UNITS = np.array(P.get("u", [1.0, 2.0, 0.1, 0.5]))
+_HARMONICS = 2  # around the plate: the wave that slots send back through the centre shows as cos 2φ
+_SMOOTH_WEIGHT = 3.0
 
 
 class Moves:
@@ -21,7 +19,8 @@ class Moves:
         self.origin = origin
         radii, azimuth = origin.radii, np.arctan2(origin.centres[:, 1], origin.centres[:, 0])
         self._outward = origin.centres / radii[:, None]
-        self._units = _UNITS * [wavelength / 100, wavelength / 100, 0.1, wavelength / 100]
+        # A unit of each move should matter about equally, and inner slots, in the stronger field, matter more.
+        self._units = np.outer((radii / radii.max()) ** 0.4, [wavelength / 100, wavelength / 25, 0.05, wavelength / 100])
         place = (radii - radii.min()) / max(np.ptp(radii), wavelength)
         knots = min(int(np.ptp(radii) / wavelength) + 3, 16)
         hats = np.maximum(1 - np.abs(place[:, None] * (knots - 1) - np.arange(knots)), 0)
@@ -29,8 +28,7 @@ class Moves:
         around = np.column_stack([np.ones(len(origin)), np.cos(order), np.sin(order)])
         family = np.sign(np.sin(2 * (origin.table[:, 2] - azimuth)))[:, None]
         smooth = (hats[:, :, None] * np.hstack([around, around * family])[:, None]).reshape(len(origin), -1)
-        self._smooth = P.get("s", 0.0) * smooth / np.sqrt(np.maximum((smooth**2).sum(axis=0), 1))
-        self._units = self._units * ((radii / radii.max()) ** P.get("r", 0.0))[:, None]
+        self._smooth = _SMOOTH_WEIGHT * smooth / np.sqrt(np.maximum((smooth**2).sum(axis=0), 1))
         self.size = 4 * sum(self._smooth.shape)
 
     def _changes(self, x: FloatArray) -> FloatArray:

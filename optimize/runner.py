@@ -6,6 +6,7 @@ Resuming is then just running again.
 import hashlib
 import json
 import math
+import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -77,14 +78,14 @@ class Runner:
     progress: Callable[[str, int, int, Mapping[str, float]], None] = _quiet
     deadline: float = math.inf
     """On the clock of `time.monotonic`."""
-    interrupted: bool = False
+    interrupted: threading.Event = field(default_factory=threading.Event)
     stopped: str | None = None
     """Why some work was left undone, if any was."""
 
     def check(self) -> None:
         """Call before new work."""
-        if self.interrupted or time.monotonic() > self.deadline:
-            self.stopped = "interrupted" if self.interrupted else "time limit"
+        if self.interrupted.is_set() or time.monotonic() > self.deadline:
+            self.stopped = "interrupted" if self.interrupted.is_set() else "time limit"
             raise Stopped
 
     def trials(self, model: Model, designs: Sequence[Mapping[str, float]], stage: str, stoppable: bool = True) -> list[Trial]:

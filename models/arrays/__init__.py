@@ -1,0 +1,1 @@
+"""Array synthesis: geometry, tapers, scanning, feeds and dipoles."""

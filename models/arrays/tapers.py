@@ -59,3 +59,37 @@ def taper_efficiency(weights: ArrayLike) -> float:
     """The gain of these weights over that of equal ones, for elements that do not couple."""
     values = np.asarray(weights)
     return float(abs(values.sum()) ** 2 / (values.size * (np.abs(values) ** 2).sum()))
+
+
+def taylor_nbar(sll_db: float) -> int:
+    """The least n̄ at which a Taylor line source keeps its design level."""
+    return int(np.ceil(2 * taylor_parameter(sll_db) ** 2 + 0.5))
+
+
+def taylor(count: int, sll_db: float, nbar: int | None = None) -> FloatArray:
+    """Taylor's line source, sampled at `count` evenly spaced elements; the largest weight is 1.
+
+    Sampling raises the sidelobes of an array with fewer than about 4n̄ elements; `discrete_taylor` does not.
+    """
+    weights = line_taylor((2 * np.arange(count) + 1) / count - 1, sll_db, nbar or taylor_nbar(sll_db))
+    return weights / np.abs(weights).max()
+
+
+def discrete_taylor(count: int, sll_db: float, nbar: int | None = None) -> FloatArray:
+    """Taylor's idea applied to the array's own zeros, after Villeneuve, which holds the level for any `count`.
+
+    The first n̄ − 1 pairs of zeros are Chebyshev's, stretched to meet the n̄-th zero of the uniform array.
+    """
+    nbar = nbar or taylor_nbar(sll_db)
+    if 2 * nbar >= count:
+        return chebyshev(count, sll_db)
+    order = np.arange(1, nbar + 1)
+    stretch = np.cosh(np.pi * taylor_parameter(sll_db) / (count - 1))
+    zeros = 2 * np.arccos(np.cos((2 * order - 1) * np.pi / (2 * count - 2)) / stretch)
+    uniform = 2 * np.pi * order[:-1] / count
+    moved = np.cos(zeros[:-1] * 2 * np.pi * nbar / count / zeros[-1])
+    at = np.cos(uniform)[:, None]
+    ratios = (at - moved) / (1 - moved) * (1 - at.T) / (at - at.T + np.eye(nbar - 1))
+    samples = ratios.prod(axis=1) * (-1.0) ** (order[:-1] + 1) / (2 * np.sin(uniform / 2) * np.sin(uniform))
+    weights = 1 + 2 * np.cos(np.outer(np.arange(count) - (count - 1) / 2, uniform)) @ samples
+    return weights / np.abs(weights).max()

@@ -1,0 +1,1 @@
+"""Open-ended rectangular waveguides in a ground plane, with plugs and shorted stubs."""

@@ -1,0 +1,96 @@
+"""`rlsa`: the quick estimate that a search runs on, and the whole plate that has the last word."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from slotwright.models.base import Columns, Deviation, FloatArray, ModelError, axial_ratio_db, columns_of, decibels
+from slotwright.models.rlsa.aperture import TaperModel, taylor_amplitude
+from slotwright.models.rlsa.plate import Plate, Solution, solve
+from slotwright.models.rlsa.power import dissipated_power, rim_power
+from slotwright.models.rlsa.radiation import Radiation
+from slotwright.models.rlsa.slots import Slots, thinnest_wall
+
+_WORST_BALANCE = 0.01
+
+
+@dataclass(frozen=True)
+class SpiralEstimate:
+    """The continuous aperture, with the coupling limit that the periodic cell gives at each of several `pitches`."""
+
+    taper: TaperModel
+    pitches: tuple[float, ...]
+    limits: tuple[float, ...]
+
+    def at(self, deviation: Deviation) -> Self:
+        return replace(self, taper=self.taper.at(deviation))
+
+    def max_coupling(self, pitch: FloatArray) -> FloatArray:
+        return np.exp(np.interp(pitch, self.pitches, np.log(self.limits), left=np.nan, right=np.nan))
+
+    def evaluate(self, designs: Columns) -> dict[str, FloatArray]:
+        return self.taper.measure(taylor_amplitude(self.taper.aperture, designs), self.max_coupling(designs["pair_pitch"]))
+
+
+@dataclass(frozen=True, eq=False)
+class PlateModel:
+    """One layout, solved afresh; it has no variables. `hand` is +1 for right-hand, and `edge` a value of sinθ."""
+
+    plate: Plate
+    hand: int = 1
+    edge: float | None = None
+    deviation: Deviation = field(default_factory=Deviation)
+
+    def at(self, deviation: Deviation) -> Self:
+        return replace(self, deviation=deviation)
+
+    def with_slots(self, slots: Slots) -> Self:
+        return replace(self, plate=replace(self.plate, slots=slots))
+
+    @property
+    def identity(self) -> FloatArray:
+        """What tells this layout's results from another's."""
+        return np.append(self.plate.slots.table, self.edge or 0)
+
+    def as_built(self) -> Plate:
+        guide, offsets = self.plate.guide, self.deviation.offsets
+        permittivity = max(guide.permittivity + offsets.get("permittivity", 0.0), 1.0)
+        guide = replace(guide, frequency=self.deviation.frequency or guide.frequency, permittivity=permittivity)
+        return replace(self.plate, guide=guide, slots=self.plate.slots.as_built(self.deviation))
+
+    def evaluate(self, designs: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
+        plate = self.as_built()
+        wall, (first, second) = thinnest_wall(plate.slots)
+        if wall <= 0:
+            raise ModelError(f"slots {first + 1} and {second + 1} touch or overlap, which the thin-slot model cannot analyse")
+        return columns_of([plate_metrics(solve(plate), self.hand, self.edge) | {"min_wall_mm": wall * 1e3}])
+
+
+def plate_metrics(solution: Solution, hand: int, edge: float | None) -> dict[str, float]:
+    """`power_balance` is the sum of radiated, reflected, rim and dissipated power, each by its own route."""
+    plate, radiation = solution.plate, Radiation(solution)
+    lobes = radiation.lobes(hand, edge)
+    co, cross = (complex(radiation.field(np.zeros(2), side)) for side in (hand, -hand))
+    radiated, rim, heat = radiation.radiated_power(), rim_power(solution, radiation), dissipated_power(solution)
+    balance = radiated + rim + heat + abs(solution.reflection) ** 2
+    if not abs(balance - 1) < _WORST_BALANCE:
+        raise ModelError(f"the powers of this plate sum to {balance:.4f} instead of 1, so its solution is not to be trusted")
+    efficiency = lobes.peak / (plate.guide.k_air * plate.radius) ** 2
+    return {
+        "efficiency": efficiency,
+        "taper_efficiency": efficiency / radiated,
+        "termination_loss": rim,
+        "material_loss": heat,
+        "gain_dbi": float(decibels(lobes.peak)),
+        "peak_sll_db": float(decibels(lobes.peak_sidelobe)),
+        "first_sll_db": float(decibels(lobes.first_sidelobe)),
+        **({} if edge is None else {"beyond_edge_db": float(decibels(lobes.beyond_edge))}),
+        "hpbw_deg": float(np.degrees(lobes.beamwidth)),
+        "xpd_db": float(decibels(abs(co) ** 2) - decibels(abs(cross) ** 2)),
+        "axial_ratio_db": axial_ratio_db(co, cross),
+        "reflection_db": float(decibels(abs(solution.reflection) ** 2)),
+        "slot_count": len(plate.slots),
+        "power_balance": balance,
+    }

@@ -1,0 +1,95 @@
+"""`waveguide-array`: from stub and plug variables to the metrics of the scanned array."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from slotwright.models.base import Columns, Deviation, FloatArray, ModelError, columns_of, rows_of, wavenumber
+from slotwright.models.waveguide.apertures import Opening, gap_floors, stub_places
+from slotwright.models.waveguide.network import MODES, Network, solve
+from slotwright.models.waveguide.radiation import Scan, scan_metrics
+
+
+@dataclass(frozen=True)
+class Stubs:
+    """`per_gap` shorted guides in each gap of a column along y, and beyond its ends, with at least `wall` between.
+
+    They fill the gap unless they have a `height`. `independent` gives every gap its own depths.
+    """
+
+    per_gap: int
+    wall: float
+    pitch: float
+    height: float | None = None
+    independent: bool = False
+
+
+@dataclass(frozen=True)
+class WaveguideModel:
+    """`guides` may hold shorts of their own; `stub_depth_n` counts those first, then the places of `stubs`."""
+
+    frequency: float
+    guides: tuple[Opening, ...]
+    scan: Scan = field(default_factory=Scan)
+    stubs: Stubs | None = None
+    modes: int = MODES
+    deviation: Deviation = field(default_factory=Deviation)
+    batch_size = 4
+
+    def at(self, deviation: Deviation) -> Self:
+        return replace(self, deviation=deviation)
+
+    @property
+    def k(self) -> float:
+        return wavenumber(self.deviation.frequency or self.frequency)
+
+    @cached_property
+    def pitch(self) -> float:
+        """The usual distance from a driven guide to its nearest neighbour; a lone guide's is too small to matter."""
+        centres = np.array([[guide.x, guide.y] for guide in self.guides if guide.driven])
+        return float(np.median(cKDTree(centres).query(centres, k=2)[0][:, 1])) if len(centres) > 1 else 1e-9
+
+    @cached_property
+    def _gaps(self) -> list[tuple[float, float]]:
+        return gap_floors(self.guides, self.stubs.pitch) if self.stubs else []
+
+    @property
+    def depth_count(self) -> int:
+        own = sum(not guide.driven for guide in self.guides)
+        return own + (self.stubs.per_gap * (len(self._gaps) if self.stubs.independent else 1) if self.stubs else 0)
+
+    def openings(self, design: Mapping[str, float]) -> list[Opening]:
+        """Every aperture of one design, as built."""
+        openings, place = [], 0
+        for guide in self.guides:
+            if guide.driven:
+                depth, permittivity = design.get("plug_depth", guide.depth), design.get("plug_permittivity", guide.permittivity)
+                openings.append(replace(guide, depth=depth, permittivity=permittivity))
+            else:
+                place += 1
+                openings.append(replace(guide, depth=design.get(f"stub_depth_{place}", guide.depth)))
+        if stubs := self.stubs:
+            gap, count = stubs.pitch - self.guides[0].height, stubs.per_gap
+            filling = stubs.height or (gap - (count + 1) * stubs.wall) / count
+            heights = [design.get(f"stub_height_{index + 1}", filling) for index in range(count)]
+            centres, wall = stub_places(gap, heights)
+            if wall < stubs.wall - 1e-12 or min(heights) <= 0:
+                raise ModelError(f"{count} stubs and their {stubs.wall * 1e3:.3g} mm walls do not fit a gap of {gap * 1e3:.4g} mm")
+            for number, (x, floor) in enumerate(self._gaps):
+                for index, height in enumerate(heights):
+                    depth = design[f"stub_depth_{place + index + 1 + number * count * stubs.independent}"]
+                    openings.append(Opening(x, floor + float(centres[index]), self.guides[0].width, height, False, depth))
+        if not (self.deviation.offsets or self.deviation.spreads):
+            return openings
+        errors = self.deviation.offsets.get("depth_bias", 0.0) + self.deviation.error("depth", len(openings))
+        return [replace(o, depth=max(o.depth + float(error), 0.0)) if o.depth else o for o, error in zip(openings, errors, strict=True)]
+
+    def network(self, design: Mapping[str, float]) -> Network:
+        return solve(self.openings(design), self.k, self.modes)
+
+    def evaluate(self, designs: Columns) -> dict[str, FloatArray]:
+        return columns_of([scan_metrics(self.network(design), self.scan, self.pitch) for design in rows_of(designs)])

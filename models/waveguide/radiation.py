@@ -1,0 +1,150 @@
+"""Scanned patterns of a waveguide array under uniform drive with linear phase."""
+
+from dataclasses import dataclass
+from functools import lru_cache, partial
+
+import numpy as np
+
+from slotwright.models.base import FLOOR_DB, ComplexArray, FloatArray, decibels
+from slotwright.models.farfield import array_factor, hemisphere
+from slotwright.models.lobes import crests, cut_lobes, find_lobes
+from slotwright.models.waveguide.network import Coupling, Network, linear_weights
+
+
+@dataclass(frozen=True)
+class Scan:
+    """Angles from the normal, in the plane at azimuth `plane`. The drive's field lies at `polarization` from +x."""
+
+    low: float = 0.0
+    high: float = 0.0
+    plane: float = np.pi / 2
+    polarization: float = np.pi / 2
+
+    @property
+    def heading(self) -> FloatArray:
+        return np.array([np.cos(self.plane), np.sin(self.plane)])
+
+    def angles(self, step: float = np.radians(1)) -> FloatArray:
+        return np.linspace(self.low, self.high, int(np.ceil((self.high - self.low) / step - 1e-9)) + 1)
+
+    def directions(self, angles: FloatArray) -> FloatArray:
+        return np.outer(np.sin(angles), self.heading)
+
+    def drives(self, coupling: Coupling, angles: FloatArray) -> ComplexArray:
+        """Waves (angles, ports) of unit total power that steer the beam to each angle."""
+        share = np.where(coupling.along_x, np.cos(self.polarization), np.sin(self.polarization))
+        places = coupling.centres[coupling.owner[coupling.ports]]
+        return share / np.linalg.norm(share) * np.exp(-1j * coupling.k * self.directions(angles) @ places.T)
+
+
+def field(network: Network, drive: ComplexArray, directions: FloatArray, polarization: float = np.pi / 2) -> ComplexArray:
+    """Co- and cross-polar field (2, ...) in directions (..., 2); its square is realised gain for a drive of unit power."""
+    coupling, flat = network.coupling, directions.reshape(-1, 2)
+    voltages = np.split(network.voltages @ drive, np.flatnonzero(np.diff(coupling.owner)) + 1)
+    spectra = np.zeros((2, len(flat)), complex)
+    for shape in {id(modes): modes for modes in coupling.modes}.values():
+        members = [index for index, modes in enumerate(coupling.modes) if modes is shape]
+        weights = np.array([voltages[index] for index in members]).T
+        for part in np.array_split(np.arange(len(flat)), len(flat) // 20_000 + 1):
+            factor = array_factor(coupling.centres[members], weights, coupling.k, flat[part])
+            spectra[:, part] += (shape.spectra(coupling.k, flat[part]) * factor).sum(axis=1)
+    return (linear_weights(coupling.k, flat, polarization) * spectra).sum(axis=1).reshape(2, *directions.shape[:-1])
+
+
+def _lobe_width(coupling: Coupling) -> float:
+    size = np.hypot(*np.ptp(coupling.centres, axis=0)) + max(max(modes.width, modes.height) for modes in coupling.modes)
+    return float(2 * np.pi / (coupling.k * size))
+
+
+def radiated_power(network: Network, drive: ComplexArray) -> float:
+    """From the far field, over the hemisphere."""
+    directions, solid_angles = hemisphere(2 * np.pi / _lobe_width(network.coupling))
+    return float((np.abs(field(network, drive, directions[:, :2])) ** 2).sum(axis=0) @ solid_angles / (4 * np.pi))
+
+
+def _highest_beyond(power: FloatArray, sines: FloatArray, beam: FloatArray, apart: float) -> FloatArray:
+    """The highest level of each cut more than `apart` from its beam, the region's own ends included."""
+    inside = np.where(np.abs(sines - beam[:, None]) > apart, crests(power), 0).max(axis=1)
+    ends = [np.interp(b + np.array([-apart, apart]), sines, row, left=0, right=0).max() for b, row in zip(beam, power, strict=True)]
+    return np.maximum(inside, ends)
+
+
+@lru_cache(maxsize=6)
+def _line_view(coupling: Coupling, scan: Scan) -> tuple[FloatArray, ComplexArray]:
+    """Direction cosines along a line array, and the far-field matrix on the cone of each.
+
+    A line in its E-plane is strongest in that plane; any other is sampled around the cone too.
+    """
+    sines = np.linspace(-1, 1, 2 * int(max(60, 16 / _lobe_width(coupling))) + 1)
+    in_e_plane = abs(np.cos(scan.plane)) < 1e-9 and not coupling.along_x.any()
+    around = np.zeros(1) if in_e_plane else np.sin(np.linspace(-np.pi / 2, np.pi / 2, 13))
+    sideways = np.outer(np.sqrt(1 - sines**2), around)[..., None] * scan.heading[::-1] * [-1, 1]
+    directions = (np.outer(sines, scan.heading)[:, None] + sideways).reshape(-1, 2)
+    parts = np.array_split(directions, len(directions) // 1000 + 1)
+    return sines, np.vstack([coupling.far_field(part, scan.polarization)[0].astype(np.complex64) for part in parts])
+
+
+@lru_cache(maxsize=6)
+def _beam_view(coupling: Coupling, scan: Scan) -> tuple[FloatArray, ComplexArray, ComplexArray]:
+    """The scan's angles, fine enough to catch a blind spot, with the drive and the far-field row of each."""
+    angles = scan.angles(min(np.radians(1), _lobe_width(coupling) / 4))
+    return angles, scan.drives(coupling, angles), coupling.far_field(scan.directions(angles), scan.polarization)[0]
+
+
+def _line_levels(network: Network, scan: Scan, apart: float) -> tuple[float, float]:
+    """The worst level away from the beam, and the worst sidelobe, as ratios to the beam's peak."""
+    angles, drives, _ = _beam_view(network.coupling, scan)
+    sines, matrix = _line_view(network.coupling, scan)
+    elements = matrix @ network.voltages.astype(np.complex64)
+    power = (np.abs(drives @ elements.T) ** 2).reshape(len(angles), len(sines), -1).max(axis=2)
+    near = np.abs(sines - np.sin(angles)[:, None]) <= _lobe_width(network.coupling)
+    raised = np.where(near, crests(power), 0)
+    top, peak = raised.argmax(axis=1), raised.max(axis=1)
+    outward = np.clip(top[:, None] + np.array([1, -1])[:, None, None] * np.arange(len(sines)), 0, len(sines) - 1)
+    cuts = cut_lobes(power[np.arange(len(angles))[:, None], outward].reshape(-1, len(sines)))
+    sidelobe = cuts.peak_sidelobe.reshape(2, -1).max(axis=0)
+    return float((_highest_beyond(power, sines, np.sin(angles), apart) / peak).max()), float((sidelobe / peak).max())
+
+
+def _planar_levels(network: Network, scan: Scan, apart: float) -> tuple[float, float]:
+    """The same over the hemisphere, at scan angles at most 15° apart."""
+
+    def gain(drive: ComplexArray, directions: FloatArray) -> FloatArray:
+        return np.abs(field(network, drive, directions, scan.polarization)[0]) ** 2
+
+    angles = scan.angles(np.radians(15))
+    found = [
+        find_lobes(partial(gain, drive), beam, _lobe_width(network.coupling), apart)
+        for drive, beam in zip(scan.drives(network.coupling, angles), scan.directions(angles), strict=True)
+    ]
+    return max(lobes.beyond_edge for lobes in found), max(lobes.peak_sidelobe for lobes in found)
+
+
+def scan_metrics(network: Network, scan: Scan, pitch: float) -> dict[str, float]:
+    """The worst of each figure over the scan range."""
+    coupling = network.coupling
+    angles, drives, rows = _beam_view(coupling, scan)
+    gain = np.abs(((rows @ network.voltages) * drives).sum(axis=1)) ** 2
+    across = coupling.centres[coupling.owner[coupling.ports]] @ (scan.heading[::-1] * [-1, 1])
+    levels = _line_levels if np.ptp(across) < 1e-6 else _planar_levels
+    grating, sidelobe = levels(network, scan, 0.75 * 2 * np.pi / (coupling.k * pitch))
+    return {
+        "min_scan_gain_dbi": float(decibels(gain.min())),
+        "scan_ripple_db": float(np.ptp(decibels(gain))),
+        "grating_margin_db": min(-float(decibels(grating)), -FLOOR_DB),
+        "max_active_reflection_db": float(decibels(network.active_reflection(drives).max() ** 2)),
+        "peak_sll_db": float(decibels(sidelobe)),
+    }
+
+
+def element_pattern(network: Network, port: int, scan: Scan, angles: FloatArray) -> FloatArray:
+    """Realised co-polar gain in the scan's plane with one port driven and the others matched."""
+    drive = np.eye(1, len(network.scattering), port)[0]
+    return np.abs(field(network, drive, scan.directions(angles), scan.polarization)[0]) ** 2
+
+
+def polarization_rotation(network: Network, polarization: float) -> float:
+    """The angle by which coupling turns the broadside wave's major axis from that of the drive."""
+    drive = Scan(polarization=polarization).drives(network.coupling, np.zeros(1))[0]
+    co, cross = field(network, drive, np.zeros(2), polarization)
+    return float(np.arctan2(2 * (co * cross.conjugate()).real, abs(co) ** 2 - abs(cross) ** 2) / 2)

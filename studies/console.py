@@ -1,0 +1,85 @@
+"""What the terminal shows. Markup is off, so users' text stays text."""
+
+import itertools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+from slotwright.studies.report.parts import cell_text, verdict
+
+if TYPE_CHECKING:
+    from slotwright.studies.validation import Comparison
+
+
+def _console(stderr: bool = False) -> Console:
+    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 140
+    return console
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, int, int, Mapping[str, float]], None]]:
+    """A bar for each stage, on standard error; nothing where that is not a terminal."""
+    console = _console(stderr=True)
+    columns = TextColumn("{task.description}"), BarColumn(20), MofNCompleteColumn(), TimeElapsedColumn(), TextColumn("{task.fields[best]}")
+    tasks: dict[str, TaskID] = {}
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bars:
+
+        def update(stage: str, done: int, total: int, figures: Mapping[str, float]) -> None:
+            if stage not in tasks:
+                tasks[stage] = bars.add_task(stage, best="")
+            best = "  ".join(f"{name} {value:.4g}" for name, value in list(figures.items())[:2])
+            bars.update(tasks[stage], completed=done, total=total, best=best)
+
+        yield update
+
+
+def _table(title: str | None, columns: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    table = Table(*columns, title=title, title_justify="left", box=box.SIMPLE_HEAD, show_edge=False)
+    for row in rows:
+        table.add_row(*map(cell_text, row))
+    _console().print(table, "")
+
+
+def show_result(result: Mapping[str, Any]) -> None:
+    if "points" in result:
+        print(f"{result['name']}: {sum(point['feasible'] for point in result['points'])} of {len(result['points'])} points meet their limits")
+    else:
+        best = result["best"]
+        print(f"{result['name']}: {verdict(result)}")
+        others = {"worst case": best.get("worst_case"), "six-step baseline": result.get("baseline", {}).get("metrics"), "bound": result.get("bound")}
+        shown = {"this design": best["metrics"]} | {name: metrics for name, metrics in others.items() if metrics}
+        _table(None, ["metric", *shown], [[name, *(metrics.get(name) for metrics in shown.values())] for name in best["metrics"]])
+        if 0 < len(best["variables"]) <= 8:
+            print("Variables (SI): " + ", ".join(f"{name} = {value:.6g}" for name, value in best["variables"].items()))
+        if "front" in result:
+            print(f"Pareto front: {len(result['front'])} designs")
+        if "yield" in (spread := result.get("tolerances", {})):
+            print("Yield: {:.0%} (95% interval {:.0%} to {:.0%})".format(spread["yield"], *spread["yield_interval"]))
+    if result.get("stopped"):
+        print(f"Stopped early ({result['stopped']}); the same command goes on from here.")
+    if result.get("folder"):
+        print(f"Evaluations: {result['evaluations']}. Report: {Path(result['folder'], 'report.html')}")
+
+
+def show_night(night: Mapping[str, Any], out: Path) -> None:
+    keys = ("status", "measure", "score", "last", "best", "message")
+    _table(f"Night {night['night']}", ["study", *keys], [[name, *map(entry.get, keys)] for name, entry in night["studies"].items()])
+    print(f"Summary: {out / 'index.html'}")
+
+
+def show_comparisons(rows: Sequence["Comparison"]) -> None:
+    words = {True: "agrees", False: "DIFFERS", None: "not expected to match"}
+    for source, group in itertools.groupby(rows, key=lambda row: row.source):
+        print(source)
+        _table(
+            None, ["figure", "reference", "Slotwright", "difference", "tolerance", ""],
+            [[row.figure, row.reference, row.ours, row.ours - row.reference, row.tolerance, words[row.agrees]] for row in group],
+        )

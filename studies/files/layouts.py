@@ -1,0 +1,90 @@
+"""Layout files: slots, waveguide apertures and element positions."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from slotwright.models.base import ComplexArray, FloatArray
+from slotwright.models.rlsa.slots import Slots
+from slotwright.models.waveguide.apertures import Opening
+from slotwright.studies.errors import InputError
+from slotwright.studies.files.dxf import dxf_text, read_plate
+from slotwright.studies.files.tables import csv_text, read_table
+
+MOST_SLOTS = 60_000
+MOST_APERTURES = 2_000
+MOST_ELEMENTS = 10_000
+_SLOT_COLUMNS = {"x": "length", "y": "length", "angle": "angle", "length": "length", "width": "length"}
+
+
+def read_slots(path: Path, diameter: float, wavelengths: Mapping[str, float]) -> tuple[Slots, list[str]]:
+    """From CSV or DXF, with notes on what was assumed."""
+    if path.suffix.lower() == ".dxf":
+        table, notes = read_plate(path, diameter, MOST_SLOTS)
+        return Slots(table), notes
+    rows = read_table(path, _SLOT_COLUMNS, list(_SLOT_COLUMNS), MOST_SLOTS, wavelengths)
+    return Slots(np.array([[row[name] for name in _SLOT_COLUMNS] for row in rows])), []
+
+
+def slots_csv(slots: Slots) -> str:
+    rows = slots.table * [1e3, 1e3, 180 / np.pi, 1e3, 1e3]
+    return "x_mm,y_mm,angle_deg,length_mm,width_mm\n" + "".join(",".join(f"{value:.4f}" for value in row) + "\n" for row in rows)
+
+
+def slot_files(slots: Slots, radius: float, stem: str = "slots") -> dict[str, str]:
+    return {f"{stem}.csv": slots_csv(slots), f"{stem}.dxf": dxf_text({"SLOTS": slots.corners()}, radius)}
+
+
+def read_apertures(path: Path, wavelengths: Mapping[str, float]) -> tuple[Opening, ...]:
+    columns = dict.fromkeys(("x", "y", "width", "height", "depth"), "length") | {"role": "text", "permittivity": "number"}
+    openings = []
+    for number, row in enumerate(read_table(path, columns, ["x", "y", "width", "height"], MOST_APERTURES, wavelengths), 1):
+        role = row.pop("role", "driven")
+        if role not in ("driven", "short"):
+            raise InputError(f"{path}: aperture {number} has the role {role[:20]!r}; it must be driven or short")
+        if role == "short" and "depth" not in row:
+            raise InputError(f"{path}: aperture {number} is a short, and needs a depth")
+        openings.append(Opening(driven=role == "driven", **row))
+    return tuple(openings)
+
+
+def aperture_files(openings: Sequence[Opening]) -> dict[str, str]:
+    """The table, with a `permittivity` column only where a guide is filled, and the drawing."""
+    filled = any(opening.permittivity != 1 for opening in openings)
+    rows = [
+        {f"{name}_mm": round(getattr(opening, name) * 1e3, 9) for name in ("x", "y", "width", "height")}
+        | {"role": "driven" if opening.driven else "short", "depth_mm": round(opening.depth * 1e3, 9)}
+        | ({"permittivity": opening.permittivity} if filled else {})
+        for opening in openings
+    ]
+    square = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2
+    layers = {
+        layer: [square * [o.width, o.height] + [o.x, o.y] for o in openings if o.driven == driven]
+        for layer, driven in (("DRIVEN", True), ("STUBS", False))
+    }
+    return {"apertures.csv": csv_text(rows), "apertures.dxf": dxf_text(layers)}
+
+
+def touchstone_file(frequencies: Sequence[float], scattering: Sequence[ComplexArray]) -> dict[str, str]:
+    import skrf
+
+    network = skrf.Network(frequency=skrf.Frequency.from_f(frequencies, unit="Hz"), s=np.array(scattering), name="array")
+    network.comments = " Simulated by Slotwright. Waves are normalised to each guide's own mode; 50 ohms is nominal."
+    return {f"array.s{network.nports}p": network.write_touchstone(return_string=True, skrf_comment=False, form="ri")}
+
+
+def read_positions(path: Path, wavelengths: Mapping[str, float]) -> tuple[FloatArray, FloatArray | None]:
+    """Elements' positions (n, 3), and their unit normals if the file has `nx`, `ny` or `nz`."""
+    columns = dict.fromkeys("xyz", "length") | dict.fromkeys(("nx", "ny", "nz"), "number")
+    rows = read_table(path, columns, ["x"], MOST_ELEMENTS, wavelengths)
+    table = np.array([[row.get(name, 0.0) for name in columns] for row in rows])
+    first = np.unique(table[:, :3] + 0.0, axis=0, return_index=True)[1]
+    if len(first) < len(table):
+        raise InputError(f"{path}: element {np.setdiff1d(range(len(table)), first)[0] + 1} is at the same place as another")
+    sizes = np.linalg.norm(table[:, 3:], axis=1)
+    if not sizes.any():
+        return table[:, :3], None
+    if not sizes.all():
+        raise InputError(f"{path}: element {sizes.argmin() + 1} has no normal, though others have")
+    return table[:, :3], table[:, 3:] / sizes[:, None]

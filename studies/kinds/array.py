@@ -1,0 +1,204 @@
+"""`kind = "array"`."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, ValidationInfo, model_validator
+
+from slotwright.models.arrays.model import ArrayModel, Beam
+from slotwright.models.base import LIGHT_SPEED, ComplexArray, FloatArray, rows_of, wavenumber
+from slotwright.optimize.convex import optimal_weights
+from slotwright.optimize.runner import Runner
+from slotwright.studies.files.layouts import MOST_ELEMENTS, read_positions
+from slotwright.studies.files.tables import csv_text
+from slotwright.studies.kinds.base import Exhibits, Kind, Outcome, Parameter, fixed_values
+from slotwright.studies.report.array import array_figures
+from slotwright.studies.schema import LENGTH, SIDELOBE, Angle, LayoutFile, Length, Quantity, ScanAngle, Section, Word, whole
+from slotwright.studies.study import Study
+
+_MOST_DIPOLES = 2_500
+_MOST_CONVEX = 400
+_LEVELLED = ("chebyshev", "taylor", "discrete-taylor", "circular-taylor", "convex")
+Taper = Literal["uniform", "chebyshev", "taylor", "discrete-taylor", "circular-taylor", "fourier", "woodward-lawson", "convex"]
+
+
+class BeamSection(Section):
+    shape: Annotated[Literal["sector", "cosecant", "table"], Word]
+    angles: tuple[ScanAngle, ...]
+    levels_db: tuple[Annotated[float, Quantity("level", -150, 150).field], ...] = ()
+    transition: Annotated[float, Quantity("angle", 0, math.pi).field] = math.radians(10)
+
+    @model_validator(mode="after")
+    def _is_a_shape(self) -> Self:
+        wanted = len(self.levels_db) if self.shape == "table" else 2
+        if len(self.angles) != wanted or wanted < 2 or (np.diff(self.angles) <= 0).any():
+            raise ValueError("angles must rise: two of them, or for a table one for each of levels_db")
+        Beam(**self.model_dump()).wanted()
+        return self
+
+
+@dataclass(frozen=True)
+class _ConvexTaper:
+    """The most efficient weights that keep the array factor under `taper_sll_db` beyond `main_lobe_edge` of the beam."""
+
+    k: float
+    beam: tuple[float, ...]
+    nulls: tuple[tuple[float, ...], ...]
+
+    def __call__(self, positions: FloatArray, design: Mapping[str, float]) -> ComplexArray:
+        planar, size = bool(np.ptp(positions[:, 1])), self.k * np.ptp(positions, axis=0).max() / np.pi + 2
+        axis = np.linspace(-1, 1, int((5 if planar else 16) * size))
+        edge, beam = math.sin(design["main_lobe_edge"]), np.array(self.beam)
+        phi = np.linspace(0, 2 * np.pi, 48 if planar else 2, endpoint=False)
+        ring = beam[:2] + edge * np.column_stack([np.cos(phi), np.sin(phi)])
+        grid = np.stack(np.meshgrid(axis, axis if planar else [0.0]), -1).reshape(-1, 2)
+        flat = np.vstack([grid[np.linalg.norm(grid - beam[:2], axis=1) > edge], ring])
+        flat = flat[(flat**2).sum(axis=1) <= 1]
+        mask = np.column_stack([flat, np.sqrt(1 - (flat**2).sum(axis=1))])
+        return optimal_weights(positions, self.k, beam, mask, design["taper_sll_db"], np.array(self.nulls).reshape(-1, 3))
+
+
+class ArrayKind(Kind):
+    layout: Annotated[Literal["line", "rectangular", "triangular", "arc"], Word] = "line"
+    count: Annotated[tuple[Annotated[int, whole(1, MOST_ELEMENTS)], ...], BeforeValidator(lambda v: v if isinstance(v, list) else [v])] = ()
+    arc_radius: Length | None = None
+    file: LayoutFile | None = None
+    element: Annotated[Literal["isotropic", "cosine", "dipole"], Word] = "isotropic"
+    element_exponent: Annotated[float, Quantity("number", 0, 50).field] = 1.0
+    taper: Annotated[Taper, Word] = "uniform"
+    realise: Annotated[Literal["amplitude", "thinning", "spacing"], Word] = "amplitude"
+    beam: BeamSection | None = None
+    nulls: tuple[ScanAngle, ...] = ()
+    scan: ScanAngle = 0.0
+    scan_plane: Angle = 0.0
+    steering: Annotated[Literal["phase", "delay"], Word] = "phase"
+    phase_bits: Annotated[int, whole(1, 16)] | None = None
+    feed: Annotated[Literal["parallel", "series", "space"], Word] = "parallel"
+    max_coupling: Annotated[float, Quantity("number", 0, 1, above=True).field] = 1.0
+    feed_loss_db: Annotated[float, Quantity("level", 0, 10).field] = 0.0
+    undo_coupling: bool = False
+    _given: tuple[FloatArray, FloatArray | None] | None = None
+
+    errors: ClassVar[tuple[str, ...]] = ("amplitude", "phase")
+    leaves_out: ClassVar[str] = (
+        "Only dipoles couple, as thin wires with sinusoidal currents and no ground plane. Dividers and shifters are "
+        "ideal and matched, and polarisation is not followed."
+    )
+
+    @model_validator(mode="after")
+    def _is_an_array(self, info: ValidationInfo) -> Self:
+        context: Any = info.context
+        if self.file:
+            self._given = read_positions(self.file, context)
+        elif len(self.count) != (2 if self.is_grid else 1):
+            raise ValueError('antenna.count takes one number for a line or an arc, and [along x, along y] for layout = "rectangular" or "triangular"')
+        self._check()
+        return self
+
+    @property
+    def is_grid(self) -> bool:
+        return self.layout in ("rectangular", "triangular")
+
+    @property
+    def size(self) -> int:
+        return len(self._given[0]) if self._given else math.prod(self.count)
+
+    def _check(self) -> None:
+        straight = self.layout == "line" and not self._given
+        planar = bool(np.ptp(self._given[0][:, 1])) if self._given else self.is_grid and self.count[1] > 1
+        curved = self.layout == "arc" or bool(self._given and self._given[0][:, 2].any())
+        shaped = self.taper in ("fourier", "woodward-lawson")
+        for broken, message in (
+            (self.size > MOST_ELEMENTS, f"count is over the limit of {MOST_ELEMENTS} elements"),
+            (self.element == "dipole" and self.size > _MOST_DIPOLES, f"count is over the limit of {_MOST_DIPOLES} dipoles"),
+            (self.taper == "convex" and self.size > _MOST_CONVEX, f"count is over the limit of {_MOST_CONVEX} elements for the convex taper"),
+            (self.layout == "arc" and not self.arc_radius, "arc_radius is missing"),
+            (self.element == "dipole" and curved, "element: dipoles must lie in the xy plane"),
+            (shaped and not (self.beam and straight), f"taper {self.taper} needs a line and an [antenna.beam]"),
+            (self.beam and (planar or self.scan), "beam needs an unscanned array in the xz plane"),
+            (self._given and self.taper in ("chebyshev", "discrete-taylor"), f"taper {self.taper} needs even spacing; with a file use taylor, circular-taylor or convex"),
+            (self.realise == "spacing" and not straight, 'realise = "spacing" needs a line'),
+            (self.nulls and self.taper != "convex", 'nulls need taper = "convex"'),
+            (self.feed == "space" and (not self.is_grid or self._given or self.taper != "uniform"), 'feed = "space" needs a grid, and sets the taper itself'),
+            (self.max_coupling < 1 and self.feed != "series", 'max_coupling needs feed = "series"'),
+            (self.undo_coupling and self.element != "dipole", 'undo_coupling needs element = "dipole"'),
+            (not planar and self.scan and abs(math.sin(self.scan_plane)) > 1e-9, "scan_plane must be 0 for an array in the xz plane"),
+        ):
+            if broken:
+                raise ValueError(f"antenna.{message}")
+
+    def identity(self) -> object:
+        return super().identity(), [part.tolist() for part in self._given or () if part is not None]
+
+    def parameters(self) -> dict[str, Parameter]:
+        wavelength = LIGHT_SPEED / self.frequency
+        offered = {
+            "spacing": (not self._given, Parameter(LENGTH, (wavelength / 2, wavelength / 2))),
+            "row_spacing": (self.is_grid, Parameter(LENGTH)),
+            "taper_sll_db": (self.taper in _LEVELLED, Parameter(SIDELOBE, (-60, -15))),
+            "nbar": ("taylor" in self.taper, Parameter(Quantity("number", 1, 100, integer=True), (2, 10))),
+            "main_lobe_edge": (self.taper == "convex", Parameter(Quantity("angle", 0, math.pi / 2, above=True))),
+            "end_correction": (True, Parameter(Quantity("number", -10, 1e6))),
+            "thinning_seed": (self.realise == "thinning", Parameter(Quantity("number", 0, 2**31, integer=True), (0, 9999))),
+            "feed_distance": (self.feed == "space", Parameter(LENGTH)),
+            "feed_exponent": (self.feed == "space", Parameter(Quantity("number", 0, 1000), (2, 30))),
+            "weight": (self.feed != "space", Parameter(Quantity("number", -1e3, 1e3), None, self.size)),
+            "phase": (True, Parameter(Quantity("angle", -2 * math.pi, 2 * math.pi), None, self.size)),
+        }
+        return {name: parameter for name, (applies, parameter) in offered.items() if applies}
+
+    def metrics(self) -> list[str]:
+        names = ["efficiency", "taper_efficiency", "feed_efficiency", "load_loss", "directivity_dbi", "gain_dbi", "peak_sll_db", "hpbw_deg", "beam_deg", "element_count"]
+        extras = {"max_active_reflection_db": self.element == "dipole", "max_coupling": self.feed == "series", "ripple_db": self.beam}
+        return names + [name for name, applies in extras.items() if applies]
+
+    def completed(self, study: Study) -> Study:
+        top = {variable.name: variable.top for variable in study.variables}
+        for name in ("main_lobe_edge", "feed_distance"):
+            if name in self.parameters() and name not in top:
+                raise ValueError(f"variables.{name} is missing")
+        elements = self.model(study).elements(top)
+        simple_line = not elements.positions[:, 1:].any() and elements.normals is None and self.element != "dipole"
+        size, most = elements.size * self.frequency / LIGHT_SPEED, 20_000 if simple_line else 200
+        if size > most:
+            raise ValueError(f"the array is {size:.4g} wavelengths across, over the limit of {most}")
+        return study
+
+    def model(self, study: Study) -> ArrayModel:
+        plain = self.model_dump(exclude={"kind", "count", "arc_radius", "file", "beam", "nulls"})
+        count = (*self.count, 1, 1)
+        model = ArrayModel(**plain, count=(count[0], count[1]), given=self._given, arc_radius=self.arc_radius or 0.0, beam=Beam(**self.beam.model_dump()) if self.beam else None)
+        if self.taper != "convex":
+            return model
+        nulls = tuple(tuple(replace(model, scan=angle).direction) for angle in self.nulls)
+        return replace(model, taper=_ConvexTaper(wavenumber(self.frequency), tuple(model.direction), nulls))
+
+    def starts(self, study: Study) -> list[dict[str, float]]:
+        """The taper as it is, where each element's weight or phase may then be changed."""
+        untouched = {v.name: float(v.name.startswith("weight")) for v in study.variables if v.name.startswith(("weight_", "phase_"))}
+        return [untouched] if untouched else []
+
+    def fixed(self, study: Study, layout: Path | None) -> Outcome:
+        if layout is None:
+            return Outcome(self.model(study), fixed_values(study))
+        placed = self.model_copy()
+        placed._given = read_positions(layout, study.wavelengths)
+        placed._check()
+        study = placed.completed(replace(study, variables=[v for v in study.variables if not v.name.endswith("spacing")]))
+        return Outcome(placed.model(study), fixed_values(study))
+
+    def exhibits(self, study: Study, outcome: Outcome, runner: Runner) -> Exhibits:
+        model = outcome.model
+        assert isinstance(model, ArrayModel)
+        driven = model.excite(outcome.variables)
+        columns = {f"{axis}_mm": values * 1e3 for axis, values in zip("xyz", driven.elements.positions.T, strict=True)}
+        if driven.elements.normals is not None:
+            columns |= {f"n{axis}": values for axis, values in zip("xyz", driven.elements.normals.T, strict=True)}
+        columns |= {"amplitude": np.abs(driven.feed.waves), "phase_deg": np.degrees(np.angle(driven.feed.waves))}
+        if driven.feed.couplings is not None:
+            columns["coupling"] = driven.feed.couplings
+        return Exhibits({"elements.csv": csv_text(rows_of(columns))}, array_figures(model, driven, outcome.variables, study.sidelobe_limit))

@@ -1,0 +1,93 @@
+"""What the two RLSA kinds share: the disc, the guide, the Taylor variables and the main lobe's edge."""
+
+import math
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import AfterValidator, ValidationInfo, model_validator
+
+from slotwright.models.base import LIGHT_SPEED
+from slotwright.models.rlsa.aperture import Aperture
+from slotwright.models.rlsa.guide import Guide
+from slotwright.optimize.problem import Constraint
+from slotwright.studies.kinds.base import Kind, Parameter
+from slotwright.studies.schema import PERMITTIVITY, SIDELOBE, Depth, Length, Quantity
+from slotwright.studies.study import Study
+from slotwright.studies.units import shown
+
+APERTURE_METRICS = ["efficiency", "taper_efficiency", "termination_loss", "gain_dbi", "peak_sll_db", "first_sll_db", "hpbw_deg", "beyond_edge_db"]
+
+
+def _note_guide_wavelength(permittivity: float, info: ValidationInfo) -> float:
+    context: Any = info.context
+    if "lambda" in context:
+        context["lambda_g"] = context["lambda"] / permittivity**0.5
+    return permittivity
+
+
+class DiscKind(Kind):
+    permittivity: Annotated[float, PERMITTIVITY.field, AfterValidator(_note_guide_wavelength)] | None = None
+    diameter: Length
+    blocking_diameter: Depth = 0.0
+    guide_height: Length | None = None
+    slot_width: Length | None = None
+    max_coupling: Annotated[float, Quantity("coupling", 0, above=True).field] | None = None
+    main_lobe_edge: Annotated[float, Quantity("angle", 0, math.pi / 2, above=True).field] | None = None
+
+    most_wavelengths: ClassVar[int]
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        diameter = f"antenna.diameter ({shown(self.diameter, 'length')})"
+        if self.blocking_diameter >= self.diameter:
+            raise ValueError(f"antenna.blocking_diameter ({shown(self.blocking_diameter, 'length')}) must be smaller than {diameter}")
+        if (size := self.diameter * self.frequency / LIGHT_SPEED) > self.most_wavelengths:
+            raise ValueError(f"{diameter} is {size:.4g} wavelengths, over the limit of {self.most_wavelengths}")
+        if self.guide_height and self.permittivity:
+            try:
+                guide = self.guide
+            except ValueError as error:
+                raise ValueError(f"antenna.guide_height: {error}") from None
+            if self.slot_width and not guide.wavelength / 2000 <= self.slot_width <= guide.widest_slot:
+                raise ValueError(
+                    f"antenna.slot_width ({shown(self.slot_width, 'length')}) is too {'wide' if self.slot_width > guide.widest_slot else 'narrow'} "
+                    f"for the thin-slot model, which holds from {guide.wavelength / 2:.2g} to {guide.widest_slot * 1e3:.3g} mm here"
+                )
+            if guide.height < guide.wavelength / 200:
+                raise ValueError(f"antenna.guide_height must be at least {guide.wavelength * 5:.2g} mm, a 200th of a guide wavelength")
+        return self
+
+    @property
+    def aperture(self) -> Aperture:
+        return Aperture(self.frequency, self.diameter / 2, self.blocking_diameter / 2)
+
+    @property
+    def guide(self) -> Guide:
+        return Guide(self.frequency, self.guide_height or 0.0, self.permittivity or 1.0)
+
+    def edge(self, sll_db: float | None) -> float | None:
+        """sinθ of the main lobe's edge, for a design that is to meet `sll_db`."""
+        if self.main_lobe_edge is not None:
+            return math.sin(self.main_lobe_edge)
+        return None if sll_db is None else self.aperture.main_lobe_edge(sll_db)
+
+    def min_wall(self, study: Study) -> float:
+        """The study's limit on `min_wall_mm`; a quarter of a slot's width where it has none."""
+        stated = study.limit("min_wall_mm").low
+        return stated / 1e3 if stated > 0 else (self.slot_width or 0.0) / 4
+
+    def parameters(self) -> dict[str, Parameter]:
+        return {
+            "taylor_sll_db": Parameter(SIDELOBE, (-60, -20)),
+            "nbar": Parameter(Quantity("number", 1, 60, integer=True), (3, 8)),
+            "end_correction": Parameter(Quantity("number", -10, 1e6), (-0.3, 0.6)),
+        }
+
+    def completed(self, study: Study) -> Study:
+        """A sidelobe limit also holds from the main lobe's edge outward, so that no sidelobe can hide in the beam."""
+        named = [entry.metric for entry in study.objectives] + [entry.metric for entry in study.constraints]
+        if "beyond_edge_db" in named and self.edge(study.sidelobe_limit) is None:
+            raise ValueError("beyond_edge_db needs antenna.main_lobe_edge, or a limit on peak_sll_db")
+        if study.sidelobe_limit is None or study.limit("beyond_edge_db").high < 0:
+            return study
+        return replace(study, constraints=[*study.constraints, Constraint("beyond_edge_db", high=study.sidelobe_limit)])

@@ -1,0 +1,58 @@
+"""Figures of an array of simple elements."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from slotwright.models.arrays.geometry import grating_lobes
+from slotwright.models.arrays.model import ArrayModel, Excitation
+from slotwright.models.base import FloatArray, decibels
+from slotwright.studies.report.parts import Figure, axes, curve, limit_line, second_axis
+from slotwright.studies.report.patterns import cut_figure, uv_figure
+
+
+def _grating_diagram(model: ArrayModel, design: Mapping[str, float]) -> Figure:
+    rows = design.get("row_spacing", design["spacing"]) if model.count[1] > 1 else None
+    u, v = model.direction[:2]
+    lobes = grating_lobes(2 * np.pi / model.k, design["spacing"], rows, (u, v), model.layout == "triangular", reach=3)
+    circle = np.exp(2j * np.pi * np.linspace(0, 1, 121))
+    traces = [curve("Beam", [u], [v], mode="markers"), curve("Grating lobes", *lobes.T, mode="markers"), limit_line("Horizon", circle.real, circle.imag)]
+    return Figure("Grating-lobe diagram", traces, axes("u", "v", equal=True))
+
+
+def array_figures(model: ArrayModel, driven: Excitation, design: Mapping[str, float], level: float | None) -> list[Figure]:
+    elements, waves = driven.elements, driven.feed.waves
+
+    def power(directions: FloatArray) -> FloatArray:
+        return np.abs(elements.field(driven.currents, model.k, directions)) ** 2
+
+    angles = np.linspace(-np.pi / 2, np.pi / 2, int(np.clip(4 * model.k * elements.size, 720, 20_000)) + 1)
+    plane = model.scan_plane if elements.dimensions == 2 else 0.0
+    cut = power(np.outer(np.sin(angles), [np.cos(plane), np.sin(plane)]))
+    cut /= cut.max()
+    limits = [] if level is None else [limit_line("Sidelobe limit", [-90, 90], [level, level])]
+    if model.beam is not None:
+        inside = (angles > model.beam.angles[0]) & (angles < model.beam.angles[-1])
+        wanted = decibels(model.beam.wanted()(np.sin(angles[inside])) ** 2)
+        limits.append(curve("Wanted shape", np.degrees(angles[inside]), wanted + np.mean(decibels(cut[inside]) - wanted), line={"dash": "dot"}))
+    numbers = np.arange(1, len(waves) + 1)
+    drive = [
+        curve("Amplitude", numbers, np.abs(waves) / np.abs(waves).max(), mode="lines+markers"),
+        curve("Phase", numbers, np.degrees(np.angle(waves)).round(6), mode="markers", yaxis="y2"),
+    ]
+    figures = [
+        cut_figure("Pattern", angles, {"Scan plane": cut}, limits, level),
+        Figure("Drive of each element", drive, second_axis(axes("Element", "Relative amplitude", (0, 1.05)), "Phase (°)")),
+    ]
+    if driven.feed.couplings is not None:
+        traces = [curve("Coupler", numbers, driven.feed.couplings, mode="lines+markers"), limit_line("Limit", numbers[[0, -1]], [model.max_coupling] * 2)]
+        figures.append(Figure("Coupling against its limit", traces, axes("Element", "Share of the passing power")))
+    if elements.positions[:, 1:].any():
+        other = elements.dimensions % 2 + 1
+        places = curve("Elements", *(elements.positions[:, [0, other]].T * 1e3), mode="markers")
+        figures.append(Figure("Layout", [places], axes("x (mm)", f"{'xyz'[other]} (mm)", equal=True)))
+    if elements.dimensions == 2:
+        figures.append(uv_figure("Pattern over the hemisphere", power, level))
+    if model.given is None and model.layout != "arc" and model.realise != "spacing":
+        figures.append(_grating_diagram(model, design))
+    return figures

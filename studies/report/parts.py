@@ -1,0 +1,76 @@
+"""The pieces of a page. Figures are plain Plotly JSON, which spares a run the import of Plotly."""
+
+import html
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+Trace = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Figure:
+    """`designs`, if given, holds the rows to show when a point of the last trace is clicked."""
+
+    title: str
+    traces: Sequence[Trace]
+    layout: Mapping[str, Any]
+    caption: str = ""
+    wide: bool = False
+    designs: Sequence[Sequence[tuple[str, str]]] = ()
+
+
+@dataclass(frozen=True)
+class Table:
+    """`links`, if given, holds a relative address for each row's first cell."""
+
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    caption: str = ""
+    links: Sequence[str | None] = ()
+
+
+def cell_text(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "" if value is None else f"{value:.5g}" if isinstance(value, float) else str(value)
+
+
+def verdict(result: Mapping[str, Any]) -> str:
+    scope = " at every corner" if "worst_case" in result["best"] else ""
+    if result["feasible"]:
+        return f"all limits are met{scope}"
+    missed = "; ".join(f"{entry['metric']} is {entry['value']:.5g} (needs {entry['limit']})" for entry in result["violations"])
+    searched = "no feasible design was found. The closest violates" if "stopped" in result else "the design violates"
+    return f"{searched}: {missed}" if missed else "the limits could not be shown to hold"
+
+
+def _values(values: Any) -> list[Any]:
+    """Short numbers, gaps for NaN, and text that Plotly cannot take for markup."""
+    return [
+        html.escape(value, quote=False) if isinstance(value, str) else None if value is None or value != value else float(f"{value:.6g}")
+        for value in (values.tolist() if hasattr(values, "tolist") else values)
+    ]
+
+
+def curve(name: str, x: Any, y: Any, **style: Any) -> Trace:
+    return {"type": "scatter", "mode": "lines", "name": html.escape(name, quote=False), "x": _values(x), "y": _values(y), **style}
+
+
+def limit_line(name: str, x: Any, y: Any) -> Trace:
+    return curve(name, x, y, line={"color": "#c0392b", "dash": "dash", "width": 1.5})
+
+
+def axes(x: str, y: str, y_range: tuple[float, float] | None = None, equal: bool = False) -> dict[str, Any]:
+    layout: dict[str, Any] = {
+        f"{axis}axis": {"title": {"text": html.escape(title, quote=False)}, "zeroline": False, "automargin": True}
+        for axis, title in (("x", x), ("y", y))
+    }
+    layout["yaxis"] |= ({"range": y_range} if y_range else {}) | ({"scaleanchor": "x"} if equal else {})
+    return layout
+
+
+def second_axis(layout: dict[str, Any], title: str) -> dict[str, Any]:
+    """`layout` with a right-hand axis, for traces with `yaxis="y2"`."""
+    return layout | {"yaxis2": {"title": {"text": title}, "overlaying": "y", "side": "right", "showgrid": False, "zeroline": False, "automargin": True, "tickmode": "auto"}}

@@ -1,0 +1,77 @@
+"""Figures of a slotted plate."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from slotwright.models.base import decibels
+from slotwright.models.rlsa.model import PlateModel
+from slotwright.models.rlsa.plate import Solution, solve
+from slotwright.models.rlsa.radiation import Radiation
+from slotwright.studies.report.parts import Figure, axes, curve, limit_line, second_axis
+from slotwright.studies.report.patterns import cut_figure, mask, uv_figure
+
+_RANGE = 7.0  # metres, as in the measurements of Takahashi, Nakagawa and Abe
+_COLOURS = ["#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39", "#f2d925"]
+
+
+def _plate(solution: Solution, blocking_radius: float) -> Figure:
+    slots = solution.plate.slots
+    moment = np.abs(solution.voltages[:, 0] * slots.lengths)
+    shade = np.clip((decibels((moment / moment.max()) ** 2) + 16) // 2, 0, len(_COLOURS) - 1)
+    lines = slots.points(np.array([-1, 1, np.nan]), np.zeros(3)) * 1e3
+    traces = [
+        curve("", *lines[shade == index].reshape(-1, 2).T, line={"color": colour, "width": 1.6}, hoverinfo="skip")
+        for index, colour in enumerate(_COLOURS)
+    ]
+    circle = np.exp(2j * np.pi * np.linspace(0, 1, 121)) * 1e3
+    traces += [curve("", (r * circle).real, (r * circle).imag, line={"color": "#7f8c8d", "width": 1}) for r in (solution.plate.radius, blocking_radius)]
+    scale = {"color": [0], "cmin": -16, "cmax": 0, "colorscale": "Viridis", "colorbar": {"title": {"text": "dB"}, "thickness": 12}}
+    traces.append(curve("", [None], [None], mode="markers", marker=scale))
+    return Figure("The plate, coloured by excitation", traces, axes("x (mm)", "y (mm)", equal=True) | {"showlegend": False}, "Seen from the radiating side.")
+
+
+def plate_figures(model: PlateModel, blocking_radius: float, level: float | None) -> list[Figure]:
+    plate, hand = model.plate, model.hand
+    solution = solve(plate)
+    radiation = Radiation(solution)
+    peak = radiation.lobes(hand).peak
+    angles, phi = np.linspace(0, np.pi / 2, int(20 / radiation.lobe_width)), np.linspace(0, 2 * np.pi, 360, endpoint=False)
+    cones = np.sin(angles)[:, None, None] * np.column_stack([np.cos(phi), np.sin(phi)])
+    envelopes = {name: radiation.gain(cones, side).max(axis=1) / peak for name, side in (("Co-polar", hand), ("Cross-polar", -hand))}
+    near = np.linspace(-1, 1, 241) * min(np.pi / 2, 6 * radiation.lobe_width)
+    ranged = {"Far field": radiation.gain(np.outer(np.sin(near), [1, 0]), hand) / peak, f"At {_RANGE:g} m": radiation.gain_at_range(near, _RANGE, hand) / peak}
+    x = np.linspace(-1.1, 1.1, 221) * plate.radius
+    above = radiation.field_above(x, 4 * np.pi / radiation.k, hand)
+    probe = [
+        curve("Amplitude", x * 1e3, decibels(np.abs(above / np.abs(above).max()) ** 2)),
+        curve("Phase", x * 1e3, np.degrees(np.angle(above / above.sum())), yaxis="y2"),
+    ]
+    lengths = curve("Slots", plate.slots.radii * 1e3, plate.slots.lengths * 1e3, mode="markers", marker={"size": 3})
+    return [
+        _plate(solution, blocking_radius),
+        uv_figure("Co-polar pattern over the hemisphere", partial(radiation.gain, hand=hand), level, peak),
+        cut_figure("Pattern against its mask", angles, envelopes, mask(level, model.edge), level, "The highest level over all azimuths."),
+        Figure("Slot length against radius", [lengths], axes("Radius (mm)", "Length (mm)")),
+        Figure("Field two wavelengths above the plate", probe, second_axis(axes("x (mm)", "Amplitude (dB)"), "Phase (°)"), "Co-polar, along the x axis."),
+        cut_figure("Pattern on a finite range", near, ranged, [], level, "In the xz plane, relative to the far-field peak."),
+    ]
+
+
+def sweep_figures(rows: Sequence[Mapping[str, Any]], level: float | None) -> list[Figure]:
+    solved = [row for row in rows if "metrics" in row]
+    if not solved:
+        return []
+    frequencies = [row["frequency"] / 1e9 for row in solved]
+    gain, *levels = (
+        curve(name, frequencies, [row["metrics"][metric] for row in solved], mode="lines+markers")
+        for name, metric in (("Gain", "gain_dbi"), ("Peak sidelobe", "peak_sll_db"), ("Reflection", "reflection_db"))
+    )
+    if level is not None:
+        levels.append(limit_line("Sidelobe limit", [frequencies[0], frequencies[-1]], [level, level]))
+    return [
+        Figure("Gain against frequency", [gain], axes("Frequency (GHz)", "Realised gain (dBi)")),
+        Figure("Sidelobes and reflection against frequency", levels, axes("Frequency (GHz)", "dB")),
+    ]

@@ -1,0 +1,103 @@
+"""A run's report: the answer first, then the antenna's own figures, then how the search went."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from slotwright.optimize.problem import Problem, Trial
+from slotwright.studies.documents import flattened
+from slotwright.studies.kinds.base import Exhibits, Outcome
+from slotwright.studies.report.page import render
+from slotwright.studies.report.parts import Figure, Table, axes, cell_text, curve, limit_line, verdict
+from slotwright.studies.report.tolerance import key_metrics, tolerance_tables
+from slotwright.studies.study import Study
+from slotwright.studies.units import shown
+
+
+def _variables(study: Study, values: Mapping[str, float]) -> list[tuple[str, str]]:
+    dimensions = {family: study.antenna.dimension(family) for family in {name.rstrip("0123456789") for name in values}}
+    return [(name, shown(value, dimensions[name.rstrip("0123456789")])) for name, value in values.items()]
+
+
+def _answer_tables(study: Study, result: Mapping[str, Any]) -> list[Table]:
+    best, baseline = result["best"], result.get("baseline")
+    others = {"Worst corner": best.get("worst_case"), "Six-step baseline": baseline and baseline["metrics"], "Convex bound": result.get("bound")}
+    columns = {"This design": best["metrics"]} | {name: metrics for name, metrics in others.items() if metrics}
+    limits = {limit.metric: str(limit).partition(" ")[2] for limit in study.constraints}
+    aims = {aim.metric: "maximise" if aim.maximize else "minimise" for aim in study.objectives}
+    rows = [
+        [name, ", ".join(filter(None, (aims.get(name), limits.get(name)))), *(metrics.get(name) for metrics in columns.values())]
+        for name in dict.fromkeys([*aims, *limits, *best["metrics"]])
+    ]
+    caption = "The front's best design in the first objective. " if "front" in result else ""
+    if bound := result.get("bound"):
+        caption += f"No real, non-negative amplitude within this main lobe gains more than {bound['efficiency'] - best['metrics']['efficiency']:.4f} of efficiency." * result["feasible"]
+    design = _variables(study, best["variables"]) + [("file", name) for name in result["files"] if "/" not in name and name != "report.html"]
+    hint = "Variables describe the layout that refinement started from; slots.csv is the design." if "stages" in result else ""
+    return [Table("Figures", ["Metric", "Asked", *columns], rows, caption), Table("The design", ["", "Value"], design, hint)]
+
+
+def _convergence(problem: Problem, trials: list[Trial], title: str, bound: float | None = None) -> Figure:
+    aim, stride = problem.objectives[0], len(trials) // 1500 + 1
+    groups: dict[bool, list[tuple[int, float]]] = {False: [], True: []}
+    leader, record = math.inf, []
+    for number, trial in enumerate(trials, 1):
+        if not trial.error:
+            met, value = not problem.violation(trial), trial.metrics[aim.metric]
+            if number % stride == 0:
+                groups[met].append((number, value))
+            if met and (cost := -value if aim.maximize else value) < leader:
+                leader = cost
+                record.append((number, value))
+    traces = [
+        curve(name, *zip(*groups[met], strict=True), mode="markers", marker={"size": 3 if len(trials) > 200 else 6, "color": colour})
+        for met, name, colour in ((False, "Misses a limit", "#c5ccd3"), (True, "Feasible", "#7fb0e0"))
+        if groups[met]
+    ]
+    if record:
+        traces.append(curve("Best so far", *zip(*record, (len(trials), record[-1][1]), strict=True), line={"shape": "hv", "color": "#1f5fa8"}))
+    if bound is not None:
+        traces.append(limit_line("Convex bound", [1, len(trials)], [bound, bound]))
+    return Figure(title, traces, axes("Design", aim.metric))
+
+
+def _front(study: Study, outcome: Outcome, bound: Mapping[str, list[float]] | None) -> Figure:
+    y, x = (aim.metric for aim in study.objectives[:2])
+    front = outcome.front[:: len(outcome.front) // 1000 + 1]
+    traces = [limit_line("Convex bound", bound[x], bound[y])] if bound and x in bound and y in bound else []
+    points = ([trial.metrics[name] for trial in front] for name in (x, y))
+    traces.append(curve("Pareto front", *points, mode="markers", marker={"size": 7, "color": "#1f5fa8"}))
+    designs = [
+        [*[("layout", trial.stage)] * trial.stage.endswith(".csv"), *_variables(study, trial.variables), *((name, cell_text(value)) for name, value in trial.metrics.items())]
+        for trial in front
+    ]
+    return Figure("Pareto front", traces, axes(x, y), "Point at a design to see it; pareto.csv lists them all.", wide=True, designs=designs)
+
+
+def run_page(study: Study, outcome: Outcome, exhibits: Exhibits, result: Mapping[str, Any]) -> str:
+    figures, tables = list(exhibits.figures), _answer_tables(study, result)
+    if len(study.objectives) > 1 and outcome.front:
+        figures.insert(0, _front(study, outcome, exhibits.front_bound))
+    bound = (result.get("bound") or {}).get(study.objectives[0].metric) if study.objectives[0].metric == "efficiency" else None
+    for estimated, title in ((True, "Search on the continuous estimate"), (False, "Convergence")):
+        trials = [trial for trial in outcome.trials if trial.stage.startswith("estimate") == estimated]
+        known = next((trial.metrics for trial in trials if not trial.error), {})
+        if study.objectives[0].metric in known:
+            problem = Problem(outcome.model, [], study.objectives, [limit for limit in study.constraints if limit.metric in known])
+            figures.append(_convergence(problem, trials, title, bound))
+    appendix = list(exhibits.tables)
+    if stages := result.get("stages"):
+        names = key_metrics(study, result["best"]["metrics"])
+        rows = [[stage["stage"], *map(stage["metrics"].get, names)] for stage in stages]
+        appendix.append(Table("Stages", ["Stage", *names], rows, "All but the estimate are whole-plate solves."))
+    about = flattened(study.document) | {"seed": result["seed"], "versions": ", ".join(map(" ".join, result["versions"].items()))}
+    appendix.append(Table("The study", ["Key", "Value"], list(about.items())))
+    notes = list(result["notes"])
+    if result.get("stopped"):
+        notes.append(f"Stopped early ({result['stopped']}): this is the best design so far.")
+    if result.get("failed"):
+        notes.append(f"{result['failed']} designs could not be evaluated; trials.csv says why.")
+    return render(
+        study.name, verdict(result), result["feasible"], notes=notes, tables=tables + tolerance_tables(study, result),
+        figures=figures, appendix=appendix, footer=study.antenna.leaves_out,
+    )
