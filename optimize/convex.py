@@ -10,8 +10,10 @@ from scipy import sparse, special
 from slotwright.models.base import ComplexArray, FloatArray, gauss_panels, wavenumber
 from slotwright.models.rlsa.aperture import Aperture
 
+Block = tuple[object, FloatArray, list[object]]
 
-def _solve(cost: FloatArray, blocks: Sequence[tuple[object, FloatArray, list[object]]], quadratic: object = None) -> FloatArray | None:
+
+def _solve(cost: FloatArray, blocks: Sequence[Block], quadratic: object = None) -> FloatArray | None:
     """Minimise ½xᵀQx + cost·x with each block's `offset + matrix @ x` in its cones; None if nothing is feasible."""
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads = False, 1
@@ -51,7 +53,7 @@ def aperture_bound(aperture: Aperture, max_coupling: float, sll_db: float | None
     amplitude, drop, mean = sparse.hstack([eye, none]), sparse.hstack([none, before - eye]), sparse.hstack([none, before + eye])
     interleave = np.arange(3 * rings).reshape(3, -1).T.ravel()
 
-    def square_below(matrix: object, offset: FloatArray) -> tuple[object, FloatArray, list[object]]:
+    def square_below(matrix: object, offset: FloatArray) -> Block:
         """A² ≤ offset + matrix @ x, ring by ring."""
         rows = sparse.vstack([matrix, matrix, 2 * amplitude], format="csr")[interleave]
         return rows, np.concatenate([offset + 1, offset - 1, 0 * offset])[interleave], [clarabel.SecondOrderConeT(3)] * rings
@@ -83,30 +85,44 @@ def aperture_bound(aperture: Aperture, max_coupling: float, sll_db: float | None
         active |= broken
 
 
-def optimal_weights(
-    positions: FloatArray, k: float, beam: FloatArray, sidelobes: FloatArray, sll_db: float | FloatArray,
-    nulls: FloatArray | None = None,
-) -> ComplexArray:  # fmt: skip
-    """The weights of highest taper efficiency whose array factor is 1 towards `beam` and keeps a mask.
+def _pattern_rows(positions: FloatArray, k: float, directions: FloatArray) -> FloatArray:
+    """Rows (directions, 2, 2n) that give the array factor's real and imaginary parts from those of n × the weights."""
+    phase = np.exp(1j * k * directions @ positions.T) / len(positions)
+    return np.stack([np.hstack([phase.real, -phase.imag]), np.hstack([phase.imag, phase.real])], axis=1)
 
-    `positions` is (n, d) and directions are cosines. The pattern is at most `sll_db` (one level, or one each) in the
-    directions `sidelobes` (m, d), and zero towards `nulls`. Raises ValueError where no weights can do that.
+
+def masked_weights(
+    positions: FloatArray, k: float, directions: FloatArray, low: FloatArray, high: FloatArray
+) -> ComplexArray:
+    """The weights of least power whose array factor has a real part of at least `low`, and a size of at most `high`.
+
+    A `low` of 0 and a `high` of infinity set no limit, and a `high` of 0 is a null.
     """
-    count = len(positions)
-
-    def parts(directions: FloatArray) -> FloatArray:
-        """Rows (m, 2, 2n) that give the pattern's real and imaginary parts."""
-        phase = np.exp(1j * k * directions @ positions.T) / count
-        return np.stack([np.hstack([phase.real, -phase.imag]), np.hstack([phase.imag, phase.real])], axis=1)
-
-    fixed = parts(np.vstack([beam] if nulls is None else [beam, nulls])).reshape(-1, 2 * count)
-    limits = np.broadcast_to(10 ** (np.asarray(sll_db) / 20), len(sidelobes))
-    cones = np.pad(parts(sidelobes) / limits[:, None, None], ((0, 0), (1, 0), (0, 0))).reshape(-1, 2 * count)
-    blocks = [
-        (fixed, -np.eye(1, len(fixed))[0], [clarabel.ZeroConeT(len(fixed))]),
-        (cones, np.tile([1.0, 0, 0], len(sidelobes)), [clarabel.SecondOrderConeT(3)] * len(sidelobes)),
+    count, rows = len(positions), _pattern_rows(positions, k, directions)
+    capped = (high > 0) & np.isfinite(high)
+    cones = np.pad(rows[capped] / high[capped, None, None], ((0, 0), (1, 0), (0, 0))).reshape(-1, 2 * count)
+    nulls = rows[high == 0].reshape(-1, 2 * count)
+    blocks: list[Block] = [
+        (nulls, np.zeros(len(nulls)), [clarabel.ZeroConeT(len(nulls))]),
+        (rows[low > 0, 0], -low[low > 0], [clarabel.NonnegativeConeT(int((low > 0).sum()))]),
+        (cones, np.tile([1.0, 0, 0], capped.sum()), [clarabel.SecondOrderConeT(3)] * int(capped.sum())),
     ]
     x = _solve(np.zeros(2 * count), blocks, sparse.identity(2 * count) / count)
     if x is None:
         raise ValueError("no weights meet this mask; widen the main lobe or raise the sidelobe level")
     return (x[:count] + 1j * x[count:]) / count
+
+
+def optimal_weights(
+    positions: FloatArray, k: float, beam: FloatArray, sidelobes: FloatArray, sll_db: float | FloatArray,
+    nulls: FloatArray | None = None,
+) -> ComplexArray:
+    """The weights of highest taper efficiency whose array factor is 1 towards `beam` and keeps a mask.
+
+    `positions` is (n, d) and directions are cosines. The pattern is at most `sll_db` (one level, or one each) in the
+    directions `sidelobes` (m, d), and zero towards `nulls`. Raises ValueError where no weights can do that.
+    """
+    directions = np.vstack([beam, sidelobes, *([] if nulls is None else [nulls])])
+    high = np.zeros(len(directions))
+    high[0], high[1 : 1 + len(sidelobes)] = np.inf, 10 ** (np.asarray(sll_db) / 20)
+    return masked_weights(positions, k, directions, np.eye(1, len(directions))[0], high)

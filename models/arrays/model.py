@@ -44,7 +44,7 @@ class Excitation:
 class ArrayModel:
     """The fields are the keys of `[antenna]`, in SI. `given` holds the positions and normals of a layout from a file.
 
-    `taper` is a name, or a function of the positions (n, 3) and the design that gives the steered weights.
+    `taper` is a name, or a function of the elements and the design that gives the steered weights.
     """
 
     frequency: float
@@ -54,7 +54,7 @@ class ArrayModel:
     arc_radius: float = 0.0
     element: str = "isotropic"
     element_exponent: float = 1.0
-    taper: str | Callable[[FloatArray, Design], ComplexArray] = "uniform"
+    taper: str | Callable[[Elements, Design], ComplexArray] = "uniform"
     realise: str = "amplitude"
     beam: Beam | None = None
     scan: float = 0.0
@@ -89,10 +89,11 @@ class ArrayModel:
             positions = np.pad(flat, ((0, 0), (0, 1)))
         return Elements(positions, self.element, self.element_exponent, normals)
 
-    def _taper(self, positions: FloatArray, design: Design) -> ComplexArray:
+    def _taper(self, elements: Elements, design: Design) -> ComplexArray:
         """Unsteered weights; a grid takes a line taper along each axis."""
+        positions = elements.positions
         if callable(self.taper):
-            return self.taper(positions, design) * np.exp(1j * wavenumber(self.frequency) * positions @ self.direction)
+            return self.taper(elements, design) * np.exp(1j * wavenumber(self.frequency) * positions @ self.direction)
         if self.beam is not None and self.taper in ("fourier", "woodward-lawson"):
             method = synthesis.fourier if self.taper == "fourier" else synthesis.woodward_lawson
             return method(len(positions), design["spacing"], wavenumber(self.frequency), self.beam.wanted())
@@ -114,7 +115,7 @@ class ArrayModel:
 
     def excite(self, design: Design) -> Excitation:
         elements, centre = self.elements(design), wavenumber(self.frequency)
-        weights = self._taper(elements.positions, design)
+        weights = self._taper(elements, design)
         weights = weights / np.abs(weights).max() + design.get("end_correction", 0.0)
         if self.realise == "thinning":
             kept = geometry.thin(np.abs(weights), int(design["thinning_seed"]))

@@ -58,14 +58,21 @@ def propagation(cutoff: FloatArray, magnetic: BoolArray, k: FloatArray | float) 
 
 
 @lru_cache(maxsize=256)
-def lowest_modes(width: float, height: float, count: int, odd_m: bool = False, even_n: bool = False) -> Modes:
-    """The `count` modes with the fewest half waves, less those that a mirror symmetry leaves unexcited.
+def lowest_modes(
+    width: float, height: float, count: int, two_polarizations: bool = False, odd_m: bool = False, even_n: bool = False
+) -> Modes:
+    """The `count` modes that matter most, less those that a mirror symmetry leaves unexcited.
 
-    They are ordered by √(m² + n²), not by cut-off: the field is as singular at the edges of a narrow stub as at those
-    of a full guide.
+    They are ordered by their half waves, not by cut-off: the field is as singular at the edges of a narrow stub as at
+    those of a full guide. It is singular where it crosses an edge, so with one polarisation n rises faster than m.
     """
-    top = int(np.sqrt(count)) + 2
+
+    def order(mode: tuple[int, int, bool]) -> tuple[float, ...]:
+        m, n, _ = mode
+        return (m if two_polarizations else 2.5 * max(m - 1, 0)) ** 2 + n**2, n, m
+
+    top = 2 * int(np.sqrt(count)) + 2
     every = [(m, n, tm) for m in range(top) for n in range(top) for tm in (False, True) if m + n and (m * n or not tm)]
-    lowest = sorted(every, key=lambda mode: (mode[0] ** 2 + mode[1] ** 2, mode[1], mode[2]))[:count]
+    lowest = sorted(every, key=order)[:count]
     m, n, magnetic = zip(*(mode for mode in lowest if (mode[0] % 2 or not odd_m) and not (mode[1] % 2 and even_n)), strict=True)
     return Modes(width, height, np.array(m), np.array(n), np.array(magnetic))

@@ -16,7 +16,7 @@ from slotwright.models.waveguide.apertures import Opening, check_openings
 from slotwright.models.waveguide.exterior import exterior_admittance
 from slotwright.models.waveguide.modes import Modes, lowest_modes, propagation
 
-MODES = 58
+MODES = 66
 """In each aperture, unless a caller asks for another number."""
 MOST_UNKNOWNS = 12_000
 _UNSEEN = 2e-4  # a mode whose admittance changes by less than this share is left as in an endless guide
@@ -26,7 +26,7 @@ def modes_of(openings: Sequence[Opening], k: float, count: int) -> list[Modes]:
     """Each aperture's modes. Guides that share a centre line, and carry only TE10, excite only modes of its symmetry."""
     single = not any(o.driven and o.height * k > np.pi for o in openings)
     odd_m, even_n = (single and np.ptp(values) < 1e-12 for values in ([o.x for o in openings], [o.y for o in openings]))
-    modes = [lowest_modes(opening.width, opening.height, count, bool(odd_m), bool(even_n)) for opening in openings]
+    modes = [lowest_modes(opening.width, opening.height, count, not single, bool(odd_m), bool(even_n)) for opening in openings]
     if (unknowns := sum(map(len, modes))) > MOST_UNKNOWNS:
         raise ModelError(
             f"{len(openings)} apertures of {count} modes make {unknowns} unknowns, over the limit of {MOST_UNKNOWNS}; use fewer modes"

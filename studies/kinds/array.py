@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, ValidationInfo, model_validator
 
 from slotwright.models.arrays.model import ArrayModel, Beam
 from slotwright.models.base import LIGHT_SPEED, ComplexArray, FloatArray, rows_of, wavenumber
-from slotwright.optimize.convex import optimal_weights
+from slotwright.optimize.convex_taper import ConvexTaper
 from slotwright.optimize.runner import Runner
 from slotwright.studies.files.layouts import MOST_ELEMENTS, read_positions
 from slotwright.studies.files.tables import csv_text
@@ -39,27 +39,6 @@ class BeamSection(Section):
             raise ValueError("angles must rise: two of them, or for a table one for each of levels_db")
         Beam(**self.model_dump()).wanted()
         return self
-
-
-@dataclass(frozen=True)
-class _ConvexTaper:
-    """The most efficient weights that keep the array factor under `taper_sll_db` beyond `main_lobe_edge` of the beam."""
-
-    k: float
-    beam: tuple[float, ...]
-    nulls: tuple[tuple[float, ...], ...]
-
-    def __call__(self, positions: FloatArray, design: Mapping[str, float]) -> ComplexArray:
-        planar, size = bool(np.ptp(positions[:, 1])), self.k * np.ptp(positions, axis=0).max() / np.pi + 2
-        axis = np.linspace(-1, 1, int((5 if planar else 16) * size))
-        edge, beam = math.sin(design["main_lobe_edge"]), np.array(self.beam)
-        phi = np.linspace(0, 2 * np.pi, 48 if planar else 2, endpoint=False)
-        ring = beam[:2] + edge * np.column_stack([np.cos(phi), np.sin(phi)])
-        grid = np.stack(np.meshgrid(axis, axis if planar else [0.0]), -1).reshape(-1, 2)
-        flat = np.vstack([grid[np.linalg.norm(grid - beam[:2], axis=1) > edge], ring])
-        flat = flat[(flat**2).sum(axis=1) <= 1]
-        mask = np.column_stack([flat, np.sqrt(1 - (flat**2).sum(axis=1))])
-        return optimal_weights(positions, self.k, beam, mask, design["taper_sll_db"], np.array(self.nulls).reshape(-1, 3))
 
 
 class ArrayKind(Kind):
@@ -141,7 +120,8 @@ class ArrayKind(Kind):
             "row_spacing": (self.is_grid, Parameter(LENGTH)),
             "taper_sll_db": (self.taper in _LEVELLED, Parameter(SIDELOBE, (-60, -15))),
             "nbar": ("taylor" in self.taper, Parameter(Quantity("number", 1, 100, integer=True), (2, 10))),
-            "main_lobe_edge": (self.taper == "convex", Parameter(Quantity("angle", 0, math.pi / 2, above=True))),
+            "taper_ripple_db": (self.taper == "convex" and self.beam, Parameter(Quantity("level", 0, 20, above=True), (0.2, 3))),
+            "main_lobe_edge": (self.taper == "convex" and not self.beam, Parameter(Quantity("angle", 0, math.pi / 2, above=True))),
             "end_correction": (True, Parameter(Quantity("number", -10, 1e6))),
             "thinning_seed": (self.realise == "thinning", Parameter(Quantity("number", 0, 2**31, integer=True), (0, 9999))),
             "feed_distance": (self.feed == "space", Parameter(LENGTH)),
@@ -175,7 +155,7 @@ class ArrayKind(Kind):
         if self.taper != "convex":
             return model
         nulls = tuple(tuple(replace(model, scan=angle).direction) for angle in self.nulls)
-        return replace(model, taper=_ConvexTaper(wavenumber(self.frequency), tuple(model.direction), nulls))
+        return replace(model, taper=ConvexTaper(wavenumber(self.frequency), tuple(model.direction), nulls, model.beam))
 
     def starts(self, study: Study) -> list[dict[str, float]]:
         """The taper as it is, where each element's weight or phase may then be changed."""

@@ -1,0 +1,163 @@
+"""Published and independently computed figures, recomputed.
+
+The FDTD figures come from openEMS 0.0.35. A comparison with no tolerance is shown for information.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from slotwright.models.arrays import dipoles, geometry, tapers
+from slotwright.models.base import LIGHT_SPEED, decibels, gauss_panels, wavenumber
+from slotwright.models.rlsa.aperture import Aperture, TaperModel, six_step_baseline
+from slotwright.models.rlsa.cell import single_row
+from slotwright.models.rlsa.guide import Guide
+from slotwright.models.rlsa.slots import Slots
+from slotwright.models.waveguide.apertures import Opening
+from slotwright.models.waveguide.decay import blind_angle, fit_decay
+from slotwright.models.waveguide.model import Stubs, WaveguideModel
+from slotwright.models.waveguide.network import solve
+from slotwright.models.waveguide.radiation import Scan, element_pattern, polarization_rotation
+from slotwright.optimize.convex import aperture_bound
+from slotwright.optimize.workers import one_blas_thread
+from slotwright.studies.running import evaluate
+
+Row = tuple[str, float, float, float | None]
+"""A figure's name, its reference value, ours, and the tolerance."""
+_THESIS_FREQUENCY = 9.1638e9
+_THESIS_WAVELENGTH = LIGHT_SPEED / _THESIS_FREQUENCY
+
+
+@dataclass(frozen=True)
+class Comparison:
+    source: str
+    figure: str
+    reference: float
+    ours: float
+    tolerance: float | None
+
+    @property
+    def agrees(self) -> bool | None:
+        return None if self.tolerance is None else bool(abs(self.ours - self.reference) <= self.tolerance)
+
+
+def continuous_aperture() -> Iterator[Row]:
+    """Continuous RLSA, 500 mm at 12 GHz with α ≤ 23.8 /m (separately computed)"""
+    aperture = Aperture(12e9, 0.25, 0.025)
+    designs = {"taylor_sll_db": np.full(2, -30.0), "nbar": np.array([1.0, 5]), "end_correction": np.zeros(2)}
+    ours = TaperModel(aperture, 23.8).evaluate(designs)
+    for metric, references, tolerance in (
+        ("efficiency", (0.8463, 0.8069), 0.002), ("termination_loss", (0.1451, 0.0586), 0.002),
+        ("peak_sll_db", (-16.87, -26.13), 0.05), ("hpbw_deg", (2.930, 3.318), 0.005),
+    ):
+        for name, reference, value in zip(("uniform", "Taylor −30 dB"), references, ours[metric], strict=True):
+            yield f"{name}: {metric}", reference, value, tolerance
+    for level, edge, reference in ((-25, 0.075, 0.865), (-30, 0.085, 0.803)):
+        bound = aperture_bound(aperture, 23.8, level, edge)
+        yield f"convex optimum at {level} dB: efficiency", reference, bound.efficiency if bound else 0.0, 0.002
+
+
+def rlsa_table() -> Iterator[Row]:
+    """Takahashi, Nakagawa and Abe, Table 1, beside our unrefined layouts on the whole plate (the paper gives no slot sizes)"""
+    antenna = {
+        "kind": "rlsa", "frequency": "12 GHz", "diameter": "500 mm", "blocking_diameter": "50 mm", "guide_height": "3 mm",
+        "permittivity": 1.5, "slot_width": "1 mm", "max_coupling": "23.8 /m",
+    }
+    taylor, corrected = six_step_baseline(TaperModel(Aperture(12e9, 0.25, 0.025), 23.8), -25) or []
+    for name, design, published in (
+        ("uniform", taylor | {"nbar": 1}, (-18.1, 34.6, 0.735, 3.1, 0.145, 1808)),
+        ("Taylor", taylor, (-25.3, 32.9, 0.488, 3.5, 0.329, 1922)),
+        ("corrected", corrected, (-25.3, 34.1, 0.645, 3.7, 0.008, 1804)),
+    ):
+        ours = evaluate({"antenna": antenna, "variables": design | {"pair_pitch": "12.5 mm"}})["metrics"]
+        for metric, reference in zip(("first_sll_db", "gain_dbi", "efficiency", "hpbw_deg", "termination_loss", "slot_count"), published, strict=True):
+            yield f"{name}: {metric}", reference, ours[metric], None
+
+
+def fdtd() -> Iterator[Row]:
+    """FDTD at 12 GHz (a row of slots) and 9.1638 GHz (open waveguides): distance in the complex plane"""
+    for length, reference in ((6, 0.0171 + 0.1067j), (8, 0.123 + 0.2537j), (10, 0.49 + 0.2581j), (11, 0.6117 + 0.0642j)):
+        row = single_row(Guide(12e9, 3e-3, 1.5), Slots(np.array([[0, 0, np.pi / 2, length / 1e3, 1e-3]])), 12.5e-3)
+        yield f"{length} mm slots: S11", 0, abs(row.reflection - reference), 0.012
+    pair = solve([Opening(0, y, 22.9e-3, 10.2e-3) for y in (0, 22.9e-3)], wavenumber(_THESIS_FREQUENCY)).scattering
+    for name, ours, reference in zip(("S11", "S21"), pair[0], (0.089 - 0.2352j, 0.1299 - 0.0462j), strict=True):
+        yield f"E-plane pair: {name}", 0, abs(ours - reference), 0.012
+
+
+def _thesis_line(count: int, pitch: float, axis: float = 90, stubs: Stubs | None = None) -> WaveguideModel:
+    centres = geometry.line(count, pitch * _THESIS_WAVELENGTH, np.radians(axis)).round(15)
+    guides = tuple(Opening(x, y, 0.7 * _THESIS_WAVELENGTH, 0.31179 * _THESIS_WAVELENGTH) for x, y in centres.tolist())
+    return WaveguideModel(_THESIS_FREQUENCY, guides, Scan(np.radians(15), np.radians(15), np.radians(axis)), stubs, modes=1)
+
+
+def thesis_decay() -> Iterator[Row]:
+    """Sugio, Tables 5.1 to 5.4: the decay fit from the centre of 31 guides, TE10 alone (the thesis does not say which ports it fits)"""
+    for axis, pitch, *published in (
+        (90, 0.4, 0.0887, 1.1818, 1.0161, -142.37), (90, 0.5, 0.0644, 1.1493, 1.0121, -135.77),
+        (90, 0.6, 0.0826, 1.1256, 1.0112, -127.61), (90, 0.7, 0.0988, 1.0846, 1.0095, -124.95),
+        (90, 0.8, 0.1092, 1.0688, 1.0081, -127.72), (75, 0.8, 0.1010, 1.0638, 1.0082, -124.15),
+        (60, 0.8, 0.0788, 1.0641, 1.0089, -114.36), (45, 0.8, 0.0516, 1.1042, 1.0117, -96.09),
+        (30, 0.8, 0.0296, 1.2593, 1.0190, -64.04), (15, 0.8, 0.0240, 1.7219, 1.0135, -16.79),
+        (0, 0.8, 0.0232, 2.0940, 1.0093, 1.55),
+    ):
+        fit = fit_decay(pitch * np.arange(1, 16), _thesis_line(31, pitch, axis).network({}).scattering[16:, 15])
+        ours = fit.amplitude, fit.exponent, fit.slowness, float(np.degrees(fit.phase))
+        for name, reference, value, tolerance in zip("ABCα", published, ours, (0.01 * published[0], 0.02, 0.01, 4), strict=True):
+            yield f"{axis}°, {pitch}λ: {name}", reference, value, tolerance if axis == 90 and pitch >= 0.6 else None
+
+
+def thesis_patterns() -> Iterator[Row]:
+    """Sugio, chapters 4 to 6, TE10 alone (the thesis gives round figures; finer ones are separately computed)"""
+    alone = complex(_thesis_line(1, 1).network({}).admittance[0, 0])
+    yield "one guide: conductance", 0.7837, alone.real, 0.0005
+    yield "one guide: susceptance", 0.4151, alone.imag, 0.0005
+    array, angles = _thesis_line(31, 0.7), np.radians(np.arange(0, 40, 0.05))
+    network = array.network({})
+    pattern = decibels(element_pattern(network, 15, array.scan, angles))
+    yield "0.7λ: depth of the dip, dB (thesis: about 4)", 4.9, pattern[0] - pattern.min(), 0.1
+    yield "0.7λ: angle of the dip, degrees (thesis: near 27)", 27.3, np.degrees(angles[pattern.argmin()]), 0.2
+    slowness = fit_decay(0.7 * np.arange(1, 16), network.scattering[16:, 15]).slowness
+    yield "0.7λ: blind angle by equation 5.11, degrees", 27, np.degrees(blind_angle(0.7, 31, slowness) or 0), 0.5
+    guide_wavelength = _THESIS_WAVELENGTH / np.sqrt(1 - 1 / 1.4**2)
+    array = _thesis_line(15, 0.8, stubs=Stubs(1, 0.0, 0.8 * _THESIS_WAVELENGTH, 0.31179 * _THESIS_WAVELENGTH))
+    margins = array.evaluate({"stub_depth_1": guide_wavelength * np.array([0, 1 / 4, 11 / 32])})["grating_margin_db"]
+    for name, reference, margin in zip(("no stubs", "λg/4 (thesis: about 9)", "11λg/32 (thesis: about 9)"), (1.3, 8.8, 9.2), margins, strict=True):
+        yield f"0.8λ at 15°: grating margin, dB, {name}", reference, margin, 0.2
+    side, turns = 0.6 * _THESIS_WAVELENGTH, []
+    for pitch, axis in ((0.9, 0), (0.9, 30), (0.9, 45), (0.9, 60), (0.9, 90), (0.7, 0), (0.7, 90)):
+        centres = geometry.line(2, pitch * _THESIS_WAVELENGTH, np.radians(axis)).tolist()
+        pair = solve([Opening(x, y, side, side) for x, y in centres], wavenumber(_THESIS_FREQUENCY), modes=2)
+        turns += [abs(polarization_rotation(pair, drive)) for drive in np.radians(np.arange(0, 180, 5))]
+    yield "two 0.6λ square guides: most polarisation rotation, degrees", 4, np.degrees(max(turns)), 1
+
+
+def line_arrays() -> Iterator[Row]:
+    """Line arrays and half-wave dipoles (published, and recomputed without rounding)"""
+    weights = tapers.chebyshev(5, -20)
+    yield "5-element Chebyshev, −20 dB: second weight (printed 1.6074)", 1.6085, weights[1] / weights[0], 0.0001
+    yield "5-element Chebyshev, −20 dB: centre weight (printed 1.9304)", 1.9319, weights[2] / weights[0], 0.0001
+    for level, nbar, edge, efficiency in ((-20, 3, -5.6, 0.953), (-25, 5, -8.0, 0.911), (-30, 7, -11.0, 0.862)):
+        end, centre = tapers.line_taylor(np.array([1.0, 0]), level, nbar)
+        yield f"Taylor {level} dB, n̄ = {nbar}: edge, dB", edge, float(decibels((end / centre) ** 2)), 0.1
+        yield f"Taylor {level} dB, n̄ = {nbar}: efficiency", efficiency, tapers.taper_efficiency(tapers.taylor(500, level, nbar)), 0.001
+    yield "dipole: resistance, Ω", 73.130, dipoles.SELF_IMPEDANCE.real, 0.001
+    yield "dipole: reactance, Ω", 42.545, dipoles.SELF_IMPEDANCE.imag, 0.001
+    z, shares = gauss_panels(np.linspace(-0.25, 0.25, 9), 10)
+    current, charge = np.cos(2 * np.pi * z) * shares, np.sin(2 * np.pi * z) * shares
+    for distance in (0.25, 0.5, 1.0):
+        path = np.hypot(distance, z[:, None] - z)
+        green = np.exp(-2j * np.pi * path) / path
+        direct, ours = 60j * np.pi * (current @ green @ current - charge @ green @ charge), complex(dipoles.mutual_impedance(distance))
+        yield f"mutual resistance at {distance}λ against direct integration, Ω", direct.real, ours.real, 0.001
+        yield f"mutual reactance at {distance}λ against direct integration, Ω", direct.imag, ours.imag, 0.001
+
+
+def validate() -> list[Comparison]:
+    """Every comparison; `agrees` is None for those that have no tolerance."""
+    with one_blas_thread():
+        return [
+            Comparison(str(source.__doc__), figure, float(reference), float(ours), tolerance)
+            for source in (continuous_aperture, rlsa_table, fdtd, thesis_decay, thesis_patterns, line_arrays)
+            for figure, reference, ours, tolerance in source()
+        ]
