@@ -38,7 +38,9 @@ def array_factor_grid(
         steps.append(step)
     middle = np.array([u[len(u) // 2], v[len(v) // 2]])
     shifted = weights * np.exp(1j * k * (positions @ middle))
-    x, y = (np.remainder(k * step * axis + np.pi, 2 * np.pi) - np.pi for step, axis in zip(steps, positions.T, strict=True))
+    x, y = (
+        np.remainder(k * step * axis + np.pi, 2 * np.pi) - np.pi for step, axis in zip(steps, positions.T, strict=True)
+    )
     return finufft.nufft2d1(x, y, shifted, (len(u), len(v)), eps=tolerance / 2, isign=1, nthreads=1, upsampfac=1.25)
 
 

@@ -96,7 +96,13 @@ def _climb(
     return points, levels[rows, best]
 
 
-def _highest(power: PowerPattern, points: FloatArray, levels: FloatArray, step: float, hole: tuple[FloatArray, float] | None = None) -> float:
+def _highest(
+    power: PowerPattern,
+    points: FloatArray,
+    levels: FloatArray,
+    step: float,
+    hole: tuple[FloatArray, float] | None = None,
+) -> float:
     """The largest of `levels`, after the highest samples have climbed to the peaks between them."""
     if not levels.size or levels.max() == 0:
         return 0.0

@@ -1,13 +1,17 @@
 """Compiled loops, and threads to run them on. No result depends on the number of threads."""
 
 import os
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+_local = threading.local()
 
 
 def compiled(function: Function) -> Function:
@@ -32,11 +36,24 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(8)
 
 
+def on_threads(function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+    """`function` of each item, in order. A call from inside such a call stays on its own thread."""
+    parts = 1 if getattr(_local, "busy", False) else min(thread_count(), len(items))
+    if parts <= 1:
+        return [function(item) for item in items]
+
+    def share(part: int) -> list[Outcome]:
+        _local.busy = True
+        try:
+            return [function(item) for item in items[len(items) * part // parts : len(items) * (part + 1) // parts]]
+        finally:
+            _local.busy = False
+
+    running = [_pool(os.getpid()).submit(share, part) for part in range(1, parts)]
+    return share(0) + [outcome for other in running for outcome in other.result()]
+
+
 def split(loop: Callable[..., None], count: int, *arguments: Any) -> None:
     """Run `loop(start, stop, *arguments)` over `range(count)`, a share on each thread."""
     parts = max(1, min(thread_count(), count // 64))
-    first, *others = pairwise(count * part // parts for part in range(parts + 1))
-    running = [_pool(os.getpid()).submit(loop, *share, *arguments) for share in others]
-    loop(*first, *arguments)
-    for share in running:
-        share.result()
+    on_threads(lambda ends: loop(*ends, *arguments), list(pairwise(count * part // parts for part in range(parts + 1))))

@@ -7,6 +7,16 @@ from slotwright.optimize.search import Result, Settings, search
 from slotwright.optimize.workers import Workers
 
 __all__ = [
-    "Constraint", "Model", "Objective", "Problem", "Result", "Runner", "Settings", "Trial", "Variable", "Workers",
-    "optimal_weights", "search",
+    "Constraint",
+    "Model",
+    "Objective",
+    "Problem",
+    "Result",
+    "Runner",
+    "Settings",
+    "Trial",
+    "Variable",
+    "Workers",
+    "optimal_weights",
+    "search",
 ]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import clarabel
 import numpy as np
 from scipy import sparse, special
+from scipy.interpolate import make_interp_spline
 
 from slotwright.models.base import ComplexArray, FloatArray, gauss_panels, wavenumber
 from slotwright.models.rlsa.aperture import Aperture
@@ -20,7 +21,9 @@ def _solve(cost: FloatArray, blocks: Sequence[Block], quadratic: object = None) 
     matrices, offsets, cones = zip(*blocks, strict=True)
     square = sparse.csc_matrix((len(cost), len(cost)) if quadratic is None else sparse.triu(quadratic))
     rows = -sparse.vstack([sparse.csc_matrix(matrix) for matrix in matrices], format="csc")
-    found = clarabel.DefaultSolver(square, cost, rows, np.concatenate(offsets), [c for group in cones for c in group], settings).solve()
+    found = clarabel.DefaultSolver(
+        square, cost, rows, np.concatenate(offsets), [c for group in cones for c in group], settings
+    ).solve()
     status = str(found.status)
     if "Infeasible" in status:
         return None
@@ -38,7 +41,9 @@ class Bound:
     amplitude: FloatArray
 
 
-def aperture_bound(aperture: Aperture, max_coupling: float, sll_db: float | None, edge: float | None, rings: int = 120) -> Bound | None:
+def aperture_bound(
+    aperture: Aperture, max_coupling: float, sll_db: float | None, edge: float | None, rings: int = 120
+) -> Bound | None:
     """Maximise ∫Aρ dρ at unit input power, with α ≤ `max_coupling` and the pattern under `sll_db` beyond `edge`.
 
     The amplitude is constant over each ring. Only those directions at which the pattern would break the mask are
@@ -50,13 +55,21 @@ def aperture_bound(aperture: Aperture, max_coupling: float, sll_db: float | None
     # The unknowns are each ring's amplitude, then the power that leaves it outward; the input is 1.
     eye, none = sparse.identity(rings, format="csr"), sparse.csr_matrix((rings, rings))
     before, first = sparse.eye(rings, k=-1), np.eye(1, rings)[0]
-    amplitude, drop, mean = sparse.hstack([eye, none]), sparse.hstack([none, before - eye]), sparse.hstack([none, before + eye])
+    amplitude, drop, mean = (
+        sparse.hstack([eye, none]),
+        sparse.hstack([none, before - eye]),
+        sparse.hstack([none, before + eye]),
+    )
     interleave = np.arange(3 * rings).reshape(3, -1).T.ravel()
 
     def square_below(matrix: object, offset: FloatArray) -> Block:
         """A² ≤ offset + matrix @ x, ring by ring."""
         rows = sparse.vstack([matrix, matrix, 2 * amplitude], format="csr")[interleave]
-        return rows, np.concatenate([offset + 1, offset - 1, 0 * offset])[interleave], [clarabel.SecondOrderConeT(3)] * rings
+        return (
+            rows,
+            np.concatenate([offset + 1, offset - 1, 0 * offset])[interleave],
+            [clarabel.SecondOrderConeT(3)] * rings,
+        )
 
     limit = max_coupling * aperture.radius / middle
     blocks = [
@@ -74,13 +87,16 @@ def aperture_bound(aperture: Aperture, max_coupling: float, sll_db: float | None
     active = np.zeros(len(mask), bool)
     while True:
         rows = np.pad(area - mask[active], ((0, 0), (0, rings)))
-        x = _solve(np.append(-area, np.zeros(rings)), [*blocks, (rows, np.zeros(len(rows)), [clarabel.NonnegativeConeT(len(rows))])])
+        x = _solve(
+            np.append(-area, np.zeros(rings)),
+            [*blocks, (rows, np.zeros(len(rows)), [clarabel.NonnegativeConeT(len(rows))])],
+        )
         if x is None or (axis := float(area @ x[:rings])) < 1e-3:
             return None
         level = np.pad(mask @ x[:rings] / axis, 1)
         broken = (level[1:-1] > 1 + 1e-3) & (level[1:-1] >= level[:-2]) & (level[1:-1] >= level[2:]) & ~active
         if not broken.any():
-            profile = np.interp(aperture.radii / aperture.radius, middle, x[:rings])
+            profile = make_interp_spline(middle, x[:rings], k=1)(aperture.radii / aperture.radius)
             return Bound(2 * axis**2, 1 - float(area @ x[:rings] ** 2), np.maximum(profile, 0) / profile.max())
         active |= broken
 
@@ -114,7 +130,11 @@ def masked_weights(
 
 
 def optimal_weights(
-    positions: FloatArray, k: float, beam: FloatArray, sidelobes: FloatArray, sll_db: float | FloatArray,
+    positions: FloatArray,
+    k: float,
+    beam: FloatArray,
+    sidelobes: FloatArray,
+    sll_db: float | FloatArray,
     nulls: FloatArray | None = None,
 ) -> ComplexArray:
     """The weights of highest taper efficiency whose array factor is 1 towards `beam` and keeps a mask.

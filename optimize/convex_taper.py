@@ -24,16 +24,26 @@ class ConvexTaper:
     nulls: tuple[tuple[float, ...], ...] = ()
     shaped: Beam | None = None
 
-    def _pencil(self, grid: FloatArray, planar: bool, design: Mapping[str, float]) -> tuple[FloatArray, FloatArray, FloatArray]:
+    def _pencil(
+        self, grid: FloatArray, planar: bool, design: Mapping[str, float]
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
         edge, aim = np.sin(design["main_lobe_edge"]), np.array(self.aim[:2])
         phi = np.linspace(0, 2 * np.pi, 48 if planar else 2, endpoint=False)
-        away = np.vstack([grid[np.linalg.norm(grid - aim, axis=1) > edge], aim + edge * np.column_stack([np.cos(phi), np.sin(phi)])])
+        away = np.vstack(
+            [grid[np.linalg.norm(grid - aim, axis=1) > edge], aim + edge * np.column_stack([np.cos(phi), np.sin(phi)])]
+        )
         high = np.append(np.inf, np.full(len(away), 10 ** (design["taper_sll_db"] / 20)))
         return np.vstack([aim, away]), np.eye(1, len(high))[0], high
 
     @staticmethod
     def _shape(beam: Beam, axis: FloatArray, design: Mapping[str, float]) -> tuple[FloatArray, FloatArray, FloatArray]:
-        ends = np.sin(np.clip(np.repeat([beam.angles[0], beam.angles[-1]], 2) + beam.transition * np.array([-1, 0, 0, 1]), -np.pi / 2, np.pi / 2))
+        ends = np.sin(
+            np.clip(
+                np.repeat([beam.angles[0], beam.angles[-1]], 2) + beam.transition * np.array([-1, 0, 0, 1]),
+                -np.pi / 2,
+                np.pi / 2,
+            )
+        )
         u = np.append(axis, ends + 1e-9 * np.array([-1, 1, -1, 1]))
         low, ripple = beam.wanted()(u), 10 ** (design["taper_ripple_db"] / 20)
         outside = np.where((u < ends[0]) | (u > ends[3]), 10 ** (design["taper_sll_db"] / 20), ripple) * low.max()
@@ -45,12 +55,16 @@ class ConvexTaper:
         if self.shaped is not None:
             flat, low, high = self._shape(self.shaped, axis, design)
         else:
-            flat, low, high = self._pencil(np.stack(np.meshgrid(axis, axis if planar else [0.0]), -1).reshape(-1, 2), planar, design)
+            flat, low, high = self._pencil(
+                np.stack(np.meshgrid(axis, axis if planar else [0.0]), -1).reshape(-1, 2), planar, design
+            )
         visible = (flat**2).sum(axis=1) <= 1
         directions = np.column_stack([flat[visible], np.sqrt(1 - (flat[visible] ** 2).sum(axis=1))])
         alone = np.ones(len(directions))
         if elements.normals is None:
-            alone = np.maximum(np.abs(replace(elements, positions=np.zeros((1, 3))).field(np.ones(1), self.k, directions)), 1e-3)
+            alone = np.maximum(
+                np.abs(replace(elements, positions=np.zeros((1, 3))).field(np.ones(1), self.k, directions)), 1e-3
+            )
         nulls = np.array(self.nulls).reshape(-1, 3)
         low, high = (np.append(limit[visible] / alone, np.zeros(len(nulls))) for limit in (low, high))
         return masked_weights(elements.positions, self.k, np.vstack([directions, nulls]), low, high)

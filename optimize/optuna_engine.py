@@ -9,7 +9,9 @@ from slotwright.optimize.problem import Problem, Trial
 
 
 class OptunaEngine:
-    def __init__(self, problem: Problem, algorithm: str, seed: int, size: int, starts: Sequence[Mapping[str, float]]) -> None:
+    def __init__(
+        self, problem: Problem, algorithm: str, seed: int, size: int, starts: Sequence[Mapping[str, float]]
+    ) -> None:
         self.problem, self.size = problem, size
         self._blind = algorithm == "cmaes"  # it ignores constraints, so it is told `Problem.score`
         optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -17,9 +19,13 @@ class OptunaEngine:
             warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
             sampler: optuna.samplers.BaseSampler
             if algorithm == "tpe":
-                sampler = optuna.samplers.TPESampler(seed=seed, n_startup_trials=4 * size, multivariate=True, constant_liar=True)
+                sampler = optuna.samplers.TPESampler(
+                    seed=seed, n_startup_trials=4 * size, multivariate=True, constant_liar=True
+                )
             elif algorithm == "cmaes":
-                sampler = optuna.samplers.CmaEsSampler(seed=seed, popsize=size, sigma0=0.25, warn_independent_sampling=False)
+                sampler = optuna.samplers.CmaEsSampler(
+                    seed=seed, popsize=size, sigma0=0.25, warn_independent_sampling=False
+                )
             else:
                 sampler = optuna.samplers.NSGAIISampler(seed=seed, population_size=size)
         self._study = optuna.create_study(directions=["minimize"] * len(problem.objectives), sampler=sampler)

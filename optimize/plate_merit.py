@@ -80,9 +80,7 @@ class PatternMerit:
         self._rim_weights = 1j * guided * np.array([headings[:, 1], -headings[:, 0]])
         self._x, self._y = (mesh.transform(part) for part in np.vstack([k * directions, guided * headings]).T)
 
-    def __call__(
-        self, system: System, multipliers: FloatArray, stiffness: float, target: float
-    ) -> Score:
+    def __call__(self, system: System, multipliers: FloatArray, stiffness: float, target: float) -> Score:
         """Each limit is aimed at `target` times its value, with its penalty `stiffness` times as stiff as at first."""
         solution, goal, off_grid = system.solve(), self.goal, self._off_grid
         currents = system.footprints.spread(solution.voltages)
@@ -92,7 +90,10 @@ class PatternMerit:
         rim = 1 - solution.reflection + (self._rim_weights * points[:, off_grid:]).sum(0) / system.plate.feed_strength
         ratios = np.append(
             np.abs(field) / (abs(field[0]) * self._limits),
-            [abs(solution.reflection) / (goal.reflection or np.inf), np.mean(np.abs(rim) ** 2) / (goal.termination_loss or np.inf)],
+            [
+                abs(solution.reflection) / (goal.reflection or np.inf),
+                np.mean(np.abs(rim) ** 2) / (goal.termination_loss or np.inf),
+            ],
         )
         excess = np.maximum(ratios - target + multipliers / stiffness, 0)
 
@@ -109,7 +110,12 @@ class PatternMerit:
             source += (self._x.T * on_points.astype(np.complex64)[:, None]) @ self._y
             return system.gradient(solution, source, pull[-2] / solution.reflection - on_rim.sum())
 
-        return Score(-2 * float(np.log(abs(field[0]))), stiffness * float(self._stiffness @ excess**2) / 2, stiffness * excess, gradient)
+        return Score(
+            -2 * float(np.log(abs(field[0]))),
+            stiffness * float(self._stiffness @ excess**2) / 2,
+            stiffness * excess,
+            gradient,
+        )
 
 
 def rule_penalty(slots: Slots, goal: Goal, radius: float, wavelength: float) -> tuple[float, FloatArray]:
@@ -142,5 +148,7 @@ def rule_penalty(slots: Slots, goal: Goal, radius: float, wavelength: float) -> 
         nudge = step * np.eye(5)[column]
         gradient[:, column] = (cost(shortfalls(slots.table + nudge)) - cost(stray)).sum(axis=0) / step
         for moved, (a, b) in zip(pairs.T, ((one + nudge, other), (one, other + nudge)), strict=True):
-            np.add.at(gradient[:, column], moved, (cost(goal.min_wall - walls(a, b)) - cost(thin[thin > -spare])) / step)
+            np.add.at(
+                gradient[:, column], moved, (cost(goal.min_wall - walls(a, b)) - cost(thin[thin > -spare])) / step
+            )
     return float(cost(thin).sum() + cost(stray).sum()), gradient

@@ -20,7 +20,9 @@ class Moves:
         radii, azimuth = origin.radii, np.arctan2(origin.centres[:, 1], origin.centres[:, 0])
         self._outward = origin.centres / radii[:, None]
         # A unit of each move should matter about equally, and inner slots, in the stronger field, matter more.
-        self._units = np.outer((radii / radii.max()) ** 0.4, [wavelength / 100, wavelength / 25, 0.05, wavelength / 100])
+        self._units = np.outer(
+            (radii / radii.max()) ** 0.4, [wavelength / 100, wavelength / 25, 0.05, wavelength / 100]
+        )
         place = (radii - radii.min()) / max(np.ptp(radii), wavelength)
         knots = min(int(np.ptp(radii) / wavelength) + 3, 16)
         hats = np.maximum(1 - np.abs(place[:, None] * (knots - 1) - np.arange(knots)), 0)

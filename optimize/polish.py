@@ -31,20 +31,27 @@ def distinct_best(problem: Problem, trials: Sequence[Trial], count: int, apart: 
 
 
 def polish(
-    problem: Problem, trials: Sequence[Trial], budget: int, seed: int,
+    problem: Problem,
+    trials: Sequence[Trial],
+    budget: int,
+    seed: int,
     evaluate: Callable[[list[dict[str, float]]], list[Trial]],
 ) -> None:
     """Spend up to `budget` calls of `evaluate` near the best of `trials`. Integers stay as each start has them."""
     real = np.array([not variable.integer for variable in problem.free])
     count = max(int(real.sum()), 2)  # CMA-ES needs two dimensions; a spare one is ignored
     size = 8 if count < 8 else 16
-    starts = distinct_best(problem, trials, 2 ** int(np.clip(math.log2(max(budget, 1) / (12 * size * count**0.5)) + 1, 0, 4)))
+    starts = distinct_best(
+        problem, trials, 2 ** int(np.clip(math.log2(max(budget, 1) / (12 * size * count**0.5)) + 1, 0, 4))
+    )
     if not real.any() or not starts:
         return
     best = {index: problem.rank(start) for index, start in enumerate(starts)}
     places = [problem.encode(start.variables) for start in starts]
     bounds = np.tile([0.0, 1.0], (count, 1))
-    runs = [CMA(np.resize(np.clip(p[real], 0, 1), count), _STEP, bounds, seed=seed, population_size=size) for p in places]
+    runs = [
+        CMA(np.resize(np.clip(p[real], 0, 1), count), _STEP, bounds, seed=seed, population_size=size) for p in places
+    ]
     heats = int(math.log2(len(starts))) + 1
     for _ in range(heats):
         for _ in range(budget // (heats * size * len(best))):

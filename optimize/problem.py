@@ -101,7 +101,10 @@ class Problem:
         return {variable.name: round(value) if variable.integer else float(value) for variable, value in held}
 
     def excesses(self, trial: Trial) -> list[float]:
-        return [1e6 if trial.error else constraint.excess(trial.metrics[constraint.metric]) for constraint in self.constraints]
+        return [
+            1e6 if trial.error else constraint.excess(trial.metrics[constraint.metric])
+            for constraint in self.constraints
+        ]
 
     def violation(self, trial: Trial) -> float:
         """Zero for a feasible design."""

@@ -27,7 +27,9 @@ def _algorithm(name: str, size: int, sampling: Any) -> Any:
 
 
 class PymooEngine:
-    def __init__(self, problem: Problem, algorithm: str, seed: int, size: int, starts: Sequence[Mapping[str, float]]) -> None:
+    def __init__(
+        self, problem: Problem, algorithm: str, seed: int, size: int, starts: Sequence[Mapping[str, float]]
+    ) -> None:
         Config.warnings["not_compiled"] = False
         self.problem = problem
         random, count = np.random.default_rng(seed), len(problem.free)

@@ -7,7 +7,7 @@ solved afresh; only such checked layouts count as results, and the best of them 
 import json
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from itertools import islice
 
 import numpy as np
@@ -31,6 +31,9 @@ ROUND = 20
 _STIFFENING = 5  # rounds over which the penalty doubles
 _SOFTNESS = 0.01  # of the maximum over corners, in nepers of power
 _TOLERANCE = 3e-4
+# Left alone, refinement leans on the last digits of its solver. So once the design has settled, the same plate with
+# fewer basis functions is held to nearly the same limits, as a corner of its own. Real corners have that effect too.
+_COARSE, _COARSE_FUNCTIONS, _COARSE_FROM_ROUND, _COARSE_SLACK_DB = -1, 3, 8, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,16 +114,22 @@ class _Merit:
         rules, on_rules = rule_penalty(slots, job.goal, job.start.plate.radius, job.start.plate.guide.wavelength)
         try:
             for corner, multipliers in self.progress.multipliers.items() if np.isfinite(rules) else ():
-                plate = job.start.with_slots(slots).at(job.corners[corner]).as_built()
+                plate, target = job.start.with_slots(slots).at(job.corners[corner]).as_built(), self.target
+                if corner == _COARSE:
+                    plate, target = replace(plate, functions=_COARSE_FUNCTIONS), target * 10 ** (_COARSE_SLACK_DB / 20)
                 if corner not in self.patterns:
-                    self.patterns[corner] = PatternMerit(mesh_for(plate.guide, plate.extent), plate.radius, job.goal, job.start.hand)
+                    self.patterns[corner] = PatternMerit(
+                        mesh_for(plate.guide, plate.extent), plate.radius, job.goal, job.start.hand
+                    )
                 system = self.systems[corner] = System(plate, self.systems.get(corner), _TOLERANCE)
-                scores[corner] = self.patterns[corner](system, multipliers, self.stiffness, self.target)
+                scores[corner] = self.patterns[corner](system, multipliers, self.stiffness, target)
         except ModelError:
             rules = np.inf
         if not np.isfinite(rules):
             return np.inf, lambda: np.zeros_like(x)
-        losses = np.array([score.loss for score in scores.values()]) / _SOFTNESS
+        losses = (
+            np.array([-np.inf if corner == _COARSE else score.loss for corner, score in scores.items()]) / _SOFTNESS
+        )
         value = _SOFTNESS * float(logsumexp(losses)) + sum(score.penalty for score in scores.values()) + rules
 
         def gradient() -> FloatArray:
@@ -138,7 +147,7 @@ def _advance(task: tuple[Refinement, Arrays | None]) -> Arrays:
     if stored is None:
         slots = job.start.plate.slots.rounded()
         trial, excess = _check(job, slots, 0)
-        multipliers = {int(corner): np.zeros(1) for corner in np.argsort(excess)[::-1][:2]}
+        multipliers: dict[int, FloatArray] = {int(corner): np.zeros(1) for corner in np.argsort(excess)[::-1][:2]}
         return Progress(Descent.start(np.zeros(moves.size)), slots, [trial], multipliers).stored()
     before = Progress.restored(stored)
     merit, descent = _Merit(job, moves, before), before.descent
@@ -154,12 +163,18 @@ def _advance(task: tuple[Refinement, Arrays | None]) -> Arrays:
         # Peaks between samples, and what the multipliers have not yet settled, are made up for by aiming lower.
         wanted = 0.02 if any(not job.judge.violation(earlier) for earlier in before.trials) else 0.1
         margin = float(np.clip(margin + 0.7 * min(excess[corner] + wanted, 0.3), 0.02, 1.5))
+    if len(job.corners) == 1 and job.goal.sidelobe is not None and before.rounds + 1 == _COARSE_FROM_ROUND:
+        multipliers[_COARSE] = np.zeros(1)
     better = job.judge.rank(trial) < min(map(job.judge.rank, before.trials))
     value = before.merit if before.rounds else min(merit.value, 1e9)
-    return Progress(descent, slots if better else before.best, [*before.trials, trial], multipliers, margin, value).stored()
+    return Progress(
+        descent, slots if better else before.best, [*before.trials, trial], multipliers, margin, value
+    ).stored()
 
 
-def refine(runner: Runner, jobs: Sequence[Refinement], steps: int, stage: str, persist: bool = False) -> list[tuple[Refinement, Progress]]:
+def refine(
+    runner: Runner, jobs: Sequence[Refinement], steps: int, stage: str, persist: bool = False
+) -> list[tuple[Refinement, Progress]]:
     """Take each job to `steps`, from wherever the journal has it; stopped early, each is returned as it stands.
 
     With `persist`, a job that has met its limits in no round gets up to half as many steps again. A job that was
@@ -185,7 +200,9 @@ def refine(runner: Runner, jobs: Sequence[Refinement], steps: int, stage: str, p
         while waiting := [job for job in {job.key: job for job in jobs}.values() if unfinished(job)]:
             if done:
                 runner.check()
-            waiting = sorted(waiting, key=lambda job: done[job.key].rounds if job.key in done else -1)[: runner.workers.width]
+            waiting = sorted(waiting, key=lambda job: done[job.key].rounds if job.key in done else -1)[
+                : runner.workers.width
+            ]
             tasks = [(job, stored[job.key]) for job in waiting]
             for job, arrays in zip(waiting, runner.workers.map(_advance, tasks), strict=True):
                 runner.journal.save(job.key, arrays)

@@ -34,7 +34,10 @@ class Tolerances:
         """The design itself, then every combination of the band's ends and the bounds' ends, with their middles."""
         frequencies = [None, *(self.band or ())]
         signs = itertools.product((0, -1, 1), repeat=len(self.bounds))
-        offsets = [{name: sign * size for (name, size), sign in zip(self.bounds.items(), row, strict=True) if sign} for row in signs]
+        offsets = [
+            {name: sign * size for (name, size), sign in zip(self.bounds.items(), row, strict=True) if sign}
+            for row in signs
+        ]
         return [Deviation(frequency, offset) for frequency in frequencies for offset in offsets]
 
     def alone(self) -> list[Deviation]:
@@ -46,12 +49,19 @@ class Tolerances:
         """Built antennas: systematic errors drawn evenly within their bounds, random ones from a normal law."""
         draws = [np.random.default_rng([seed, index]) for index in range(count)]
         return [
-            Deviation(None, {name: float(d.uniform(-size, size)) for name, size in self.bounds.items()}, self.spreads, int(d.integers(2**62)))
+            Deviation(
+                None,
+                {name: float(d.uniform(-size, size)) for name, size in self.bounds.items()},
+                self.spreads,
+                int(d.integers(2**62)),
+            )
             for d in draws
         ]
 
 
-def worst(results: Sequence[Columns], objectives: Sequence[Objective], constraints: Sequence[Constraint]) -> dict[str, FloatArray]:
+def worst(
+    results: Sequence[Columns], objectives: Sequence[Objective], constraints: Sequence[Constraint]
+) -> dict[str, FloatArray]:
     """Each metric at its worst: nearest to breaking its limit, else against its objective, else in its usual sense."""
     limits, aims = {limit.metric: limit for limit in constraints}, {aim.metric: aim.maximize for aim in objectives}
     combined = {}
@@ -83,7 +93,10 @@ class WorstCase:
 
     def at(self, deviation: Deviation) -> Self:
         """With `deviation` as well, whose frequency, if it has one, replaces the corners'."""
-        merged = [replace(deviation, frequency=deviation.frequency or c.frequency, offsets={**c.offsets, **deviation.offsets}) for c in self.corners]
+        merged = [
+            replace(deviation, frequency=deviation.frequency or c.frequency, offsets={**c.offsets, **deviation.offsets})
+            for c in self.corners
+        ]
         return replace(self, corners=list({repr(corner): corner for corner in merged}.values()))
 
     def evaluate(self, designs: Columns) -> dict[str, FloatArray]:
@@ -96,7 +109,11 @@ def _deviated(model: BuiltModel, design: Mapping[str, float], deviation: Deviati
 
 
 def measure_at(
-    runner: Runner, stage: str, model: BuiltModel, design: Mapping[str, float], deviations: Sequence[Deviation],
+    runner: Runner,
+    stage: str,
+    model: BuiltModel,
+    design: Mapping[str, float],
+    deviations: Sequence[Deviation],
     stoppable: bool = True,
 ) -> list[dict[str, float] | str]:
     """One design's metrics under each deviation, or why there are none."""
@@ -116,7 +133,12 @@ def wilson_interval(passed: int, count: int) -> tuple[float, float]:
 
 
 def monte_carlo(
-    runner: Runner, model: BuiltModel, design: Mapping[str, float], tolerances: Tolerances, count: int, seed: int,
+    runner: Runner,
+    model: BuiltModel,
+    design: Mapping[str, float],
+    tolerances: Tolerances,
+    count: int,
+    seed: int,
     constraints: Sequence[Constraint],
 ) -> dict[str, object]:
     """The yield and each metric's spread. A sample passes if it keeps every limit at the band's middle and ends."""
@@ -132,6 +154,9 @@ def monte_carlo(
         figures = values.mean(), values.std(ddof=min(1, len(values) - 1)), *np.percentile(values, [0, 5, 95, 100])
         spread[metric] = dict(zip(("mean", "std", "min", "p05", "p95", "max"), map(float, figures), strict=True))
     return {
-        "samples": count, "failed": count - len(built), "yield": passed / count,
-        "yield_interval": list(wilson_interval(passed, count)), "spread": spread,
+        "samples": count,
+        "failed": count - len(built),
+        "yield": passed / count,
+        "yield_interval": list(wilson_interval(passed, count)),
+        "spread": spread,
     }

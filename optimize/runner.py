@@ -54,7 +54,9 @@ def measure(model: Model, designs: Sequence[Mapping[str, float]]) -> list[dict[s
     try:
         with np.errstate(all="ignore"):
             found = model.evaluate(columns_of([dict(design) for design in designs]))
-        columns = {name: np.broadcast_to(np.asarray(values, float), len(designs)).tolist() for name, values in found.items()}
+        columns = {
+            name: np.broadcast_to(np.asarray(values, float), len(designs)).tolist() for name, values in found.items()
+        }
     except MemoryError:
         raise
     except Exception as error:
@@ -62,7 +64,9 @@ def measure(model: Model, designs: Sequence[Mapping[str, float]]) -> list[dict[s
             return [str(error) or type(error).__name__]
         return [measure(model, [design])[0] for design in designs]
     rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-    return [next((f"{name} is not finite" for name, value in row.items() if not math.isfinite(value)), row) for row in rows]
+    return [
+        next((f"{name} is not finite" for name, value in row.items() if not math.isfinite(value)), row) for row in rows
+    ]
 
 
 def _quiet(stage: str, done: int, total: int, figures: Mapping[str, float]) -> None:
@@ -78,17 +82,22 @@ class Runner:
     progress: Callable[[str, int, int, Mapping[str, float]], None] = _quiet
     deadline: float = math.inf
     """On the clock of `time.monotonic`."""
+    time_limit: float = math.inf
+    """Seconds from the first new work, so that going over stored work uses none of it."""
     interrupted: threading.Event = field(default_factory=threading.Event)
     stopped: str | None = None
     """Why some work was left undone, if any was."""
 
     def check(self) -> None:
         """Call before new work."""
+        self.deadline = min(self.deadline, time.monotonic() + self.time_limit)
         if self.interrupted.is_set() or time.monotonic() > self.deadline:
             self.stopped = "interrupted" if self.interrupted.is_set() else "time limit"
             raise Stopped
 
-    def trials(self, model: Model, designs: Sequence[Mapping[str, float]], stage: str, stoppable: bool = True) -> list[Trial]:
+    def trials(
+        self, model: Model, designs: Sequence[Mapping[str, float]], stage: str, stoppable: bool = True
+    ) -> list[Trial]:
         """Evaluate a batch. How it is cut into tasks depends on the model alone, never on the workers."""
         keys = ["trial " + json.dumps(list(design.values())) for design in designs]
         new = {key: design for key, design in zip(keys, designs, strict=True) if key not in self.journal.records}
@@ -97,7 +106,9 @@ class Runner:
                 self.check()
             size, waiting = getattr(model, "batch_size", 16), list(new.values())
             tasks = [waiting[start : start + size] for start in range(0, len(waiting), size)]
-            outcomes = [row for rows in self.workers.map(partial(measure, model), tasks, cheap="trials") for row in rows]
+            outcomes = [
+                row for rows in self.workers.map(partial(measure, model), tasks, cheap="trials") for row in rows
+            ]
             self.journal.add({key: [stage, outcome] for key, outcome in zip(new, outcomes, strict=True)})
         return [_trial(design, stage, self.journal.records[key][1]) for key, design in zip(keys, designs, strict=True)]
 
@@ -110,7 +121,9 @@ class Runner:
             if key.startswith("trial ") and key not in seen
         ]
 
-    def each(self, stage: str, function: Callable[[Any], Any], items: Mapping[str, Any], stoppable: bool = True) -> list[Any]:
+    def each(
+        self, stage: str, function: Callable[[Any], Any], items: Mapping[str, Any], stoppable: bool = True
+    ) -> list[Any]:
         """`function` of each item, remembered under the item's key. The results must be plain data."""
         waiting = [key for key in items if key not in self.journal.records]
         size = 4 * self.workers.width if waiting else 1

@@ -70,7 +70,9 @@ def _engine(problem: Problem, settings: Settings, starts: Sequence[Mapping[str, 
 
 
 def search(
-    problem: Problem, settings: Settings | None = None, runner: Runner | None = None,
+    problem: Problem,
+    settings: Settings | None = None,
+    runner: Runner | None = None,
     starts: Sequence[Mapping[str, float]] = (),
 ) -> Result:
     """Search `problem`, trying `starts` first. The result depends on the seed, and not on the workers."""

@@ -80,7 +80,9 @@ class Workers:
             with suppress(Exception):  # a cluster that has gone needs no farewell
                 self._client.close(timeout=5)
 
-    def map(self, function: Callable[[Item], Outcome], items: Sequence[Item], cheap: str | None = None) -> list[Outcome]:
+    def map(
+        self, function: Callable[[Item], Outcome], items: Sequence[Item], cheap: str | None = None
+    ) -> list[Outcome]:
         """`function` of each item, in order. Work of a kind named by `cheap` stays here until it proves slow."""
         if self._client is not None and items:
             return self._on_cluster(function, items)
@@ -100,8 +102,13 @@ class Workers:
         from joblib import Parallel, delayed, parallel_config
 
         for _ in range(3):
-            with suppress(BrokenProcessPool), parallel_config("loky", inner_max_num_threads=1, initializer=_follow_parent):
-                return Parallel(self.jobs, batch_size=1, max_nbytes=None)(delayed(_on_worker)(function, item) for item in items)
+            with (
+                suppress(BrokenProcessPool),
+                parallel_config("loky", inner_max_num_threads=1, initializer=_follow_parent),
+            ):
+                return Parallel(self.jobs, batch_size=1, max_nbytes=None)(
+                    delayed(_on_worker)(function, item) for item in items
+                )
         raise WorkersError("worker processes keep dying, perhaps for lack of memory; try fewer --jobs")
 
     def _on_cluster(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
@@ -116,7 +123,9 @@ class Workers:
         def work() -> None:
             try:
                 with parallel_config("dask", client=client, wait_for_workers_timeout=PATIENCE):
-                    outcome.set_result(Parallel(-1, batch_size=1)(delayed(_on_worker)(function, item) for item in items))
+                    outcome.set_result(
+                        Parallel(-1, batch_size=1)(delayed(_on_worker)(function, item) for item in items)
+                    )
             except Exception as error:
                 outcome.set_exception(error)
             finally:

@@ -13,7 +13,14 @@ if TYPE_CHECKING:
     from slotwright.studies.viewer import ui
 
 __all__ = ["InputError", "RunError", "evaluate", "examples", "nightly", "run", "ui", "validate"]
-_HOMES = {"evaluate": "running", "examples": "documents", "nightly": "nights", "run": "running", "ui": "viewer", "validate": "validation"}
+_HOMES = {
+    "evaluate": "running",
+    "examples": "documents",
+    "nightly": "nights",
+    "run": "running",
+    "ui": "viewer",
+    "validate": "validation",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -14,14 +14,21 @@ from slotwright.studies.errors import InputError, RunError, suggestion
 
 app = typer.Typer(
     help="Design the most efficient antenna that meets a requirement.",
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None,
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
 )
 
 StudyArgument = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or the name of a bundled study.")]
-Overrides = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in search.trials=50.")]
+Overrides = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in search.trials=50.")
+]
 Jobs = Annotated[int, typer.Option(metavar="N", help="Worker processes on this machine.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Send the work to this Dask scheduler.")]
-TrackingUri = Annotated[str | None, typer.Option(metavar="URI", help="MLflow store [default: MLFLOW_TRACKING_URI, or SQLite in runs/].")]
+TrackingUri = Annotated[
+    str | None, typer.Option(metavar="URI", help="MLflow store [default: MLFLOW_TRACKING_URI, or SQLite in runs/].")
+]
 
 
 def _overrides(texts: list[str] | None) -> dict[str, Any]:
@@ -34,22 +41,37 @@ def _overrides(texts: list[str] | None) -> dict[str, Any]:
 def run(
     study: StudyArgument,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The run's folder [default: runs/<name>].")] = None,
-    overrides: Overrides = None, jobs: Jobs = 1, scheduler: Scheduler = None, tracking_uri: TrackingUri = None,
+    overrides: Overrides = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    tracking_uri: TrackingUri = None,
 ) -> None:
     """Search, track and report. The same command again resumes."""
     from slotwright.studies import console
 
     with console.progress_bar() as progress:
-        result = studies.run(study, out, _overrides(overrides), jobs=jobs, scheduler=scheduler, tracking_uri=tracking_uri, progress=progress)
+        result = studies.run(
+            study,
+            out,
+            _overrides(overrides),
+            jobs=jobs,
+            scheduler=scheduler,
+            tracking_uri=tracking_uri,
+            progress=progress,
+        )
     console.show_result(result)
-    raise typer.Exit(1 if any("error" in point for point in result.get("points", ())) else 0 if result["feasible"] else 3)
+    raise typer.Exit(
+        1 if any("error" in point for point in result.get("points", ())) else 0 if result["feasible"] else 3
+    )
 
 
 @app.command()
 def evaluate(
     study: StudyArgument,
     overrides: Overrides = None,
-    layout: Annotated[Path | None, typer.Option(metavar="FILE", help="Analyse this CSV or DXF layout as it is.")] = None,
+    layout: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Analyse this CSV or DXF layout as it is.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print only the metrics, as JSON.")] = False,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the exports and the report here.")] = None,
 ) -> None:
@@ -81,19 +103,32 @@ def nightly(
     folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="A folder of study files.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the nights are kept.")] = Path("runs/nightly"),
     budget: Annotated[str | None, typer.Option(metavar="TIME", help='For all studies together, as in "6 h".')] = None,
-    tolerance: Annotated[float, typer.Option(metavar="FRACTION", help="How much worse counts as a regression.")] = 0.002,
-    jobs: Jobs = 1, scheduler: Scheduler = None, tracking_uri: TrackingUri = None,
+    tolerance: Annotated[
+        float, typer.Option(metavar="FRACTION", help="How much worse counts as a regression.")
+    ] = 0.002,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    tracking_uri: TrackingUri = None,
 ) -> None:
     """Run every study in a folder, against the last results."""
     from slotwright.studies import console
 
     with console.progress_bar() as progress:
         night = studies.nightly(
-            folder, out, budget=budget, tolerance=tolerance, jobs=jobs, scheduler=scheduler, tracking_uri=tracking_uri, progress=progress
+            folder,
+            out,
+            budget=budget,
+            tolerance=tolerance,
+            jobs=jobs,
+            scheduler=scheduler,
+            tracking_uri=tracking_uri,
+            progress=progress,
         )
     console.show_night(night, out)
     statuses = {entry["status"] for entry in night["studies"].values()}
-    raise typer.Exit(next((code for status, code in (("regressed", 4), ("broken", 1), ("infeasible", 3)) if status in statuses), 0))
+    raise typer.Exit(
+        next((code for status, code in (("regressed", 4), ("broken", 1), ("infeasible", 3)) if status in statuses), 0)
+    )
 
 
 @app.command()
@@ -130,5 +165,10 @@ def main() -> None:
         if os.environ.get("SLOTWRIGHT_DEBUG"):
             raise
         expected = isinstance(error, InputError | RunError | OSError)
-        print(f"error: {error}" if expected else f"error: {type(error).__name__}: {error} (SLOTWRIGHT_DEBUG=1 shows where)", file=sys.stderr)
+        print(
+            f"error: {error}"
+            if expected
+            else f"error: {type(error).__name__}: {error} (SLOTWRIGHT_DEBUG=1 shows where)",
+            file=sys.stderr,
+        )
         sys.exit(2 if isinstance(error, InputError) else 1)

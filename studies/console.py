@@ -28,7 +28,13 @@ def _console(stderr: bool = False) -> Console:
 def progress_bar() -> Iterator[Callable[[str, int, int, Mapping[str, float]], None]]:
     """A bar for each stage, on standard error; nothing where that is not a terminal."""
     console = _console(stderr=True)
-    columns = TextColumn("{task.description}"), BarColumn(20), MofNCompleteColumn(), TimeElapsedColumn(), TextColumn("{task.fields[best]}")
+    columns = (
+        TextColumn("{task.description}"),
+        BarColumn(20),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.fields[best]}"),
+    )
     tasks: dict[str, TaskID] = {}
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bars:
 
@@ -50,13 +56,23 @@ def _table(title: str | None, columns: Sequence[str], rows: Sequence[Sequence[ob
 
 def show_result(result: Mapping[str, Any]) -> None:
     if "points" in result:
-        print(f"{result['name']}: {sum(point['feasible'] for point in result['points'])} of {len(result['points'])} points meet their limits")
+        print(
+            f"{result['name']}: {sum(point['feasible'] for point in result['points'])} of {len(result['points'])} points meet their limits"
+        )
     else:
         best = result["best"]
         print(f"{result['name']}: {verdict(result)}")
-        others = {"worst case": best.get("worst_case"), "six-step baseline": result.get("baseline", {}).get("metrics"), "bound": result.get("bound")}
+        others = {
+            "worst case": best.get("worst_case"),
+            "six-step baseline": result.get("baseline", {}).get("metrics"),
+            "bound": result.get("bound"),
+        }
         shown = {"this design": best["metrics"]} | {name: metrics for name, metrics in others.items() if metrics}
-        _table(None, ["metric", *shown], [[name, *(metrics.get(name) for metrics in shown.values())] for name in best["metrics"]])
+        _table(
+            None,
+            ["metric", *shown],
+            [[name, *(metrics.get(name) for metrics in shown.values())] for name in best["metrics"]],
+        )
         if 0 < len(best["variables"]) <= 8:
             print("Variables (SI): " + ", ".join(f"{name} = {value:.6g}" for name, value in best["variables"].items()))
         if "front" in result:
@@ -71,7 +87,11 @@ def show_result(result: Mapping[str, Any]) -> None:
 
 def show_night(night: Mapping[str, Any], out: Path) -> None:
     keys = ("status", "measure", "score", "last", "best", "message")
-    _table(f"Night {night['night']}", ["study", *keys], [[name, *map(entry.get, keys)] for name, entry in night["studies"].items()])
+    _table(
+        f"Night {night['night']}",
+        ["study", *keys],
+        [[name, *map(entry.get, keys)] for name, entry in night["studies"].items()],
+    )
     print(f"Summary: {out / 'index.html'}")
 
 
@@ -80,6 +100,10 @@ def show_comparisons(rows: Sequence["Comparison"]) -> None:
     for source, group in itertools.groupby(rows, key=lambda row: row.source):
         print(source)
         _table(
-            None, ["figure", "reference", "Slotwright", "difference", "tolerance", ""],
-            [[row.figure, row.reference, row.ours, row.ours - row.reference, row.tolerance, words[row.agrees]] for row in group],
+            None,
+            ["figure", "reference", "Slotwright", "difference", "tolerance", ""],
+            [
+                [row.figure, row.reference, row.ours, row.ours - row.reference, row.tolerance, words[row.agrees]]
+                for row in group
+            ],
         )

@@ -11,7 +11,9 @@ from slotwright.studies.errors import InputError, suggestion
 from slotwright.studies.files.disk import read_text
 
 _EXAMPLES = Path(__file__).parent / "bundled"
-_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "－": "-", "“": '"', "”": '"', "„": '"', "‘": "'", "’": "'", "\xa0": " ", "\u3000": " "})
+_TYPOGRAPHY = str.maketrans(
+    {"−": "-", "–": "-", "－": "-", "“": '"', "”": '"', "„": '"', "‘": "'", "’": "'", "\xa0": " ", "\u3000": " "}
+)
 
 
 def examples() -> dict[str, str]:
@@ -58,7 +60,11 @@ def read_document(path: Path) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         place = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip()[:80] if place else ""
-        hint = "; write decimals with a point" if re.search(r"= *-?\d+,\d", line) else '; a value with a unit needs quotes, as in "12 GHz"' * bool(re.search(r"= *-?[\d.]+ *[^\d\s#]", line))
+        hint = (
+            "; write decimals with a point"
+            if re.search(r"= *-?\d+,\d", line)
+            else '; a value with a unit needs quotes, as in "12 GHz"' * bool(re.search(r"= *-?[\d.]+ *[^\d\s#]", line))
+        )
         raise InputError(f"{path}: not valid TOML: {error}" + f" in `{line}`{hint}" * bool(line)) from None
 
 

@@ -41,7 +41,9 @@ class DiskJournal(Journal):
             except (ValueError, TypeError):
                 damaged += 1
         if damaged:
-            log.warning("%s: %d half-written batches are left out, and computed again where needed", self._path, damaged)
+            log.warning(
+                "%s: %d half-written batches are left out, and computed again where needed", self._path, damaged
+            )
 
     def add(self, records: Mapping[str, Any]) -> None:
         line = "\n" * self._torn + json.dumps(records, separators=(",", ":")) + "\n"

@@ -14,7 +14,15 @@ from slotwright.studies.documents import flattened, locate, normalised, overridd
 from slotwright.studies.errors import InputError, suggestion
 from slotwright.studies.kinds import kind_named
 from slotwright.studies.kinds.base import Kind, Parameter
-from slotwright.studies.schema import ERROR_DIMENSIONS, SIDELOBE, SYSTEMATIC, Quantity, SearchSection, TolerancesSection, read_section
+from slotwright.studies.schema import (
+    ERROR_DIMENSIONS,
+    SIDELOBE,
+    SYSTEMATIC,
+    Quantity,
+    SearchSection,
+    TolerancesSection,
+    read_section,
+)
 from slotwright.studies.study import Study
 from slotwright.studies.units import plain, quantity
 
@@ -35,7 +43,9 @@ def blaming(place: str) -> Iterator[None]:
 def _known(table: Mapping[str, Any], prefix: str, choices: list[str]) -> None:
     for key in table:
         if key not in choices:
-            raise ValueError(f"unknown key {prefix}{key}; {suggestion(key, choices) if choices else 'this antenna takes none'}")
+            raise ValueError(
+                f"unknown key {prefix}{key}; {suggestion(key, choices) if choices else 'this antenna takes none'}"
+            )
 
 
 def _variable(name: str, parameter: Parameter, value: Any, wavelengths: Mapping[str, float]) -> Variable:
@@ -50,12 +60,18 @@ def _variable(name: str, parameter: Parameter, value: Any, wavelengths: Mapping[
 def _variables(table: Mapping[str, Any], kind: Kind, wavelengths: Mapping[str, float]) -> list[Variable]:
     """A numbered family takes one value or range for all, a list with one for each, or keys such as `stub_depth_2`."""
     parameters = kind.parameters()
-    members = {name: [f"{name}_{n}" for n in range(1, p.count + 1)] if p.count else [name] for name, p in parameters.items()}
+    members = {
+        name: [f"{name}_{n}" for n in range(1, p.count + 1)] if p.count else [name] for name, p in parameters.items()
+    }
     _known(table, "variables.", list(dict.fromkeys([*parameters, *itertools.chain(*members.values())])))
     variables = []
     for name, parameter in parameters.items():
         shared = table.get(name)
-        each = isinstance(shared, list) and len(shared) == parameter.count and (len(shared) != 2 or list in map(type, shared))
+        each = (
+            isinstance(shared, list)
+            and len(shared) == parameter.count
+            and (len(shared) != 2 or list in map(type, shared))
+        )
         for index, member in enumerate(members[name]):
             value = table.get(member, shared[index] if each and shared else shared)
             if value is not None:
@@ -107,8 +123,13 @@ def _tolerances(section: TolerancesSection, kind: Kind) -> Tolerances | None:
     errors = {name: size for name in ERROR_DIMENSIONS if (size := getattr(section, name))}
     for name in errors:
         if name not in kind.errors:
-            raise ValueError(f"tolerances.{name} does not apply to this kind of antenna; choose from band, {', '.join(kind.errors)}")
-    if section.band and not kind.frequency / 2 <= section.band[0] <= kind.frequency <= section.band[1] <= 2 * kind.frequency:
+            raise ValueError(
+                f"tolerances.{name} does not apply to this kind of antenna; choose from band, {', '.join(kind.errors)}"
+            )
+    if (
+        section.band
+        and not kind.frequency / 2 <= section.band[0] <= kind.frequency <= section.band[1] <= 2 * kind.frequency
+    ):
         raise ValueError("tolerances.band must contain antenna.frequency, and lie within an octave of it")
     bounds = {name: size for name, size in errors.items() if name in SYSTEMATIC}
     if section.robust and not (section.band or bounds):
@@ -135,10 +156,18 @@ def _resolve(document: dict[str, Any], origin: str, folder: Path, default_name: 
         if getattr(search, key) is not None and kind.kind != "rlsa":
             raise ValueError(f'search.{key} applies only to kind = "rlsa"')
     study = Study(
-        name.strip(), origin, document, kind, _variables(document.get("variables", {}), kind, wavelengths),
+        name.strip(),
+        origin,
+        document,
+        kind,
+        _variables(document.get("variables", {}), kind, wavelengths),
         _objectives(document.get("objectives", {}), kind.metrics()) or [kind.default_objective],
-        _constraints(document.get("constraints", {}), kind.metrics()), search, _tolerances(errors, kind), errors.samples,
-        errors.robust, wavelengths,
+        _constraints(document.get("constraints", {}), kind.metrics()),
+        search,
+        _tolerances(errors, kind),
+        errors.samples,
+        errors.robust,
+        wavelengths,
     )
     with blaming("search"):
         _ = study.settings
@@ -158,7 +187,9 @@ def load_study(source: StudySource, overrides: Mapping[str, Any] | None = None) 
         axes = flattened(document.get("sweep", {}))
         for key, values in axes.items():
             if not isinstance(values, list) or not values or key.split(".")[0] not in _TABLES[:-1]:
-                raise ValueError(f'sweep.{key} must be a key of the study with a list of values, as in antenna.diameter = ["300 mm", "400 mm"]')
+                raise ValueError(
+                    f'sweep.{key} must be a key of the study with a list of values, as in antenna.diameter = ["300 mm", "400 mm"]'
+                )
         if (size := math.prod(map(len, axes.values()))) > MOST_SWEEP_POINTS:
             raise ValueError(f"sweep has {size} points, over the limit of {MOST_SWEEP_POINTS}")
         points = []
@@ -166,6 +197,8 @@ def load_study(source: StudySource, overrides: Mapping[str, Any] | None = None) 
             chosen = dict(zip(axes, values, strict=True))
             label = ", ".join(f"{key} = {value}" for key, value in chosen.items())
             with blaming(f"sweep point {label}"):
-                point = _resolve(overridden({k: v for k, v in document.items() if k != "sweep"}, chosen), origin, folder, stem)
+                point = _resolve(
+                    overridden({k: v for k, v in document.items() if k != "sweep"}, chosen), origin, folder, stem
+                )
             points.append((chosen, replace(point, name=f"{study.name} ({label})")))
     return replace(study, points=points)

@@ -28,7 +28,11 @@ Entry = dict[str, Any]
 
 def _studies(folder: Path) -> dict[str, Study | str]:
     """Each study, or why it cannot be read, by its file's name. A sweep counts as its points."""
-    paths = sorted(path for path in folder.iterdir() if path.suffix.lower() == ".toml" and not path.name.startswith(".")) if folder.is_dir() else []
+    paths = (
+        sorted(path for path in folder.iterdir() if path.suffix.lower() == ".toml" and not path.name.startswith("."))
+        if folder.is_dir()
+        else []
+    )
     if not paths:
         raise InputError(f"{folder}: is not a folder with study files (*.toml)")
     studies: dict[str, Study | str] = {}
@@ -53,7 +57,12 @@ def _score(study: Study, result: Mapping[str, Any], earlier: list[Entry]) -> Ent
         return {"aims": aims, "measure": aim.metric, "score": metrics[aim.metric], "sign": 1 if aim.maximize else -1}
     from pymoo.indicators.hv import HV
 
-    costs = np.array([[design["metrics"][aim.metric] * (-1 if aim.maximize else 1) for aim in study.objectives] for design in result["front"]])
+    costs = np.array(
+        [
+            [design["metrics"][aim.metric] * (-1 if aim.maximize else 1) for aim in study.objectives]
+            for design in result["front"]
+        ]
+    )
     corner = next((entry["corner"] for entry in earlier if entry.get("aims") == aims and entry.get("corner")), None)
     if corner is None and len(costs):
         corner = (costs.max(axis=0) + 0.1 * np.ptp(costs, axis=0) + 0.01 * np.abs(costs).max(axis=0)).tolist()
@@ -80,7 +89,12 @@ def _verdict(entry: Entry, earlier: list[Entry], tolerance: float) -> Entry:
     status = "regressed" if reasons else "ok" if entry["feasible"] else "infeasible"
     if last is not None and last["requirement"] != entry["requirement"]:
         reasons.append("the study has changed since the last night")
-    return {"status": status, "message": "; ".join(reasons), "last": last and last["score"], "best": best and best["score"]}
+    return {
+        "status": status,
+        "message": "; ".join(reasons),
+        "last": last and last["score"],
+        "best": best and best["score"],
+    }
 
 
 def _legacy(out: Path, best: Entry | None) -> Legacy:
@@ -90,20 +104,43 @@ def _legacy(out: Path, best: Entry | None) -> Legacy:
     return Legacy([design["variables"] for design in result.get("front") or [result["best"]]], out / best["folder"])
 
 
-def _run_one(study: Study, key: str, night: int, out: Path, context: Context, deadline: float, earlier: list[Entry], tolerance: float) -> Entry:
+def _run_one(
+    study: Study,
+    key: str,
+    night: int,
+    out: Path,
+    context: Context,
+    deadline: float,
+    earlier: list[Entry],
+    tolerance: float,
+) -> Entry:
     seed = (study.search.seed + night - 1) % 2**32
     document = {**study.document, "search": {**study.document.get("search", {}), "seed": seed}}
     study = replace(study, document=document, search=study.search.model_copy(update={"seed": seed}))
     folder = f"{key}/night-{night:04d}-{study.fingerprint[:6]}"
     result = run_study(study, out / folder, context, deadline, _legacy(out, _best(earlier, study.requirement)))
-    entry = {"name": study.name, "folder": folder, "requirement": study.requirement, "seed": seed, "feasible": result["feasible"], "stopped": result["stopped"]}
+    entry = {
+        "name": study.name,
+        "folder": folder,
+        "requirement": study.requirement,
+        "seed": seed,
+        "feasible": result["feasible"],
+        "stopped": result["stopped"],
+    }
     entry |= _score(study, result, earlier)
     return entry | _verdict(entry, earlier, tolerance)
 
 
 def nightly(
-    folder: str | Path, out: str | Path = "runs/nightly", *, budget: str | float | None = None, tolerance: float = 0.002,
-    jobs: int = 1, scheduler: str | None = None, tracking_uri: str | None = None, progress: Listener | None = None,
+    folder: str | Path,
+    out: str | Path = "runs/nightly",
+    *,
+    budget: str | float | None = None,
+    tolerance: float = 0.002,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    tracking_uri: str | None = None,
+    progress: Listener | None = None,
 ) -> dict[str, Any]:
     """Run one night, and return its entry of history.json: `studies` maps each study to its `status` and figures.
 
@@ -111,13 +148,21 @@ def nightly(
     worse by more than the fraction `tolerance`. A night that was cut short is taken up by the next call.
     """
     with blaming("--budget"):
-        seconds = math.inf if budget is None else Quantity("duration", 0, above=True).read(budget if isinstance(budget, str) else f"{budget} s", {})
+        seconds = (
+            math.inf
+            if budget is None
+            else Quantity("duration", 0, above=True).read(budget if isinstance(budget, str) else f"{budget} s", {})
+        )
     if not 0 <= tolerance < 1:
         raise InputError(f"--tolerance must be a fraction from 0 to 1, not {tolerance}")
     end, studies, root = time.monotonic() + seconds, _studies(Path(folder)), Path(out)
     with command_context(jobs, scheduler, tracking_uri, progress) as context, locked(root):
         nights = (read_json(root / "history.json", "nights") or {"nights": []})["nights"]
-        tonight: Entry = {"night": len(nights) + 1, "date": datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"), "studies": {}}
+        tonight: Entry = {
+            "night": len(nights) + 1,
+            "date": datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
+            "studies": {},
+        }
         for number, (key, study) in enumerate(studies.items()):
             started = time.monotonic()
             deadline = started + (end - started) / (len(studies) - number)
@@ -128,12 +173,24 @@ def nightly(
                 entry = _run_one(study, key, tonight["night"], root, context, deadline, earlier, tolerance)
             except Exception as error:  # one study, however broken, must not cost the others their night
                 log.warning("%s", error)
-                entry = {"name": key, "status": "broken", "message": str(error) or type(error).__name__, "feasible": False}
+                entry = {
+                    "name": key,
+                    "status": "broken",
+                    "message": str(error) or type(error).__name__,
+                    "feasible": False,
+                }
             if context.interrupted.is_set():
                 raise RunError("interrupted; the same command takes this night up again")
             tonight["studies"][key] = entry | {"seconds": round(time.monotonic() - started, 1)}
         nights.append(tonight)
-        write_files(root, {"index.html": nightly_page(nights), "junit.xml": junit_xml(tonight), "history.json": json_text({"nights": nights})})
+        write_files(
+            root,
+            {
+                "index.html": nightly_page(nights),
+                "junit.xml": junit_xml(tonight),
+                "history.json": json_text({"nights": nights}),
+            },
+        )
         for entry in (entry for night in nights[:-1] for entry in night["studies"].values() if "folder" in entry):
             if not send_missing(context.tracking_uri, root / entry["folder"]):
                 break

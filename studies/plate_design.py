@@ -27,7 +27,7 @@ from slotwright.studies.tolerance import corner_summary
 if TYPE_CHECKING:
     from slotwright.studies.kinds.rlsa import RlsaKind
 
-STEPS = 500
+STEPS = 400
 LEVELS = (-20.0, -23.0, -26.0, -29.0, -32.0)
 Refined = tuple[Refinement, Progress]
 
@@ -53,13 +53,23 @@ class PlateDesigner:
         def ratio(decibels: float) -> float | None:
             return 10 ** (decibels / 20) if np.isfinite(decibels) else None
 
-        ellipse, beamwidth, loss = ratio(limit("axial_ratio_db").high), limit("hpbw_deg").high, limit("termination_loss").high
+        ellipse, beamwidth, loss = (
+            ratio(limit("axial_ratio_db").high),
+            limit("hpbw_deg").high,
+            limit("termination_loss").high,
+        )
         purities = [ratio(-limit("xpd_db").low), max((ellipse - 1) / (ellipse + 1), 1e-4) if ellipse else None]
-        thinning = self.study.tolerances.bounds.get("etch_bias", 0.0) if self.study.tolerances and self.study.robust else 0.0
+        thinning = (
+            self.study.tolerances.bounds.get("etch_bias", 0.0) if self.study.tolerances and self.study.robust else 0.0
+        )
         return Goal(
-            kind.blocking_diameter / 2, kind.min_wall(self.study) + 1.5 * thinning, None if level is None else ratio(level),
-            kind.edge(level) or 1.0, float(np.sin(np.radians(beamwidth / 2))) if beamwidth < 180 else None,
-            min((purity for purity in purities if purity), default=None), ratio(limit("reflection_db").high),
+            kind.blocking_diameter / 2,
+            kind.min_wall(self.study) + 1.5 * thinning,
+            None if level is None else ratio(level),
+            kind.edge(level) or 1.0,
+            float(np.sin(np.radians(beamwidth / 2))) if beamwidth < 180 else None,
+            min((purity for purity in purities if purity), default=None),
+            ratio(limit("reflection_db").high),
             max(loss, 1e-4) if loss < 1 else None,
         )
 
@@ -68,7 +78,11 @@ class PlateDesigner:
         start = replace(self.kind.plate_model(self.study, slots), edge=self.kind.edge(level))
         judge = Problem(start, [], self.study.objectives, self.study.constraints)
         if level is not None and level != self.study.sidelobe_limit:
-            limits = [*judge.constraints, Constraint("peak_sll_db", high=level), Constraint("beyond_edge_db", high=level)]
+            limits = [
+                *judge.constraints,
+                Constraint("peak_sll_db", high=level),
+                Constraint("beyond_edge_db", high=level),
+            ]
             judge = replace(judge, objectives=[Objective("efficiency")], constraints=limits)
         return Refinement(label, start, self._goal(level), judge, variables)
 
@@ -76,7 +90,9 @@ class PlateDesigner:
         """The estimate knows only the aperture's metrics; the others wait for the whole plate."""
         study = self.study
         objectives = [aim for aim in study.objectives if aim.metric in APERTURE_METRICS] or [Objective("efficiency")]
-        problem = Problem(self.estimate, study.variables, objectives, [c for c in study.constraints if c.metric in APERTURE_METRICS])
+        problem = Problem(
+            self.estimate, study.variables, objectives, [c for c in study.constraints if c.metric in APERTURE_METRICS]
+        )
         settings = replace(study.settings, trials=study.search.trials or min(study.settings.trials or 0, 400))
         found = search(problem, settings, self.runner, legacy.designs)
         return [replace(trial, stage=f"estimate {trial.stage}") for trial in found.trials], found.best
@@ -110,7 +126,9 @@ class PlateDesigner:
         study, level, pitches = self.study, self.study.sidelobe_limit, self.estimate.pitches
         starts = [*self._inherited(legacy, "slots.csv", level), self._taylor_start(found, level)]
         if not self.runner.stopped:
-            for pitch in sorted({pitches[len(pitches) // 2], pitches[int(np.argmax(self.estimate.limits))]}, reverse=True):
+            for pitch in sorted(
+                {pitches[len(pitches) // 2], pitches[int(np.argmax(self.estimate.limits))]}, reverse=True
+            ):
                 starts += self._convex_start(pitch, level)
         raced, winner = self._race(starts)
         robust = study.robust and study.tolerances is not None
@@ -121,7 +139,13 @@ class PlateDesigner:
         corners, nominal = study.tolerances.corners(), winner.start.with_slots(refined[0][1].best)
         at_corners = measure_at(self.runner, "corners", nominal, {}, corners, stoppable=False)
         start = next((job.start for job in starts if job.label == "earlier best"), nominal)
-        hardened = refine(self.runner, [replace(winner, label="robust", start=start, corners=corners)], self.steps // 2, "robust", persist=True)
+        hardened = refine(
+            self.runner,
+            [replace(winner, label="robust", start=start, corners=corners)],
+            self.steps * 3 // 4,
+            "robust",
+            persist=True,
+        )
         return every + hardened, hardened, {"nominal_design": corner_summary(study, corners, at_corners)}
 
     def _levels(self, found: Trial, legacy: Legacy) -> list[Refined]:
@@ -158,10 +182,19 @@ class PlateDesigner:
         if best.error:
             raise SearchError(f"no layout could be solved: {best.error}")
         if not self.runner.stopped and not trading:
-            self.runner.journal.save("finished", replace(finalists[0][1], best=model.plate.slots, trials=[best]).stored())
+            self.runner.journal.save(
+                "finished", replace(finalists[0][1], best=model.plate.slots, trials=[best]).stored()
+            )
         details["stages"] = [
             {"stage": trial.stage, "metrics": dict(trial.metrics)}
-            for trial in (replace(found, stage="estimate, continuous aperture"), *(t for entry in every for t in {0: entry[1].trials[0], entry[1].trials.index(_best(entry)): _best(entry)}.values()))
+            for trial in (
+                replace(found, stage="estimate, continuous aperture"),
+                *(
+                    t
+                    for entry in every
+                    for t in {0: entry[1].trials[0], entry[1].trials.index(_best(entry)): _best(entry)}.values()
+                ),
+            )
             if not trial.error
         ]
         front, files = judge.front(trial for trial, _ in layouts), {}

@@ -19,7 +19,13 @@ _LIBRARIES = ("slotwright", "numpy", "scipy", "numba", "optuna", "pymoo", "mlflo
 
 def header(study: Study) -> dict[str, Any]:
     versions = {"python": platform.python_version()} | {name: metadata.version(name) for name in _LIBRARIES}
-    return {"name": study.name, "kind": study.antenna.kind, "seed": study.search.seed, "versions": versions, "study": study.document}
+    return {
+        "name": study.name,
+        "kind": study.antenna.kind,
+        "seed": study.search.seed,
+        "versions": versions,
+        "study": study.document,
+    }
 
 
 def judge(study: Study, outcome: Outcome, runner: Runner, with_tolerances: bool = True) -> dict[str, Any]:
@@ -44,13 +50,28 @@ def judge(study: Study, outcome: Outcome, runner: Runner, with_tolerances: bool 
     if judged is None:
         notes.append("a corner of the tolerances could not be solved, so the design does not count as feasible")
     if metrics.get("xpd_db", 1) < 0:
-        notes.append("the other hand of polarisation is the stronger; check antenna.polarization, and that the layout is seen from the radiating side")
-    return {**header(study), "feasible": judged is not None and not violations, "violations": violations, **result, "notes": notes}
+        notes.append(
+            "the other hand of polarisation is the stronger; check antenna.polarization, and that the layout is seen from the radiating side"
+        )
+    return {
+        **header(study),
+        "feasible": judged is not None and not violations,
+        "violations": violations,
+        **result,
+        "notes": notes,
+    }
 
 
 def _trial_table(study: Study, problem: Problem, trials: Sequence[Trial]) -> str:
     rows = [
-        {"trial": number, "stage": trial.stage, **trial.variables, **trial.metrics, "feasible": is_feasible(problem, trial), "error": trial.error}
+        {
+            "trial": number,
+            "stage": trial.stage,
+            **trial.variables,
+            **trial.metrics,
+            "feasible": is_feasible(problem, trial),
+            "error": trial.error,
+        }
         for number, trial in enumerate(trials, 1)
     ]
     metrics = [name for name in study.antenna.metrics() if any(name in trial.metrics for trial in reversed(trials))]
@@ -72,6 +93,8 @@ def present(study: Study, outcome: Outcome, result: dict[str, Any], runner: Runn
         files["trials.csv"] = _trial_table(study, problem, outcome.trials)
         files["pareto.csv"] = _trial_table(study, problem, outcome.front)
         if len(study.objectives) > 1:
-            result["front"] = [{"variables": dict(trial.variables), "metrics": dict(trial.metrics)} for trial in outcome.front]
+            result["front"] = [
+                {"variables": dict(trial.variables), "metrics": dict(trial.metrics)} for trial in outcome.front
+            ]
     result["files"] = [*files, "report.html", "result.json"]
     return files | {"report.html": run_page(study, outcome, exhibits, result)}

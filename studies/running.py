@@ -41,7 +41,9 @@ class Context:
 
 
 @contextmanager
-def command_context(jobs: int, scheduler: str | None, tracking_uri: str | None, listener: Listener | None) -> Iterator[Context]:
+def command_context(
+    jobs: int, scheduler: str | None, tracking_uri: str | None, listener: Listener | None
+) -> Iterator[Context]:
     """The first Ctrl-C or SIGTERM asks for a clean stop; the second ends the process at once."""
     if not 1 <= jobs <= 1024:
         raise InputError(f"--jobs must be from 1 to 1024, not {jobs}")
@@ -65,13 +67,22 @@ def command_context(jobs: int, scheduler: str | None, tracking_uri: str | None, 
             signal.signal(number, handler)
 
 
-def _design(study: Study, folder: Path, context: Context, tracker: Tracker, deadline: float, legacy: Legacy) -> tuple[dict[str, Any], dict[str, str]]:
+def _design(
+    study: Study, folder: Path, context: Context, tracker: Tracker, deadline: float, legacy: Legacy
+) -> tuple[dict[str, Any], dict[str, str]]:
     def progress(stage: str, done: int, total: int, figures: Mapping[str, float]) -> None:
         tracker.progress(stage, done, total, figures)
         if context.listener:
             context.listener(stage, done, total, figures)
 
-    runner = Runner(context.workers, DiskJournal(folder / "state"), progress, deadline, context.interrupted)
+    runner = Runner(
+        context.workers,
+        DiskJournal(folder / "state"),
+        progress,
+        deadline,
+        study.search.time_limit or math.inf,
+        context.interrupted,
+    )
     try:
         outcome = study.antenna.design(study, runner, legacy)
         result = judge(study, outcome, runner)
@@ -79,11 +90,17 @@ def _design(study: Study, folder: Path, context: Context, tracker: Tracker, dead
         raise RunError(f"{study.origin}: {error}") from None
     except ModelError as error:
         raise InputError(f"{study.origin}: {error}") from None
-    result |= {"evaluations": len(outcome.trials), "failed": sum(bool(t.error) for t in outcome.trials), "stopped": runner.stopped}
+    result |= {
+        "evaluations": len(outcome.trials),
+        "failed": sum(bool(t.error) for t in outcome.trials),
+        "stopped": runner.stopped,
+    }
     return result, present(study, outcome, result, runner)
 
 
-def _sweep(study: Study, folder: Path, context: Context, tracker: Tracker, deadline: float) -> tuple[dict[str, Any], dict[str, str]]:
+def _sweep(
+    study: Study, folder: Path, context: Context, tracker: Tracker, deadline: float
+) -> tuple[dict[str, Any], dict[str, str]]:
     """Each point is a child run in a folder of its own, with an even share of the time that is left."""
     results: list[dict[str, Any] | str] = []
     for number, (_, point) in enumerate(study.points):
@@ -92,7 +109,16 @@ def _sweep(study: Study, folder: Path, context: Context, tracker: Tracker, deadl
         now = time.monotonic()
         try:
             share = now + (deadline - now) / (len(study.points) - number)
-            results.append(run_study(point, folder / f"point-{number + 1:03d}", context, share, experiment=study.name, parent=tracker.run_id))
+            results.append(
+                run_study(
+                    point,
+                    folder / f"point-{number + 1:03d}",
+                    context,
+                    share,
+                    experiment=study.name,
+                    parent=tracker.run_id,
+                )
+            )
         except (InputError, RunError) as error:
             log.warning("%s", error)
             results.append(str(error))
@@ -101,24 +127,40 @@ def _sweep(study: Study, folder: Path, context: Context, tracker: Tracker, deadl
 
 
 def run_study(
-    study: Study, folder: Path, context: Context, deadline: float = math.inf, legacy: Legacy | None = None,
-    experiment: str | None = None, parent: str | None = None,
+    study: Study,
+    folder: Path,
+    context: Context,
+    deadline: float = math.inf,
+    legacy: Legacy | None = None,
+    experiment: str | None = None,
+    parent: str | None = None,
 ) -> dict[str, Any]:
     """Run, or carry on, one study in its folder."""
     with locked(folder):
         settings = study.settings
-        params = {"seed": settings.seed, "engine": settings.engine, "algorithm": settings.algorithm, "search.trials": settings.trials}
-        tracker = Tracker(context.tracking_uri, folder, {
-            "key": claim(folder, study), "experiment": experiment or study.name, "name": study.name if parent else folder.name,
-            "study": study.document, "parent": parent,
-            "params": params | {f"version.{name}": version for name, version in header(study)["versions"].items()},
-        })
+        params = {
+            "seed": settings.seed,
+            "engine": settings.engine,
+            "algorithm": settings.algorithm,
+            "search.trials": settings.trials,
+        }
+        tracker = Tracker(
+            context.tracking_uri,
+            folder,
+            {
+                "key": claim(folder, study),
+                "experiment": experiment or study.name,
+                "name": study.name if parent else folder.name,
+                "study": study.document,
+                "parent": parent,
+                "params": params | {f"version.{name}": version for name, version in header(study)["versions"].items()},
+            },
+        )
         tracker.start()
         try:
             if study.points:
                 result, files = _sweep(study, folder, context, tracker, deadline)
             else:
-                deadline = min(deadline, time.monotonic() + (study.search.time_limit or math.inf))
                 result, files = _design(study, folder, context, tracker, deadline, legacy or Legacy())
             result["mlflow"] = tracker.address()
             write_files(folder, files | {"result.json": json_text(result)})
@@ -130,8 +172,14 @@ def run_study(
 
 
 def run(
-    study: StudySource, out: str | Path | None = None, overrides: Mapping[str, Any] | None = None, *, jobs: int = 1,
-    scheduler: str | None = None, tracking_uri: str | None = None, progress: Listener | None = None,
+    study: StudySource,
+    out: str | Path | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    tracking_uri: str | None = None,
+    progress: Listener | None = None,
 ) -> dict[str, Any]:
     """Search, track and report; the same call again resumes. Returns the content of result.json, and `folder`.
 
@@ -143,7 +191,10 @@ def run(
 
 
 def evaluate(
-    study: StudySource, overrides: Mapping[str, Any] | None = None, *, layout: str | Path | None = None,
+    study: StudySource,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    layout: str | Path | None = None,
     out: str | Path | None = None,
 ) -> dict[str, Any]:
     """Analyse one design, with no search and no tracking; `metrics` holds its figures.

@@ -37,10 +37,18 @@ class Quantity:
         if self.dimension == "level" and self.most < 0 <= number:
             raise ValueError(f"{value} must be negative, since sidelobes lie below the beam; write {-(number or 25):g}")
         if number < self.least or (self.above and number == self.least):
-            rule = "not be negative" if self.least == 0 and not self.above else f"be {'above' if self.above else 'at least'} {shown(self.least, self.dimension)}"
+            rule = (
+                "not be negative"
+                if self.least == 0 and not self.above
+                else f"be {'above' if self.above else 'at least'} {shown(self.least, self.dimension)}"
+            )
             raise ValueError(f"{value} must {rule}")
         if number > self.most:
-            raise ValueError(f"{value} is over the limit of {self.most:,.0f}" if self.integer else f"{value} must be at most {shown(self.most, self.dimension)}")
+            raise ValueError(
+                f"{value} is over the limit of {self.most:,.0f}"
+                if self.integer
+                else f"{value} must be at most {shown(self.most, self.dimension)}"
+            )
         return round(number) if self.integer else number
 
     @property
@@ -76,7 +84,11 @@ ScanAngle = Annotated[float, Quantity("angle", -math.pi / 2 - 1e-9, math.pi / 2 
 AnyFrequency = Annotated[float, Quantity("frequency", 1e3, 1e14).field]
 Frequency = Annotated[AnyFrequency, AfterValidator(_note_wavelength)]
 Band = Annotated[tuple[AnyFrequency, AnyFrequency], AfterValidator(_rising)]
-ScanRange = Annotated[tuple[ScanAngle, ScanAngle], BeforeValidator(lambda v: v if isinstance(v, list) else [v, v]), AfterValidator(_rising)]
+ScanRange = Annotated[
+    tuple[ScanAngle, ScanAngle],
+    BeforeValidator(lambda v: v if isinstance(v, list) else [v, v]),
+    AfterValidator(_rising),
+]
 Share = Annotated[float, Quantity("number", 0, 1).field]
 LayoutFile = Annotated[Path, AfterValidator(lambda path, info: info.context["folder"] / str(path).replace("\\", "/"))]
 Word = BeforeValidator(lambda value: plain(value).replace("_", "-") if isinstance(value, str) else value)
@@ -84,7 +96,9 @@ Word = BeforeValidator(lambda value: plain(value).replace("_", "-") if isinstanc
 
 class SearchSection(Section):
     engine: Annotated[Literal["optuna", "pymoo"], Word] | None = None
-    algorithm: Annotated[str, BeforeValidator(lambda v: plain(str(v)).replace("-", "").replace("ii", "2"))] | None = None
+    algorithm: Annotated[str, BeforeValidator(lambda v: plain(str(v)).replace("-", "").replace("ii", "2"))] | None = (
+        None
+    )
     trials: Annotated[int, whole(1, MOST_TRIALS)] | None = None
     population: Annotated[int, whole(4, 10_000)] | None = None
     seed: Annotated[int, whole(0, 2**32 - 1)] = 0
@@ -119,7 +133,9 @@ SectionType = TypeVar("SectionType", bound=Section)
 def _keys_at(section: type[Section], place: tuple[int | str, ...]) -> list[str]:
     for key in place:
         annotation = section.model_fields[str(key)].annotation
-        section = next(part for part in (annotation, *get_args(annotation)) if isinstance(part, type) and issubclass(part, Section))
+        section = next(
+            part for part in (annotation, *get_args(annotation)) if isinstance(part, type) and issubclass(part, Section)
+        )
     return list(section.model_fields)
 
 
@@ -131,7 +147,9 @@ def read_section(section: type[SectionType], name: str, table: object, context: 
         error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
     place = ".".join([name, *(part for part in error["loc"] if isinstance(part, str))])
     if error["type"] == "extra_forbidden":
-        raise ValueError(f"unknown key {place}; {suggestion(str(error['loc'][-1]), _keys_at(section, error['loc'][:-1]))}")
+        raise ValueError(
+            f"unknown key {place}; {suggestion(str(error['loc'][-1]), _keys_at(section, error['loc'][:-1]))}"
+        )
     if error["type"] == "missing":
         raise ValueError(f"{place} needs two values" if isinstance(error["loc"][-1], int) else f"{place} is missing")
     if error["type"] == "model_type":

@@ -33,9 +33,13 @@ def resolve_uri(uri: str | None) -> str:
     """The option, else `MLFLOW_TRACKING_URI`, else SQLite in `runs/`. A SQLite path is made absolute."""
     uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or f"{_SQLITE}runs/mlflow.db"
     if uri.startswith(_SQLITE):
-        return _SQLITE + Path(unquote(uri.removeprefix(_SQLITE))).resolve().as_posix().replace("%", "%25").replace("?", "%3F")
+        return _SQLITE + Path(unquote(uri.removeprefix(_SQLITE))).resolve().as_posix().replace("%", "%25").replace(
+            "?", "%3F"
+        )
     if uri.startswith("file:") or ("://" not in uri and not uri.startswith("databricks")):
-        raise InputError(f"the tracking URI {public(uri)} is no server or database; use http://HOST:PORT or sqlite:///PATH/mlflow.db")
+        raise InputError(
+            f"the tracking URI {public(uri)} is no server or database; use http://HOST:PORT or sqlite:///PATH/mlflow.db"
+        )
     return uri
 
 
@@ -88,8 +92,12 @@ def _follow_move(path: Path) -> None:
     root, marker = (path.parent / ARTIFACTS).as_uri() + "/", f"/{ARTIFACTS}/"
     with closing(sqlite3.connect(path, timeout=60)) as database, database:
         for table, column in (("experiments", "artifact_location"), ("runs", "artifact_uri")):
-            for (old,) in database.execute(f"SELECT {column} FROM {table} WHERE instr({column}, ?) AND instr({column}, ?) != 1", (marker, root)).fetchall():
-                database.execute(f"UPDATE {table} SET {column} = ? WHERE {column} = ?", (root + old.rpartition(marker)[2], old))
+            for (old,) in database.execute(
+                f"SELECT {column} FROM {table} WHERE instr({column}, ?) AND instr({column}, ?) != 1", (marker, root)
+            ).fetchall():
+                database.execute(
+                    f"UPDATE {table} SET {column} = ? WHERE {column} = ?", (root + old.rpartition(marker)[2], old)
+                )
 
 
 def connect(uri: str) -> Any:
@@ -101,6 +109,9 @@ def connect(uri: str) -> Any:
                 _create(path)
             _follow_move(path)
     elif urlsplit(public(uri)).scheme in ("http", "https") and (found := _CREDENTIALS.search(uri)):
-        os.environ["MLFLOW_TRACKING_USERNAME"], os.environ["MLFLOW_TRACKING_PASSWORD"] = unquote(found[1]), unquote(found[2] or "")
+        os.environ["MLFLOW_TRACKING_USERNAME"], os.environ["MLFLOW_TRACKING_PASSWORD"] = (
+            unquote(found[1]),
+            unquote(found[2] or ""),
+        )
         uri = _CREDENTIALS.sub("", uri)
     return _client(uri)

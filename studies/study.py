@@ -52,7 +52,9 @@ class Study:
     def settings(self) -> Settings:
         free, asked = sum(variable.top > variable.low for variable in self.variables), self.search
         engine = asked.engine or ("pymoo" if asked.algorithm in ("de", "ga") else "optuna")
-        return Settings(engine, asked.algorithm, asked.trials, asked.seed, asked.population, asked.polish).filled(free, len(self.objectives))
+        return Settings(engine, asked.algorithm, asked.trials, asked.seed, asked.population, asked.polish).filled(
+            free, len(self.objectives)
+        )
 
     def problem(self, model: BuiltModel) -> Problem:
         """The search over `model`; for a robust study, over its worst case."""
@@ -63,7 +65,9 @@ class Study:
     @property
     def requirement(self) -> str:
         """A digest of what is asked for, whatever the units it was written in and however it is searched."""
-        return digest(self.antenna.identity(), self.variables, self.objectives, self.constraints, self.tolerances, self.robust)
+        return digest(
+            self.antenna.identity(), self.variables, self.objectives, self.constraints, self.tolerances, self.robust
+        )
 
     @property
     def fingerprint(self) -> str:

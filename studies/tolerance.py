@@ -16,7 +16,9 @@ Measured = Sequence[dict[str, float] | str]
 
 def _label(deviation: Deviation) -> str:
     parts = [shown(deviation.frequency, "frequency")] if deviation.frequency else []
-    parts += [f"{name} {'+' * (size > 0)}{shown(size, ERROR_DIMENSIONS[name])}" for name, size in deviation.offsets.items()]
+    parts += [
+        f"{name} {'+' * (size > 0)}{shown(size, ERROR_DIMENSIONS[name])}" for name, size in deviation.offsets.items()
+    ]
     parts += [f"{name} σ = {shown(size, ERROR_DIMENSIONS[name])}, one draw" for name, size in deviation.spreads.items()]
     return ", ".join(parts) or "as designed"
 
@@ -39,7 +41,9 @@ def corner_summary(study: Study, corners: Sequence[Deviation], results: Measured
     }
 
 
-def assess(study: Study, tolerances: Tolerances, model: BuiltModel, design: Mapping[str, float], runner: Runner) -> dict[str, Any]:
+def assess(
+    study: Study, tolerances: Tolerances, model: BuiltModel, design: Mapping[str, float], runner: Runner
+) -> dict[str, Any]:
     """Corners, sensitivities and yield. A run that must stop keeps the corners and drops the Monte Carlo."""
     corners, alone = tolerances.corners(), tolerances.alone()
     summary = corner_summary(study, corners, measure_at(runner, "corners", model, design, corners, stoppable=False))

@@ -71,7 +71,11 @@ class Tracker:
                 if not self._warned:
                     self._warned = True
                     cause = scrubbed(" ".join(str(error).split()), self.uri)[:160]
-                    log.warning("MLflow at %s failed (%s). The study goes on, and the next run sends what is missing", public(self.uri), cause)
+                    log.warning(
+                        "MLflow at %s failed (%s). The study goes on, and the next run sends what is missing",
+                        public(self.uri),
+                        cause,
+                    )
         return self._online
 
     def _experiment(self) -> str:
@@ -83,7 +87,11 @@ class Tracker:
             found = self._client.get_experiment_by_name(name)
             if found is None:
                 try:
-                    return str(self._client.create_experiment(name, (store.parent / ARTIFACTS / folder_name(name)).as_uri() if store else None))
+                    return str(
+                        self._client.create_experiment(
+                            name, (store.parent / ARTIFACTS / folder_name(name)).as_uri() if store else None
+                        )
+                    )
                 except MlflowException:
                     if (found := self._client.get_experiment_by_name(name)) is None:
                         raise
@@ -101,13 +109,19 @@ class Tracker:
             self.run_id = found[0].info.run_id
             self._client.update_run(self.run_id, "RUNNING")
             keys = [key for key in found[0].data.metrics if key.startswith("progress.")]
-            self._sent = {key: {point.step for point in self._client.get_metric_history(self.run_id, key)} for key in keys}
+            self._sent = {
+                key: {point.step for point in self._client.get_metric_history(self.run_id, key)} for key in keys
+            }
         else:
-            self.run_id = self._client.create_run(experiment, tags={"slotwright.key": run["key"]}, run_name=run["name"]).info.run_id
+            self.run_id = self._client.create_run(
+                experiment, tags={"slotwright.key": run["key"]}, run_name=run["name"]
+            ).info.run_id
         logged = found[0].data.params if found else {}
         values = {_key(key): str(value)[:500] for key, value in (flattened(run["study"]) | run["params"]).items()}
         params = [Param(key, value) for key, value in values.items() if key not in logged and key not in _BUDGET]
-        tags = {key: values[key] for key in _BUDGET if key in values} | ({"mlflow.parentRunId": run["parent"]} if run["parent"] else {})
+        tags = {key: values[key] for key in _BUDGET if key in values} | (
+            {"mlflow.parentRunId": run["parent"]} if run["parent"] else {}
+        )
         self._client.log_batch(self.run_id, params=params, tags=[RunTag(*tag) for tag in tags.items()])
 
     def _send_progress(self) -> None:
@@ -154,7 +168,9 @@ class Tracker:
 
             self._send_progress()
             now = int(time.time() * 1000)
-            self._client.log_batch(self.run_id, metrics=[Metric(key, value, now, 0) for key, value in final_metrics(result).items()])
+            self._client.log_batch(
+                self.run_id, metrics=[Metric(key, value, now, 0) for key, value in final_metrics(result).items()]
+            )
             for name in result["files"]:
                 self._client.log_artifact(self.run_id, str(self.folder / name), name.rpartition("/")[0] or None)
             self._client.set_terminated(self.run_id, "KILLED" if result.get("stopped") == "interrupted" else "FINISHED")

@@ -58,7 +58,11 @@ def _number(digits: str, decimal: str | None) -> float:
 
 
 def quantity(
-    value: object, dimension: str, wavelengths: Mapping[str, float] | None = None, unit: str = "", decimal: str | None = None
+    value: object,
+    dimension: str,
+    wavelengths: Mapping[str, float] | None = None,
+    unit: str = "",
+    decimal: str | None = None,
 ) -> float:
     """`value` in SI; raises ValueError with the cause. `unit` applies to a bare number, as a table's header does."""
     example = f'as in "{_EXAMPLES[dimension]}"'
@@ -82,5 +86,7 @@ def quantity(
 
 def shown(value: float, dimension: str) -> str:
     """An SI value as an engineer reads it."""
-    factor, unit = {"length": (1e3, " mm"), "frequency": (1e-9, " GHz"), "angle": (180 / math.pi, "°")}.get(dimension, (1, ""))
+    factor, unit = {"length": (1e3, " mm"), "frequency": (1e-9, " GHz"), "angle": (180 / math.pi, "°")}.get(
+        dimension, (1, "")
+    )
     return f"{value * factor:.6g}{unit}"

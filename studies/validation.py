@@ -3,6 +3,7 @@
 The FDTD figures come from openEMS 0.0.35. A comparison with no tolerance is shown for information.
 """
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -48,8 +49,10 @@ def continuous_aperture() -> Iterator[Row]:
     designs = {"taylor_sll_db": np.full(2, -30.0), "nbar": np.array([1.0, 5]), "end_correction": np.zeros(2)}
     ours = TaperModel(aperture, 23.8).evaluate(designs)
     for metric, references, tolerance in (
-        ("efficiency", (0.8463, 0.8069), 0.002), ("termination_loss", (0.1451, 0.0586), 0.002),
-        ("peak_sll_db", (-16.87, -26.13), 0.05), ("hpbw_deg", (2.930, 3.318), 0.005),
+        ("efficiency", (0.8463, 0.8069), 0.002),
+        ("termination_loss", (0.1451, 0.0586), 0.002),
+        ("peak_sll_db", (-16.87, -26.13), 0.05),
+        ("hpbw_deg", (2.930, 3.318), 0.005),
     ):
         for name, reference, value in zip(("uniform", "Taylor −30 dB"), references, ours[metric], strict=True):
             yield f"{name}: {metric}", reference, value, tolerance
@@ -61,8 +64,14 @@ def continuous_aperture() -> Iterator[Row]:
 def rlsa_table() -> Iterator[Row]:
     """Takahashi, Nakagawa and Abe, Table 1, beside our unrefined layouts on the whole plate (the paper gives no slot sizes)"""
     antenna = {
-        "kind": "rlsa", "frequency": "12 GHz", "diameter": "500 mm", "blocking_diameter": "50 mm", "guide_height": "3 mm",
-        "permittivity": 1.5, "slot_width": "1 mm", "max_coupling": "23.8 /m",
+        "kind": "rlsa",
+        "frequency": "12 GHz",
+        "diameter": "500 mm",
+        "blocking_diameter": "50 mm",
+        "guide_height": "3 mm",
+        "permittivity": 1.5,
+        "slot_width": "1 mm",
+        "max_coupling": "23.8 /m",
     }
     taylor, corrected = six_step_baseline(TaperModel(Aperture(12e9, 0.25, 0.025), 23.8), -25) or []
     for name, design, published in (
@@ -71,13 +80,22 @@ def rlsa_table() -> Iterator[Row]:
         ("corrected", corrected, (-25.3, 34.1, 0.645, 3.7, 0.008, 1804)),
     ):
         ours = evaluate({"antenna": antenna, "variables": design | {"pair_pitch": "12.5 mm"}})["metrics"]
-        for metric, reference in zip(("first_sll_db", "gain_dbi", "efficiency", "hpbw_deg", "termination_loss", "slot_count"), published, strict=True):
+        for metric, reference in zip(
+            ("first_sll_db", "gain_dbi", "efficiency", "hpbw_deg", "termination_loss", "slot_count"),
+            published,
+            strict=True,
+        ):
             yield f"{name}: {metric}", reference, ours[metric], None
 
 
 def fdtd() -> Iterator[Row]:
     """FDTD at 12 GHz (a row of slots) and 9.1638 GHz (open waveguides): distance in the complex plane"""
-    for length, reference in ((6, 0.0171 + 0.1067j), (8, 0.123 + 0.2537j), (10, 0.49 + 0.2581j), (11, 0.6117 + 0.0642j)):
+    for length, reference in (
+        (6, 0.0171 + 0.1067j),
+        (8, 0.123 + 0.2537j),
+        (10, 0.49 + 0.2581j),
+        (11, 0.6117 + 0.0642j),
+    ):
         row = single_row(Guide(12e9, 3e-3, 1.5), Slots(np.array([[0, 0, np.pi / 2, length / 1e3, 1e-3]])), 12.5e-3)
         yield f"{length} mm slots: S11", 0, abs(row.reflection - reference), 0.012
     pair = solve([Opening(0, y, 22.9e-3, 10.2e-3) for y in (0, 22.9e-3)], wavenumber(_THESIS_FREQUENCY)).scattering
@@ -88,22 +106,31 @@ def fdtd() -> Iterator[Row]:
 def _thesis_line(count: int, pitch: float, axis: float = 90, stubs: Stubs | None = None) -> WaveguideModel:
     centres = geometry.line(count, pitch * _THESIS_WAVELENGTH, np.radians(axis)).round(15)
     guides = tuple(Opening(x, y, 0.7 * _THESIS_WAVELENGTH, 0.31179 * _THESIS_WAVELENGTH) for x, y in centres.tolist())
-    return WaveguideModel(_THESIS_FREQUENCY, guides, Scan(np.radians(15), np.radians(15), np.radians(axis)), stubs, modes=1)
+    return WaveguideModel(
+        _THESIS_FREQUENCY, guides, Scan(np.radians(15), np.radians(15), np.radians(axis)), stubs, modes=1
+    )
 
 
 def thesis_decay() -> Iterator[Row]:
     """Sugio, Tables 5.1 to 5.4: the decay fit from the centre of 31 guides, TE10 alone (the thesis does not say which ports it fits)"""
     for axis, pitch, *published in (
-        (90, 0.4, 0.0887, 1.1818, 1.0161, -142.37), (90, 0.5, 0.0644, 1.1493, 1.0121, -135.77),
-        (90, 0.6, 0.0826, 1.1256, 1.0112, -127.61), (90, 0.7, 0.0988, 1.0846, 1.0095, -124.95),
-        (90, 0.8, 0.1092, 1.0688, 1.0081, -127.72), (75, 0.8, 0.1010, 1.0638, 1.0082, -124.15),
-        (60, 0.8, 0.0788, 1.0641, 1.0089, -114.36), (45, 0.8, 0.0516, 1.1042, 1.0117, -96.09),
-        (30, 0.8, 0.0296, 1.2593, 1.0190, -64.04), (15, 0.8, 0.0240, 1.7219, 1.0135, -16.79),
+        (90, 0.4, 0.0887, 1.1818, 1.0161, -142.37),
+        (90, 0.5, 0.0644, 1.1493, 1.0121, -135.77),
+        (90, 0.6, 0.0826, 1.1256, 1.0112, -127.61),
+        (90, 0.7, 0.0988, 1.0846, 1.0095, -124.95),
+        (90, 0.8, 0.1092, 1.0688, 1.0081, -127.72),
+        (75, 0.8, 0.1010, 1.0638, 1.0082, -124.15),
+        (60, 0.8, 0.0788, 1.0641, 1.0089, -114.36),
+        (45, 0.8, 0.0516, 1.1042, 1.0117, -96.09),
+        (30, 0.8, 0.0296, 1.2593, 1.0190, -64.04),
+        (15, 0.8, 0.0240, 1.7219, 1.0135, -16.79),
         (0, 0.8, 0.0232, 2.0940, 1.0093, 1.55),
     ):
         fit = fit_decay(pitch * np.arange(1, 16), _thesis_line(31, pitch, axis).network({}).scattering[16:, 15])
         ours = fit.amplitude, fit.exponent, fit.slowness, float(np.degrees(fit.phase))
-        for name, reference, value, tolerance in zip("ABCα", published, ours, (0.01 * published[0], 0.02, 0.01, 4), strict=True):
+        for name, reference, value, tolerance in zip(
+            "ABCα", published, ours, (0.01 * published[0], 0.02, 0.01, 4), strict=True
+        ):
             yield f"{axis}°, {pitch}λ: {name}", reference, value, tolerance if axis == 90 and pitch >= 0.6 else None
 
 
@@ -122,10 +149,14 @@ def thesis_patterns() -> Iterator[Row]:
     guide_wavelength = _THESIS_WAVELENGTH / np.sqrt(1 - 1 / 1.4**2)
     array = _thesis_line(15, 0.8, stubs=Stubs(1, 0.0, 0.8 * _THESIS_WAVELENGTH, 0.31179 * _THESIS_WAVELENGTH))
     margins = array.evaluate({"stub_depth_1": guide_wavelength * np.array([0, 1 / 4, 11 / 32])})["grating_margin_db"]
-    for name, reference, margin in zip(("no stubs", "λg/4 (thesis: about 9)", "11λg/32 (thesis: about 9)"), (1.3, 8.8, 9.2), margins, strict=True):
+    for name, reference, margin in zip(
+        ("no stubs", "λg/4 (thesis: about 9)", "11λg/32 (thesis: about 9)"), (1.3, 8.8, 9.2), margins, strict=True
+    ):
         yield f"0.8λ at 15°: grating margin, dB, {name}", reference, margin, 0.2
     side, turns = 0.6 * _THESIS_WAVELENGTH, []
-    for pitch, axis in ((0.9, 0), (0.9, 30), (0.9, 45), (0.9, 60), (0.9, 90), (0.7, 0), (0.7, 90)):
+    for pitch, axis in itertools.product(
+        (0.7, 0.8, 0.9, 1.0), (0, 15, 30)
+    ):  # the thesis's sizes are lost with its figure
         centres = geometry.line(2, pitch * _THESIS_WAVELENGTH, np.radians(axis)).tolist()
         pair = solve([Opening(x, y, side, side) for x, y in centres], wavenumber(_THESIS_FREQUENCY), modes=2)
         turns += [abs(polarization_rotation(pair, drive)) for drive in np.radians(np.arange(0, 180, 5))]
@@ -140,7 +171,12 @@ def line_arrays() -> Iterator[Row]:
     for level, nbar, edge, efficiency in ((-20, 3, -5.6, 0.953), (-25, 5, -8.0, 0.911), (-30, 7, -11.0, 0.862)):
         end, centre = tapers.line_taylor(np.array([1.0, 0]), level, nbar)
         yield f"Taylor {level} dB, n̄ = {nbar}: edge, dB", edge, float(decibels((end / centre) ** 2)), 0.1
-        yield f"Taylor {level} dB, n̄ = {nbar}: efficiency", efficiency, tapers.taper_efficiency(tapers.taylor(500, level, nbar)), 0.001
+        yield (
+            f"Taylor {level} dB, n̄ = {nbar}: efficiency",
+            efficiency,
+            tapers.taper_efficiency(tapers.taylor(500, level, nbar)),
+            0.001,
+        )
     yield "dipole: resistance, Ω", 73.130, dipoles.SELF_IMPEDANCE.real, 0.001
     yield "dipole: reactance, Ω", 42.545, dipoles.SELF_IMPEDANCE.imag, 0.001
     z, shares = gauss_panels(np.linspace(-0.25, 0.25, 9), 10)
@@ -148,7 +184,10 @@ def line_arrays() -> Iterator[Row]:
     for distance in (0.25, 0.5, 1.0):
         path = np.hypot(distance, z[:, None] - z)
         green = np.exp(-2j * np.pi * path) / path
-        direct, ours = 60j * np.pi * (current @ green @ current - charge @ green @ charge), complex(dipoles.mutual_impedance(distance))
+        direct, ours = (
+            60j * np.pi * (current @ green @ current - charge @ green @ charge),
+            complex(dipoles.mutual_impedance(distance)),
+        )
         yield f"mutual resistance at {distance}λ against direct integration, Ω", direct.real, ours.real, 0.001
         yield f"mutual reactance at {distance}λ against direct integration, Ω", direct.imag, ours.imag, 0.001
 

@@ -6,7 +6,9 @@ from scipy import special
 
 from slotwright.models.base import ComplexArray, FloatArray, gauss_panels
 
-SELF_IMPEDANCE = complex(30 * (np.euler_gamma + np.log(2 * np.pi) - special.sici(2 * np.pi)[1]), 30 * special.sici(2 * np.pi)[0])
+SELF_IMPEDANCE = complex(
+    30 * (np.euler_gamma + np.log(2 * np.pi) - special.sici(2 * np.pi)[1]), 30 * special.sici(2 * np.pi)[0]
+)
 
 
 def mutual_impedance(distance: ArrayLike, stagger: ArrayLike = 0.0) -> ComplexArray:
@@ -17,11 +19,17 @@ def mutual_impedance(distance: ArrayLike, stagger: ArrayLike = 0.0) -> ComplexAr
     impedance = np.full(apart.shape, SELF_IMPEDANCE)
     beside = (shift <= 1e-9) & (apart >= 1e-9)
     gap = apart[beside]
-    sine, cosine = special.sici(2 * np.pi * np.array([gap, np.hypot(gap, 0.5) + 0.5, gap**2 / (np.hypot(gap, 0.5) + 0.5)]))
+    sine, cosine = special.sici(
+        2 * np.pi * np.array([gap, np.hypot(gap, 0.5) + 0.5, gap**2 / (np.hypot(gap, 0.5) + 0.5)])
+    )
     impedance[beside] = 30 * np.array([2, -1, -1]) @ (cosine - 1j * sine)
     z, weights = gauss_panels(np.linspace(-0.25, 0.25, 17), 6)
-    paths = np.hypot(apart[shift > 1e-9][:, None], shift[shift > 1e-9][:, None] + z + np.array([-0.25, 0.25])[:, None, None])
-    impedance[shift > 1e-9] = 30j * (np.exp(-2j * np.pi * paths) / paths).sum(axis=0) @ (np.cos(2 * np.pi * z) * weights)
+    paths = np.hypot(
+        apart[shift > 1e-9][:, None], shift[shift > 1e-9][:, None] + z + np.array([-0.25, 0.25])[:, None, None]
+    )
+    impedance[shift > 1e-9] = (
+        30j * (np.exp(-2j * np.pi * paths) / paths).sum(axis=0) @ (np.cos(2 * np.pi * z) * weights)
+    )
     return impedance
 
 
@@ -38,6 +46,8 @@ def drive_voltages(impedance: ComplexArray, currents: ComplexArray, source: comp
     return impedance @ currents + source * currents
 
 
-def active_reflection(impedance: ComplexArray, currents: ComplexArray, source: complex = SELF_IMPEDANCE.conjugate()) -> ComplexArray:
+def active_reflection(
+    impedance: ComplexArray, currents: ComplexArray, source: complex = SELF_IMPEDANCE.conjugate()
+) -> ComplexArray:
     """Each port's power-wave reflection with all driven. The default source matches a lone dipole."""
     return drive_voltages(impedance, currents, -source.conjugate()) / drive_voltages(impedance, currents, source)

@@ -40,7 +40,10 @@ class Elements:
         if self.normals is not None and self.kind == "cosine":
             flat = directions.reshape(-1, 3)
             parts = np.array_split(flat, len(flat) * len(weights) // 2_000_000 + 1)
-            fields = [(self._cosine(part @ self.normals.T) * np.exp(1j * k * part @ self.positions.T)) @ weights for part in parts]
+            fields = [
+                (self._cosine(part @ self.normals.T) * np.exp(1j * k * part @ self.positions.T)) @ weights
+                for part in parts
+            ]
             return np.concatenate(fields).reshape(directions.shape[:-1])
         used = self.positions.any(axis=0) | [True, False, False]
         factor = array_factor(self.positions[:, used], weights, k, directions[..., used])
@@ -64,7 +67,12 @@ class Elements:
         if not self.positions[:, 1:].any() and self.normals is None and self.kind != "dipole":
             angle, shares = gauss_panels(np.linspace(-np.pi / 2, np.pi / 2, int(k * self.size / 4) + 4), 12)
             cone = special.beta(0.5, (self.exponent + 1) / 2) if self.kind == "cosine" else 2 * np.pi
-            return float(np.abs(self.field(weights, k, np.sin(angle)[:, None])) ** 2 @ (shares * np.cos(angle)) * cone / (4 * np.pi))
+            return float(
+                np.abs(self.field(weights, k, np.sin(angle)[:, None])) ** 2
+                @ (shares * np.cos(angle))
+                * cone
+                / (4 * np.pi)
+            )
         front, solid_angles = hemisphere(k * self.size + 20)
         halves = (np.abs(self.field(weights, k, front * [1, 1, side])) ** 2 @ solid_angles for side in (1, -1))
         return float(sum(halves) / (4 * np.pi))

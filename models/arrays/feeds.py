@@ -35,7 +35,9 @@ def series_feed(weights: ComplexArray, max_coupling: float = 1.0, loss_db: float
     still_to_draw = np.cumsum(drawn[::-1])[::-1]
     load = max(float((drawn / max_coupling - still_to_draw).max()), 0.0)
     supplied = load + still_to_draw[0]
-    return Feed(weights / np.sqrt(supplied), load * survives[-1] / supplied, drawn / np.maximum(load + still_to_draw, 1e-300))
+    return Feed(
+        weights / np.sqrt(supplied), load * survives[-1] / supplied, drawn / np.maximum(load + still_to_draw, 1e-300)
+    )
 
 
 def space_feed(positions: FloatArray, cell_area: float, k: float, distance: float, exponent: float) -> Feed:

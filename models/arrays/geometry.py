@@ -43,8 +43,12 @@ def grating_free_spacing(wavelength: float, max_scan: float) -> float:
 
 
 def grating_lobes(
-    wavelength: float, dx: float, dy: float | None = None, beam: tuple[float, float] = (0.0, 0.0),
-    triangular: bool = False, reach: float = 1.0,
+    wavelength: float,
+    dx: float,
+    dy: float | None = None,
+    beam: tuple[float, float] = (0.0, 0.0),
+    triangular: bool = False,
+    reach: float = 1.0,
 ) -> FloatArray:
     """The grating-lobe diagram: (u, v) of each lobe within `reach` of the origin; 1 gives the visible ones.
 

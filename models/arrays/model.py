@@ -9,7 +9,16 @@ import numpy as np
 from slotwright.models.arrays import dipoles, feeds, geometry, synthesis, tapers
 from slotwright.models.arrays.elements import Elements
 from slotwright.models.arrays.scanning import steering_phases
-from slotwright.models.base import Columns, ComplexArray, Deviation, FloatArray, columns_of, decibels, rows_of, wavenumber
+from slotwright.models.base import (
+    Columns,
+    ComplexArray,
+    Deviation,
+    FloatArray,
+    columns_of,
+    decibels,
+    rows_of,
+    wavenumber,
+)
 from slotwright.models.lobes import crests, find_lobes
 
 Design = Mapping[str, float]
@@ -76,7 +85,9 @@ class ArrayModel:
 
     @property
     def direction(self) -> FloatArray:
-        return np.array([*(np.sin(self.scan) * np.array([np.cos(self.scan_plane), np.sin(self.scan_plane)])), np.cos(self.scan)])
+        return np.array(
+            [*(np.sin(self.scan) * np.array([np.cos(self.scan_plane), np.sin(self.scan_plane)])), np.cos(self.scan)]
+        )
 
     def elements(self, design: Design) -> Elements:
         normals: FloatArray | None = None
@@ -85,7 +96,12 @@ class ArrayModel:
         elif self.layout == "arc":
             positions, normals = geometry.arc(self.count[0], design["spacing"], self.arc_radius)
         else:
-            flat = geometry.grid(*self.count, design["spacing"], design.get("row_spacing", design["spacing"]), self.layout == "triangular")
+            flat = geometry.grid(
+                *self.count,
+                design["spacing"],
+                design.get("row_spacing", design["spacing"]),
+                self.layout == "triangular",
+            )
             positions = np.pad(flat, ((0, 0), (0, 1)))
         return Elements(positions, self.element, self.element_exponent, normals)
 
@@ -107,7 +123,8 @@ class ArrayModel:
         if self.given is not None:
             return tapers.line_taylor(centred / np.maximum(centred.max(axis=0), 1e-300), level, nbar).prod(axis=1)
         lines = [
-            tapers.chebyshev(count, level) if self.taper == "chebyshev"
+            tapers.chebyshev(count, level)
+            if self.taper == "chebyshev"
             else (tapers.taylor if self.taper == "taylor" else tapers.discrete_taylor)(count, level, nbar)
             for count in self.count
         ]
@@ -120,16 +137,28 @@ class ArrayModel:
         if self.realise == "thinning":
             kept = geometry.thin(np.abs(weights), int(design["thinning_seed"]))
             normals = None if elements.normals is None else elements.normals[kept]
-            elements, weights = replace(elements, positions=elements.positions[kept], normals=normals), np.ones(kept.sum())
+            elements, weights = (
+                replace(elements, positions=elements.positions[kept], normals=normals),
+                np.ones(kept.sum()),
+            )
         elif self.realise == "spacing":
             line = geometry.unequal_line(len(weights), len(weights) * design["spacing"], np.abs(weights))
             elements, weights = replace(elements, positions=np.pad(line, ((0, 0), (0, 1)))), np.ones(len(weights))
         positions, numbers = elements.positions, range(1, len(weights) + 1)
         if "weight_1" in design or "phase_1" in design:
-            weights = weights * [design.get(f"weight_{n}", 1.0) * np.exp(1j * design.get(f"phase_{n}", 0.0)) for n in numbers]
-        weights = weights * np.exp(1j * steering_phases(positions, self.k if self.steering == "delay" else centre, self.direction, self.phase_bits))
+            weights = weights * [
+                design.get(f"weight_{n}", 1.0) * np.exp(1j * design.get(f"phase_{n}", 0.0)) for n in numbers
+            ]
+        weights = weights * np.exp(
+            1j
+            * steering_phases(
+                positions, self.k if self.steering == "delay" else centre, self.direction, self.phase_bits
+            )
+        )
         if self.element == "dipole" and self.undo_coupling:
-            weights = dipoles.drive_voltages(dipoles.impedance_matrix(positions[:, :2], centre), weights, dipoles.SELF_IMPEDANCE.conjugate())
+            weights = dipoles.drive_voltages(
+                dipoles.impedance_matrix(positions[:, :2], centre), weights, dipoles.SELF_IMPEDANCE.conjugate()
+            )
         feed = self._feed(positions, weights, design)
         currents, reflection = feed.waves * self.deviation.drive_error(len(weights)), None
         if self.element == "dipole":
@@ -174,23 +203,34 @@ class ArrayModel:
         if feed.couplings is not None:
             metrics["max_coupling"] = float(feed.couplings.max())
         return {
-            "efficiency": taper * delivered, "taper_efficiency": taper, "feed_efficiency": delivered, "load_loss": feed.spill,
-            "directivity_dbi": float(decibels(directivity)), "gain_dbi": float(decibels(directivity * delivered)),
-            "peak_sll_db": float(decibels(lobes.peak_sidelobe)), "hpbw_deg": float(np.degrees(lobes.beamwidth)),
+            "efficiency": taper * delivered,
+            "taper_efficiency": taper,
+            "feed_efficiency": delivered,
+            "load_loss": feed.spill,
+            "directivity_dbi": float(decibels(directivity)),
+            "gain_dbi": float(decibels(directivity * delivered)),
+            "peak_sll_db": float(decibels(lobes.peak_sidelobe)),
+            "hpbw_deg": float(np.degrees(lobes.beamwidth)),
             "beam_deg": float(np.degrees(np.arcsin(np.clip(lobes.direction @ heading[: len(aim)], -1, 1)))),
-            "element_count": len(currents), **metrics, **shaped,
+            "element_count": len(currents),
+            **metrics,
+            **shaped,
         }
 
     def evaluate(self, designs: Columns) -> dict[str, FloatArray]:
         return columns_of([self._measure(design) for design in rows_of(designs)])
 
 
-def _shaped_metrics(power: Callable[[FloatArray], FloatArray], beam: Beam, lobe_width: float) -> tuple[FloatArray, dict[str, float]]:
+def _shaped_metrics(
+    power: Callable[[FloatArray], FloatArray], beam: Beam, lobe_width: float
+) -> tuple[FloatArray, dict[str, float]]:
     """The strongest direction within a shaped beam; its ripple about the shape, and the highest level outside it."""
     low, high = beam.angles[0], beam.angles[-1]
 
     def span(start: float, stop: float) -> FloatArray:
-        return np.linspace(np.sin(start) + 1e-9, np.sin(stop) - 1e-9, int(32 * (np.sin(stop) - np.sin(start)) / lobe_width) + 3)
+        return np.linspace(
+            np.sin(start) + 1e-9, np.sin(stop) - 1e-9, int(32 * (np.sin(stop) - np.sin(start)) / lobe_width) + 3
+        )
 
     u = span(low, high)
     inside = power(u[:, None])

@@ -31,7 +31,9 @@ def frequency_scan(frequency: FloatArray, spacing: float, delay: float, broadsid
 def butler_beams(count: int, spacing: float, k: float) -> tuple[ComplexArray, FloatArray]:
     """A Butler matrix: the unitary weights (beams, elements) of a line along x, and each beam's u."""
     index = np.arange(count) - (count - 1) / 2
-    return np.exp(-2j * np.pi * np.outer(index, index) / count) / np.sqrt(count), 2 * np.pi * index / (count * k * spacing)
+    return np.exp(-2j * np.pi * np.outer(index, index) / count) / np.sqrt(count), 2 * np.pi * index / (
+        count * k * spacing
+    )
 
 
 def sequential_rotation(count: int, element: tuple[complex, complex], hand: int = 1) -> tuple[FloatArray, ComplexArray]:

@@ -12,7 +12,9 @@ Shape = Callable[[FloatArray], FloatArray]
 
 def sector(low: float, high: float) -> Shape:
     """1 between two angles, and ½ on their very edges."""
-    return lambda u: np.heaviside(np.round(u - np.sin(low), 12), 0.5) * np.heaviside(np.round(np.sin(high) - u, 12), 0.5)
+    return lambda u: (
+        np.heaviside(np.round(u - np.sin(low), 12), 0.5) * np.heaviside(np.round(np.sin(high) - u, 12), 0.5)
+    )
 
 
 def cosecant(low: float, high: float) -> Shape:
@@ -25,7 +27,9 @@ def cosecant(low: float, high: float) -> Shape:
 
 def tabulated(angles: FloatArray, levels_db: FloatArray) -> Shape:
     """Straight lines in dB between rising angles, and nothing outside them."""
-    return lambda u: 10 ** (np.interp(np.arcsin(np.clip(u, -1, 1)), angles, levels_db, left=-np.inf, right=-np.inf) / 20)
+    return lambda u: (
+        10 ** (np.interp(np.arcsin(np.clip(u, -1, 1)), angles, levels_db, left=-np.inf, right=-np.inf) / 20)
+    )
 
 
 def _from_samples(count: int, spacing: float, k: float, u: FloatArray, values: FloatArray) -> ComplexArray:

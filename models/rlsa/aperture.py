@@ -79,7 +79,9 @@ def taylor_amplitude(aperture: Aperture, designs: Columns) -> FloatArray:
     return amplitude + np.asarray(designs["end_correction"])[:, None]
 
 
-def power_budget(aperture: Aperture, amplitude: FloatArray, max_coupling: FloatArray | float) -> tuple[FloatArray, FloatArray]:
+def power_budget(
+    aperture: Aperture, amplitude: FloatArray, max_coupling: FloatArray | float
+) -> tuple[FloatArray, FloatArray]:
     """The coupling α(ρ) in Np/m that radiates `amplitude`, and the least termination loss that keeps it in bounds."""
     radiated_per_metre = amplitude**2 * aperture.radii
     still_to_radiate = aperture.integrate_to_rim(radiated_per_metre)
@@ -144,7 +146,9 @@ class TaperModel:
         designed = wavenumber(aperture.frequency) * self.permittivity**0.5
         actual = wavenumber(used.frequency) * (self.permittivity + deviation.offsets.get("permittivity", 0.0)) ** 0.5
         turn = (aperture.radii * designed / (2 * np.pi)).astype(int)
-        field = amplitude * deviation.drive_error(turn[-1] + 1)[turn] * np.exp(1j * (designed - actual) * aperture.radii)
+        field = (
+            amplitude * deviation.drive_error(turn[-1] + 1)[turn] * np.exp(1j * (designed - actual) * aperture.radii)
+        )
         if len(used.radii) != len(aperture.radii):
             field = np.array([np.interp(used.radii, aperture.radii, row) for row in field])
         return aperture_metrics(used, field, loss, self.edge)

@@ -85,7 +85,11 @@ def row_in_lattice(guide: Guide, slots: Slots, pitch: float, period: float, func
     harmonics = lattice(2 * np.pi / cell, 1.1 * WINDOW_SHAPE / kernel.reach)
     vector, scalar = smooth_spectra(guide, np.hypot(*harmonics.T)).T / cell.prod()
     spectra = slot_spectra(slots, functions, harmonics)
-    for along, weight in ((slots.axes[:, :1], vector), (slots.axes[:, 1:], vector), (slots.axes @ harmonics.T, -scalar)):
+    for along, weight in (
+        (slots.axes[:, :1], vector),
+        (slots.axes[:, 1:], vector),
+        (slots.axes @ harmonics.T, -scalar),
+    ):
         part = (spectra * along[:, None]).reshape(len(matrix), -1)
         matrix += (part * weight) @ part.conj().T
     waves = _plane_waves(guide, slots, pitch, functions)

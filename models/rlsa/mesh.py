@@ -163,7 +163,11 @@ def _spread(stencils: FloatArray, boxes: IntArray, axes: FloatArray, voltages: C
         for i in range(boxes[slot, 2]):
             row = (boxes[slot, 0] + i) * out.shape[2] + boxes[slot, 1]
             for j in range(boxes[slot, 3]):
-                cell, at, after = np.uint64(i * boxes[slot, 3] + j), np.uint64(2 * (row + j)), np.uint64(2 * (row + j) + 1)
+                cell, at, after = (
+                    np.uint64(i * boxes[slot, 3] + j),
+                    np.uint64(2 * (row + j)),
+                    np.uint64(2 * (row + j) + 1),
+                )
                 flat[0, at] += ax * real[cell]
                 flat[0, after] += ax * imaginary[cell]
                 flat[1, at] += ay * real[cell]

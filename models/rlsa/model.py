@@ -31,7 +31,9 @@ class SpiralEstimate:
         return np.exp(np.interp(pitch, self.pitches, np.log(self.limits), left=np.nan, right=np.nan))
 
     def evaluate(self, designs: Columns) -> dict[str, FloatArray]:
-        return self.taper.measure(taylor_amplitude(self.taper.aperture, designs), self.max_coupling(designs["pair_pitch"]))
+        return self.taper.measure(
+            taylor_amplitude(self.taper.aperture, designs), self.max_coupling(designs["pair_pitch"])
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,9 @@ class PlateModel:
         plate = self.as_built()
         wall, (first, second) = thinnest_wall(plate.slots)
         if wall <= 0:
-            raise ModelError(f"slots {first + 1} and {second + 1} touch or overlap, which the thin-slot model cannot analyse")
+            raise ModelError(
+                f"slots {first + 1} and {second + 1} touch or overlap, which the thin-slot model cannot analyse"
+            )
         return columns_of([plate_metrics(solve(plate), self.hand, self.edge) | {"min_wall_mm": wall * 1e3}])
 
 
@@ -76,7 +80,9 @@ def plate_metrics(solution: Solution, hand: int, edge: float | None) -> dict[str
     radiated, rim, heat = radiation.radiated_power(), rim_power(solution, radiation), dissipated_power(solution)
     balance = radiated + rim + heat + abs(solution.reflection) ** 2
     if not abs(balance - 1) < _WORST_BALANCE:
-        raise ModelError(f"the powers of this plate sum to {balance:.4f} instead of 1, so its solution is not to be trusted")
+        raise ModelError(
+            f"the powers of this plate sum to {balance:.4f} instead of 1, so its solution is not to be trusted"
+        )
     efficiency = lobes.peak / (plate.guide.k_air * plate.radius) ** 2
     return {
         "efficiency": efficiency,

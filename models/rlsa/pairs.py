@@ -32,7 +32,8 @@ class PairFamily:
     lengths: FloatArray
     tilts: FloatArray
     """Of each slot, anticlockwise from the radius."""
-    wall: FloatArray
+    reflection: FloatArray
+    axial_ratio_db: FloatArray
 
     @property
     def max_coupling(self) -> float:
@@ -46,10 +47,14 @@ class PairFamily:
 
 def pair_slots(lengths: FloatArray, tilts: FloatArray, separation: float, pitch: float, width: float) -> Slots:
     """A pair about the origin, its slots half a pitch apart along the row."""
-    return Slots(np.column_stack([[-separation / 2, separation / 2], [-pitch / 4, pitch / 4], tilts, lengths, [width] * 2]))
+    return Slots(
+        np.column_stack([[-separation / 2, separation / 2], [-pitch / 4, pitch / 4], tilts, lengths, [width] * 2])
+    )
 
 
-def _match(guide: Guide, pitch: float, width: float, length: float, start: FloatArray) -> tuple[FloatArray, Slots, Scattering]:
+def _match(
+    guide: Guide, pitch: float, width: float, length: float, start: FloatArray
+) -> tuple[FloatArray, Slots, Scattering]:
     """Tune a pair of this mean length. The unknowns are the period, separation, length difference and two tilts."""
 
     def scatter(x: FloatArray) -> tuple[Slots, Scattering]:
@@ -72,7 +77,9 @@ def resonant_length(guide: Guide, pitch: float, width: float) -> float:
     """The length at which a row of transverse slots couples most. Longer slots only couple less."""
 
     def weakness(length: float) -> float:
-        return -abs(single_row(guide, Slots(np.array([[0, 0, np.pi / 2, length, width]])), pitch, _FUNCTIONS).reflection)
+        return -abs(
+            single_row(guide, Slots(np.array([[0, 0, np.pi / 2, length, width]])), pitch, _FUNCTIONS).reflection
+        )
 
     lengths = np.linspace(0.3, 0.62 * guide.permittivity**0.25, 9) * guide.wavelength
     fine = np.linspace(lengths[0], lengths[-1], 400)
@@ -84,7 +91,9 @@ def pair_family(guide: Guide, pitch: float, width: float, min_wall: float) -> Pa
     """Lengthen a matched pair up to resonance, or until it can no longer be matched or its walls get thin."""
     guide = replace(guide, loss_tangent=0.0, conductivity=None)
     if pitch >= guide.wavelength:
-        raise ModelError(f"pairs {pitch * 1e3:g} mm apart excite a second guided wave; keep them within a guide wavelength")
+        raise ModelError(
+            f"pairs {pitch * 1e3:g} mm apart excite a second guided wave; keep them within a guide wavelength"
+        )
     resonance = resonant_length(guide, pitch, width)
     x = np.array([0.999, 0.25, 0.001, np.pi / 4, 3 * np.pi / 4])
     rows: list[tuple[FloatArray | float, ...]] = []
@@ -95,14 +104,34 @@ def pair_family(guide: Guide, pitch: float, width: float, min_wall: float) -> Pa
         x, slots, row = _match(guide, pitch, width, length, x)
         period = x[0] * guide.wavelength
         coupling = -np.log(abs(row.transmission)) / period
-        tiled = Slots(np.vstack([slots.table + np.array([*shift, 0, 0, 0]) for shift in np.indices((2, 2)).reshape(2, -1).T * [period, pitch]]))
+        tiled = Slots(
+            np.vstack(
+                [
+                    slots.table + np.array([*shift, 0, 0, 0])
+                    for shift in np.indices((2, 2)).reshape(2, -1).T * [period, pitch]
+                ]
+            )
+        )
         wall = thinnest_wall(tiled)[0]
         if coupling <= strongest or abs(row.reflection) > _WORST_REFLECTION or wall < min_wall:
             break
         strongest = coupling
         phase = np.angle(row.right / np.sqrt(row.transmission))
-        rows.append((coupling, period, phase, x[1] * guide.wavelength, slots.lengths, x[3:], wall))
+        rows.append(
+            (
+                coupling,
+                period,
+                phase,
+                x[1] * guide.wavelength,
+                slots.lengths,
+                x[3:],
+                abs(row.reflection),
+                row.axial_ratio_db,
+            )
+        )
     if len(rows) < 2:
-        raise ModelError(f"no matched pair of {width * 1e3:g} mm slots fits a pitch of {pitch * 1e3:.3g} mm with this wall")
+        raise ModelError(
+            f"no matched pair of {width * 1e3:g} mm slots fits a pitch of {pitch * 1e3:.3g} mm with this wall"
+        )
     couplings, periods, phases, *others = (np.array(column) for column in zip(*rows, strict=True))
     return PairFamily(pitch, width, couplings, periods, np.unwrap(phases), *others)

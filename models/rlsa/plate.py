@@ -39,7 +39,10 @@ class Plate:
         slots, guide = self.slots, self.guide
         for broken, reason in (
             (slots.table[:, 3:].min(axis=1) <= 0, "has no length or no width"),
-            (slots.widths > guide.widest_slot, f"is too wide for the thin-slot model (over {guide.widest_slot * 1e3:.3g} mm)"),
+            (
+                slots.widths > guide.widest_slot,
+                f"is too wide for the thin-slot model (over {guide.widest_slot * 1e3:.3g} mm)",
+            ),
             (slots.lengths > guide.wavelength, f"is longer than a guide wavelength ({guide.wavelength * 1e3:.3g} mm)"),
             (slots.radial_extent()[0] < guide.wavelength / 20, "lies on the feed"),
         ):
@@ -124,8 +127,12 @@ class System:
         remainder = (currents if guess is None else currents - self.product(guess)).ravel().astype(complex)
         restart = min(200, MOST_ITERATIONS)
         found, failed = gmres(
-            LinearOperator((size, size), apply, dtype=complex), remainder, rtol=0, atol=tolerance * scale,
-            restart=restart, maxiter=MOST_ITERATIONS // restart,
+            LinearOperator((size, size), apply, dtype=complex),
+            remainder,
+            rtol=0,
+            atol=tolerance * scale,
+            restart=restart,
+            maxiter=MOST_ITERATIONS // restart,
         )
         if failed:
             residual = np.linalg.norm(apply(found) - remainder) / scale
@@ -148,7 +155,12 @@ class System:
         adjoint = self.invert(tested, 10 * self.tolerance)  # a gradient needs fewer digits than a value
         # The feed's strength is 1 − Γ, and Γ is a reaction with the feed's own wave: its adjoint is the solution.
         strength = plate.feed_strength * (1 - reflection)
-        weight = 2j * plate.guide.height * (reflection_weight * (1 - reflection) - (tested * voltages).sum()) / plate.feed_strength
+        weight = (
+            2j
+            * plate.guide.height
+            * (reflection_weight * (1 - reflection) - (tested * voltages).sum())
+            / plate.feed_strength
+        )
         adjoint = adjoint - weight / strength * voltages
 
         gradient = self.footprints.gradient(voltages, field - self._field(adjoint))

@@ -30,7 +30,11 @@ def rim_power(solution: Solution, radiation: Radiation) -> float:
         spectra = np.array([radiation.moments @ np.exp(1j * k * (radiation.places @ way)) for way in headings]).T
     else:
         spectra = array_factor(radiation.places, radiation.moments, k.real, headings)
-    wave = 1 - solution.reflection + 1j * k * (headings[:, 1] * spectra[0] - headings[:, 0] * spectra[1]) / plate.feed_strength
+    wave = (
+        1
+        - solution.reflection
+        + 1j * k * (headings[:, 1] * spectra[0] - headings[:, 0] * spectra[1]) / plate.feed_strength
+    )
     harmonics = np.abs(np.fft.fft(wave) / len(wave)) ** 2
     order = np.minimum(np.abs(np.fft.fftfreq(len(wave), 1 / len(wave))), int(k.real * plate.radius))
     size = k * plate.radius

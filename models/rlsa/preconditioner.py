@@ -15,7 +15,7 @@ from slotwright.models.rlsa.guide import Guide
 from slotwright.models.rlsa.kernels import whole_kernel
 from slotwright.models.rlsa.reactions import pair_blocks
 from slotwright.models.rlsa.slots import Slots
-from slotwright.models.threads import compiled, split
+from slotwright.models.threads import compiled, on_threads, split
 
 _ONE_PATCH = 2600  # slots; a larger plate is cut up
 _CORE = 1200  # slots that a patch answers for, at most
@@ -51,6 +51,20 @@ def _fill_distant(
             matrix[i, j] = matrix[j, i] = (parallel * vector - scalar / 0.75) * moments[i] * moments[j]
 
 
+@compiled
+def _substitute(columns: ComplexArray, values: ComplexArray) -> None:
+    """Solve with LU factors, in place. LAPACK takes four times as long for one vector, and holds the interpreter."""
+    for j in range(len(values)):
+        pivot, column, below = values[j], columns[j, j + 1 :], values[j + 1 :]
+        for i in range(len(below)):
+            below[i] -= pivot * column[i]
+    for j in range(len(values) - 1, -1, -1):
+        values[j] /= columns[j, j]
+        pivot, column = values[j], columns[j]
+        for i in range(j):
+            values[i] -= pivot * column[i]
+
+
 class Preconditioner:
     """Call it on a residual (slots, functions). It stays useful while the slots move a little."""
 
@@ -69,9 +83,13 @@ class Preconditioner:
         geometry = np.hstack([slots.centres, slots.axes * slots.lengths[:, None] / 2])
         moments = np.pi / 4 * (1 - (guide.k * slots.widths) ** 2 / 24)
         everyone = np.arange(len(slots))
-        self._patches = []
-        for core in [everyone] if len(slots) <= _ONE_PATCH else _cores(slots.centres, everyone):
-            distance = cKDTree(slots.centres[core]).query(slots.centres, distance_upper_bound=_OVERLAP * guide.wavelength)
+        cores = [everyone] if len(slots) <= _ONE_PATCH else _cores(slots.centres, everyone)
+
+        def factorise(core: IntArray) -> tuple[IntArray, IntArray, ComplexArray]:
+            """The core, the patch's slots in the order of the factors' rows, and the factors."""
+            distance = cKDTree(slots.centres[core]).query(
+                slots.centres, distance_upper_bound=_OVERLAP * guide.wavelength
+            )
             members = np.append(core, np.setdiff1d(everyone[np.isfinite(distance[0])], core))
             matrix = np.empty((len(members), len(members)), np.complex64)
             split(_fill_distant, len(members), geometry[members], moments[members], values, step, matrix)
@@ -83,13 +101,21 @@ class Preconditioner:
             factors, swaps = linalg.lu_factor(matrix.T, overwrite_a=True, check_finite=False)
             for row, swap in enumerate(swaps):
                 members[row], members[swap] = members[swap], members[row]
-            self._patches.append((core, members, factors))
+            return core, members, factors
+
+        self._patches = on_threads(factorise, cores)
 
     def __call__(self, residual: ComplexArray) -> ComplexArray:
         tested = (self._shapes * residual).sum(axis=1).astype(np.complex64)
         lowest = np.empty_like(tested)
-        for core, rows, factors in self._patches:  # LAPACK's own solve takes four times as long for one vector
-            lowest[core] = linalg.blas.ctrsv(factors, linalg.blas.ctrsv(factors, tested[rows], lower=1, diag=1))[: len(core)]
+
+        def solve(patch: tuple[IntArray, IntArray, ComplexArray]) -> None:
+            core, rows, factors = patch
+            values = tested[rows]
+            _substitute(factors.T, values)
+            lowest[core] = values[: len(core)]
+
+        on_threads(solve, self._patches)
         voltages = self._shapes * lowest[:, None]
         voltages[:, 1:] += np.einsum("imn,in->im", self._higher, residual[:, 1:])
         return voltages

@@ -140,7 +140,10 @@ def _differentiate(
                         index = int(distance / step)
                         if index < len(values) - 1:
                             share, inverse = distance / step - index, 1 / distance
-                            vector, next_vector = (currents * values[index, 0]).real, (currents * values[index + 1, 0]).real
+                            vector, next_vector = (
+                                (currents * values[index, 0]).real,
+                                (currents * values[index + 1, 0]).real,
+                            )
                             low = cosine * vector - (charges * values[index, 1]).real
                             high = cosine * next_vector - (charges * values[index + 1, 1]).real
                             reaction += (vector + share * (next_vector - vector)) * inverse
@@ -168,7 +171,9 @@ def pair_gradient(kernel: Kernel, slots: Slots, pairs: IntArray, left: ComplexAr
     table, pairs = np.ascontiguousarray(slots.table), np.ascontiguousarray(pairs, np.int64)
     fields = np.array([left, right], complex)
     split(_differentiate, len(pairs), table, pairs, kernel.values, kernel.step, _rules(left.shape[1]), fields, by_pair)
-    return np.column_stack([np.bincount(pairs.ravel(), part.ravel(), len(slots)) for part in by_pair.transpose(2, 0, 1)])
+    return np.column_stack(
+        [np.bincount(pairs.ravel(), part.ravel(), len(slots)) for part in by_pair.transpose(2, 0, 1)]
+    )
 
 
 @compiled

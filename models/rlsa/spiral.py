@@ -24,7 +24,11 @@ def spiral(family: PairFamily, radii: FloatArray, coupling: FloatArray, min_wall
         wanted = np.interp(centre, radii, coupling)
         rho = centre + (side - 0.5) * family.at(wanted, family.separation)
         tilt, length = family.at(wanted, family.tilts)[:, side], family.at(wanted, family.lengths)[:, side]
-        rows.append(np.column_stack([rho * np.cos(phi), rho * np.sin(phi), phi + tilt, length, np.full_like(rho, family.width), arc]))
+        rows.append(
+            np.column_stack(
+                [rho * np.cos(phi), rho * np.sin(phi), phi + tilt, length, np.full_like(rho, family.width), arc]
+            )
+        )
     table = np.vstack(rows)
     slots = Slots(table[np.argsort(table[:, 5]), :5])
     inner, outer = slots.radial_extent()

@@ -61,6 +61,12 @@ def stub_places(gap: float, heights: Sequence[float]) -> tuple[FloatArray, float
 
 def gap_floors(driven: Sequence[Opening], pitch: float) -> list[tuple[float, float]]:
     """(x, lower edge) of the gap above each driven guide, and below the lowest of each column."""
-    places = {(round(guide.x, 12), round(guide.y + guide.height / 2 - below, 12)) for guide in driven for below in (0, pitch)}
+    places = {
+        (round(guide.x, 12), round(guide.y + guide.height / 2 - below, 12)) for guide in driven for below in (0, pitch)
+    }
     ordered = sorted(places)
-    return [place for index, place in enumerate(ordered) if not index or np.hypot(*np.subtract(place, ordered[index - 1])) > 1e-9]
+    return [
+        place
+        for index, place in enumerate(ordered)
+        if not index or np.hypot(*np.subtract(place, ordered[index - 1])) > 1e-9
+    ]

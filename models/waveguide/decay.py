@@ -23,7 +23,9 @@ def fit_decay(distances: FloatArray, couplings: ComplexArray) -> Decay:
     distances, couplings = distances[order], couplings[order]
     slope, level = np.polyfit(np.log(distances), np.log(np.abs(couplings)), 1)
     drift, phase = np.polyfit(distances, np.unwrap(np.angle(couplings * np.exp(2j * np.pi * distances))), 1)
-    return Decay(float(np.exp(level)), float(-slope), float(np.angle(np.exp(1j * phase))), float(1 - drift / (2 * np.pi)))
+    return Decay(
+        float(np.exp(level)), float(-slope), float(np.angle(np.exp(1j * phase))), float(1 - drift / (2 * np.pi))
+    )
 
 
 def blind_angle(pitch: float, count: int, slowness: float) -> float | None:

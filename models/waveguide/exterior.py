@@ -19,7 +19,14 @@ def _correlations(size: float, other: float, offset: float, top: int) -> tuple[F
     """Differences ξ, and the weighted correlations of the sines and of the cosines, (2, order, other's order, ξ)."""
     reach, plateau = (size + other) / 2, abs(size - other) / 2
     graded = reach * 3.0 ** -np.arange(1, 12)
-    edges = np.concatenate([offset + np.linspace(-reach, reach, 2 * (top // 2) + 3), [offset - plateau, offset + plateau, 0], graded, -graded])
+    edges = np.concatenate(
+        [
+            offset + np.linspace(-reach, reach, 2 * (top // 2) + 3),
+            [offset - plateau, offset + plateau, 0],
+            graded,
+            -graded,
+        ]
+    )
     difference, weight = gauss_panels(np.unique(np.round(edges[np.abs(edges - offset) <= reach * (1 + 1e-12)], 15)), 6)
     shift = (difference - offset)[:, None]
     low, high = np.maximum(-size / 2, shift - other / 2), np.minimum(size / 2, shift + other / 2)
@@ -27,13 +34,19 @@ def _correlations(size: float, other: float, offset: float, top: int) -> tuple[F
     x, order = low + (high - low) * nodes, np.pi * np.arange(top + 1)[:, None, None]
     here, there = order * (x / size + 0.5), order * ((x - shift) / other + 0.5)
     measure = weight[:, None] * (high - low) * shares
-    return difference, np.array([np.einsum("axq,bxq->abx", wave(here) * measure, wave(there)) for wave in (np.sin, np.cos)])
+    return difference, np.array(
+        [np.einsum("axq,bxq->abx", wave(here) * measure, wave(there)) for wave in (np.sin, np.cos)]
+    )
 
 
 def mutual_admittance(k: float, one: Modes, other: Modes, dx: float, dy: float) -> ComplexArray:
     """The block (one's modes, other's modes), for `one` centred at (dx, dy) from `other`."""
-    x, along_x = _correlations(one.width, other.width, dx, int(max(one.m.max(), other.m.max(), k * max(one.width, other.width) / 3)))
-    y, along_y = _correlations(one.height, other.height, dy, int(max(one.n.max(), other.n.max(), k * max(one.height, other.height) / 3)))
+    x, along_x = _correlations(
+        one.width, other.width, dx, int(max(one.m.max(), other.m.max(), k * max(one.width, other.width) / 3))
+    )
+    y, along_y = _correlations(
+        one.height, other.height, dy, int(max(one.n.max(), other.n.max(), k * max(one.height, other.height) / 3))
+    )
     distance = np.hypot(x[:, None], y)
     partial = along_x @ (np.exp(-1j * k * distance) / (2 * np.pi * distance))
     block = np.zeros((len(one), len(other)), complex)

@@ -67,7 +67,10 @@ class WaveguideModel:
         openings, place = [], 0
         for guide in self.guides:
             if guide.driven:
-                depth, permittivity = design.get("plug_depth", guide.depth), design.get("plug_permittivity", guide.permittivity)
+                depth, permittivity = (
+                    design.get("plug_depth", guide.depth),
+                    design.get("plug_permittivity", guide.permittivity),
+                )
                 openings.append(replace(guide, depth=depth, permittivity=permittivity))
             else:
                 place += 1
@@ -78,15 +81,22 @@ class WaveguideModel:
             heights = [design.get(f"stub_height_{index + 1}", filling) for index in range(count)]
             centres, wall = stub_places(gap, heights)
             if wall < stubs.wall - 1e-12 or min(heights) <= 0:
-                raise ModelError(f"{count} stubs and their {stubs.wall * 1e3:.3g} mm walls do not fit a gap of {gap * 1e3:.4g} mm")
+                raise ModelError(
+                    f"{count} stubs and their {stubs.wall * 1e3:.3g} mm walls do not fit a gap of {gap * 1e3:.4g} mm"
+                )
             for number, (x, floor) in enumerate(self._gaps):
                 for index, height in enumerate(heights):
                     depth = design[f"stub_depth_{place + index + 1 + number * count * stubs.independent}"]
-                    openings.append(Opening(x, floor + float(centres[index]), self.guides[0].width, height, False, depth))
+                    openings.append(
+                        Opening(x, floor + float(centres[index]), self.guides[0].width, height, False, depth)
+                    )
         if not (self.deviation.offsets or self.deviation.spreads):
             return openings
         errors = self.deviation.offsets.get("depth_bias", 0.0) + self.deviation.error("depth", len(openings))
-        return [replace(o, depth=max(o.depth + float(error), 0.0)) if o.depth else o for o, error in zip(openings, errors, strict=True)]
+        return [
+            replace(o, depth=max(o.depth + float(error), 0.0)) if o.depth else o
+            for o, error in zip(openings, errors, strict=True)
+        ]
 
     def network(self, design: Mapping[str, float]) -> Network:
         return solve(self.openings(design), self.k, self.modes)

@@ -46,7 +46,10 @@ class Modes:
             up, down = 1j**order * np.sinc(shift + order / 2), (-1j) ** order * np.sinc(shift - order / 2)
             return (size * (up - down) / 2j)[orders], (size * (up + down) / 2)[orders]
 
-        (sin_x, cos_x), (sin_y, cos_y) = along(self.width, self.m, directions[:, 0]), along(self.height, self.n, directions[:, 1])
+        (sin_x, cos_x), (sin_y, cos_y) = (
+            along(self.width, self.m, directions[:, 0]),
+            along(self.height, self.n, directions[:, 1]),
+        )
         return self.currents[:2, :, None] * np.array([sin_x * cos_y, cos_x * sin_y])
 
 
@@ -74,5 +77,7 @@ def lowest_modes(
     top = 2 * int(np.sqrt(count)) + 2
     every = [(m, n, tm) for m in range(top) for n in range(top) for tm in (False, True) if m + n and (m * n or not tm)]
     lowest = sorted(every, key=order)[:count]
-    m, n, magnetic = zip(*(mode for mode in lowest if (mode[0] % 2 or not odd_m) and not (mode[1] % 2 and even_n)), strict=True)
+    m, n, magnetic = zip(
+        *(mode for mode in lowest if (mode[0] % 2 or not odd_m) and not (mode[1] % 2 and even_n)), strict=True
+    )
     return Modes(width, height, np.array(m), np.array(n), np.array(magnetic))

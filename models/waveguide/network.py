@@ -26,7 +26,10 @@ def modes_of(openings: Sequence[Opening], k: float, count: int) -> list[Modes]:
     """Each aperture's modes. Guides that share a centre line, and carry only TE10, excite only modes of its symmetry."""
     single = not any(o.driven and o.height * k > np.pi for o in openings)
     odd_m, even_n = (single and np.ptp(values) < 1e-12 for values in ([o.x for o in openings], [o.y for o in openings]))
-    modes = [lowest_modes(opening.width, opening.height, count, not single, bool(odd_m), bool(even_n)) for opening in openings]
+    modes = [
+        lowest_modes(opening.width, opening.height, count, not single, bool(odd_m), bool(even_n))
+        for opening in openings
+    ]
     if (unknowns := sum(map(len, modes))) > MOST_UNKNOWNS:
         raise ModelError(
             f"{len(openings)} apertures of {count} modes make {unknowns} unknowns, over the limit of {MOST_UNKNOWNS}; use fewer modes"
@@ -58,9 +61,13 @@ class Coupling:
         """The matrix (2, directions, unknowns) from voltages to co- and cross-polar field, whose square is gain."""
         weights = linear_weights(self.k, directions, polarization)
         shapes = {id(modes): modes for modes in self.modes}
-        alone = {key: np.einsum("pcd,cmd->pdm", weights, modes.spectra(self.k, directions)) for key, modes in shapes.items()}
+        alone = {
+            key: np.einsum("pcd,cmd->pdm", weights, modes.spectra(self.k, directions)) for key, modes in shapes.items()
+        }
         phases = np.exp(1j * self.k * self.centres @ directions.T)[..., None]
-        return np.concatenate([alone[id(modes)] * phase for modes, phase in zip(self.modes, phases, strict=True)], axis=2)
+        return np.concatenate(
+            [alone[id(modes)] * phase for modes, phase in zip(self.modes, phases, strict=True)], axis=2
+        )
 
 
 def linear_weights(k: float, directions: FloatArray, polarization: float) -> FloatArray:
@@ -96,7 +103,9 @@ class Network:
         """For drives (..., ports), the size of the wave that returns in each driven guide, over the one sent."""
         guide = self.coupling.owner[self.coupling.ports]
         first = np.flatnonzero(np.diff(guide, prepend=-1))
-        back, sent = (np.add.reduceat(np.abs(waves) ** 2, first, axis=-1) for waves in (drive @ self.scattering.T, drive))
+        back, sent = (
+            np.add.reduceat(np.abs(waves) ** 2, first, axis=-1) for waves in (drive @ self.scattering.T, drive)
+        )
         return np.sqrt(back / sent)
 
     def returned_power(self, drive: ComplexArray) -> float:

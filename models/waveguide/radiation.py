@@ -37,7 +37,9 @@ class Scan:
         return share / np.linalg.norm(share) * np.exp(-1j * coupling.k * self.directions(angles) @ places.T)
 
 
-def field(network: Network, drive: ComplexArray, directions: FloatArray, polarization: float = np.pi / 2) -> ComplexArray:
+def field(
+    network: Network, drive: ComplexArray, directions: FloatArray, polarization: float = np.pi / 2
+) -> ComplexArray:
     """Co- and cross-polar field (2, ...) in directions (..., 2); its square is realised gain for a drive of unit power."""
     coupling, flat = network.coupling, directions.reshape(-1, 2)
     voltages = np.split(network.voltages @ drive, np.flatnonzero(np.diff(coupling.owner)) + 1)
@@ -65,7 +67,10 @@ def radiated_power(network: Network, drive: ComplexArray) -> float:
 def _highest_beyond(power: FloatArray, sines: FloatArray, beam: FloatArray, apart: float) -> FloatArray:
     """The highest level of each cut more than `apart` from its beam, the region's own ends included."""
     inside = np.where(np.abs(sines - beam[:, None]) > apart, crests(power), 0).max(axis=1)
-    ends = [np.interp(b + np.array([-apart, apart]), sines, row, left=0, right=0).max() for b, row in zip(beam, power, strict=True)]
+    ends = [
+        np.interp(b + np.array([-apart, apart]), sines, row, left=0, right=0).max()
+        for b, row in zip(beam, power, strict=True)
+    ]
     return np.maximum(inside, ends)
 
 

@@ -43,7 +43,10 @@ def read_text(path: Path, megabytes: int) -> str:
         if encoding != "utf-8":
             raise InputError(f"{path}: is not whole {encoding} text; it may be cut short") from None
         readings = [data.decode(page, "replace") for page in _CODE_PAGES]
-        text = max(readings, key=lambda reading: len(re.findall(r"[\d(\[] ?[λ°µμ]|[−–－]\d", reading)) - reading.count("\ufffd"))
+        text = max(
+            readings,
+            key=lambda reading: len(re.findall(r"[\d(\[] ?[λ°µμ]|[−–－]\d", reading)) - reading.count("\ufffd"),
+        )
     if "\0" in text:
         raise InputError(f"{path}: is not a text file")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -13,7 +13,15 @@ from slotwright.studies.errors import InputError
 from slotwright.studies.files.disk import read_bytes
 from slotwright.studies.files.tables import LAYOUT_MEGABYTES
 
-_UNITS = {4: ("mm", 1e-3), 1: ("inches", 0.0254), 5: ("cm", 1e-2), 6: ("m", 1.0), 9: ("mils", 2.54e-5), 13: ("µm", 1e-6), 2: ("feet", 0.3048)}
+_UNITS = {
+    4: ("mm", 1e-3),
+    1: ("inches", 0.0254),
+    5: ("cm", 1e-2),
+    6: ("m", 1.0),
+    9: ("mils", 2.54e-5),
+    13: ("µm", 1e-6),
+    2: ("feet", 0.3048),
+}
 _CURVES = {"LWPOLYLINE", "POLYLINE", "LINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE", "SOLID"}
 
 
@@ -52,7 +60,11 @@ def _curves(path: Path, most: int) -> tuple[int, list[FloatArray]]:
     if not binary and not data.rstrip(b" \t\r\n\x1a").upper().endswith(b"EOF"):
         raise InputError(f"{path}: does not end in EOF, so it is cut short or is not a DXF file")
     try:
-        drawing: Any = ezdxf.readfile(path) if binary else recover.read(io.BytesIO(_without_handles(data.removeprefix(b"\xef\xbb\xbf"))))[0]
+        drawing: Any = (
+            ezdxf.readfile(path)
+            if binary
+            else recover.read(io.BytesIO(_without_handles(data.removeprefix(b"\xef\xbb\xbf"))))[0]
+        )
         for count, entity in enumerate(disassemble.recursive_decompose(drawing.modelspace())):
             if count > 5 * most:
                 break
@@ -140,7 +152,9 @@ def read_plate(path: Path, diameter: float, most: int) -> tuple[FloatArray, list
         if misfit[4] < np.log(5):
             code = 4
         elif misfit[code] > np.log(1.5):
-            raise InputError(f"{path}: states no units, and its size of {extent:g} fits antenna.diameter in none; set $INSUNITS")
+            raise InputError(
+                f"{path}: states no units, and its size of {extent:g} fits antenna.diameter in none; set $INSUNITS"
+            )
         notes.append(f"states no units; assumed {_UNITS[code][0]}, in which its size fits antenna.diameter")
     table = boxes[slot]
     if large.any():
@@ -149,18 +163,29 @@ def read_plate(path: Path, diameter: float, most: int) -> tuple[FloatArray, list
         rim = boxes[min(round_ones if len(round_ones) else rims, key=lambda index: boxes[index, 4])]
         centred = np.hypot(*rim[:2]) < 1e-3 * rim[3]
         table[:, :2] -= 0 if centred else rim[:2]
-        notes.append("took the feed to be at " + ("the origin, the outline's centre" if centred else f"the outline's centre ({rim[0]:g}, {rim[1]:g})"))
+        notes.append(
+            "took the feed to be at "
+            + ("the origin, the outline's centre" if centred else f"the outline's centre ({rim[0]:g}, {rim[1]:g})")
+        )
         if abs(rim[3] * _UNITS[code][1] / diameter - 1) > 0.01:
-            notes.append(f"has an outline {rim[3] * _UNITS[code][1] * 1e3:.4g} mm across; antenna.diameter is used instead")
+            notes.append(
+                f"has an outline {rim[3] * _UNITS[code][1] * 1e3:.4g} mm across; antenna.diameter is used instead"
+            )
     else:
         notes.append("has no outline; took the feed to be at the origin")
     table[:, 3] *= np.where(filled[slot] < 0.999, filled[slot], 1)
     table *= [_UNITS[code][1], _UNITS[code][1], 1, _UNITS[code][1], _UNITS[code][1]]
     first = np.sort(np.unique(np.round(table[:, [0, 1, 3]] * 1e7) + 0.0, axis=0, return_index=True)[1])
-    counts = Counter({
-        "slots are not rectangles, and were read as rectangles of the same width and area": int((filled[slot] < 0.999).sum()),
-        "slots are drawn twice, and were counted once": len(table) - len(first),
-        "closed shapes are not slots (holes, say), and were left out": int((~large & ~slot).sum()),
-        "open curves were left out": stray,
-    })
-    return table[first], [f"{path}: {note}" for note in notes + [f"{count} {what}" for what, count in counts.items() if count]]
+    counts = Counter(
+        {
+            "slots are not rectangles, and were read as rectangles of the same width and area": int(
+                (filled[slot] < 0.999).sum()
+            ),
+            "slots are drawn twice, and were counted once": len(table) - len(first),
+            "closed shapes are not slots (holes, say), and were left out": int((~large & ~slot).sum()),
+            "open curves were left out": stray,
+        }
+    )
+    return table[first], [
+        f"{path}: {note}" for note in notes + [f"{count} {what}" for what, count in counts.items() if count]
+    ]

@@ -2,15 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from slotwright.models.base import ComplexArray, FloatArray
+from slotwright.models.base import ComplexArray, FloatArray, decibels, rows_of
 from slotwright.models.rlsa.slots import Slots
 from slotwright.models.waveguide.apertures import Opening
 from slotwright.studies.errors import InputError
 from slotwright.studies.files.dxf import dxf_text, read_plate
 from slotwright.studies.files.tables import csv_text, read_table
+
+if TYPE_CHECKING:
+    from slotwright.models.rlsa.pairs import PairFamily
 
 MOST_SLOTS = 60_000
 MOST_APERTURES = 2_000
@@ -29,17 +33,41 @@ def read_slots(path: Path, diameter: float, wavelengths: Mapping[str, float]) ->
 
 def slots_csv(slots: Slots) -> str:
     rows = slots.table * [1e3, 1e3, 180 / np.pi, 1e3, 1e3]
-    return "x_mm,y_mm,angle_deg,length_mm,width_mm\n" + "".join(",".join(f"{value:.4f}" for value in row) + "\n" for row in rows)
+    return "x_mm,y_mm,angle_deg,length_mm,width_mm\n" + "".join(
+        ",".join(f"{value:.4f}" for value in row) + "\n" for row in rows
+    )
 
 
 def slot_files(slots: Slots, radius: float, stem: str = "slots") -> dict[str, str]:
     return {f"{stem}.csv": slots_csv(slots), f"{stem}.dxf": dxf_text({"SLOTS": slots.corners()}, radius)}
 
 
+def cell_csv(family: "PairFamily") -> str:
+    """The periodic cell's matched pairs."""
+    columns = {
+        "inner_length_mm": family.lengths[:, 0] * 1e3,
+        "outer_length_mm": family.lengths[:, 1] * 1e3,
+        "inner_tilt_deg": np.degrees(family.tilts[:, 0]),
+        "outer_tilt_deg": np.degrees(family.tilts[:, 1]),
+        "separation_mm": family.separation * 1e3,
+        "period_mm": family.period * 1e3,
+        "coupling_per_m": family.coupling,
+        "phase_deg": np.degrees(family.phase),
+        "reflection_db": decibels(family.reflection**2),
+        "axial_ratio_db": family.axial_ratio_db,
+    }
+    return csv_text(rows_of(columns))
+
+
 def read_apertures(path: Path, wavelengths: Mapping[str, float]) -> tuple[Opening, ...]:
-    columns = dict.fromkeys(("x", "y", "width", "height", "depth"), "length") | {"role": "text", "permittivity": "number"}
+    columns = dict.fromkeys(("x", "y", "width", "height", "depth"), "length") | {
+        "role": "text",
+        "permittivity": "number",
+    }
     openings = []
-    for number, row in enumerate(read_table(path, columns, ["x", "y", "width", "height"], MOST_APERTURES, wavelengths), 1):
+    for number, row in enumerate(
+        read_table(path, columns, ["x", "y", "width", "height"], MOST_APERTURES, wavelengths), 1
+    ):
         role = row.pop("role", "driven")
         if role not in ("driven", "short"):
             raise InputError(f"{path}: aperture {number} has the role {role[:20]!r}; it must be driven or short")
@@ -69,7 +97,9 @@ def aperture_files(openings: Sequence[Opening]) -> dict[str, str]:
 def touchstone_file(frequencies: Sequence[float], scattering: Sequence[ComplexArray]) -> dict[str, str]:
     import skrf
 
-    network = skrf.Network(frequency=skrf.Frequency.from_f(frequencies, unit="Hz"), s=np.array(scattering), name="array")
+    network = skrf.Network(
+        frequency=skrf.Frequency.from_f(frequencies, unit="Hz"), s=np.array(scattering), name="array"
+    )
     network.comments = " Simulated by Slotwright. Waves are normalised to each guide's own mode; 50 ohms is nominal."
     return {f"array.s{network.nports}p": network.write_touchstone(return_string=True, skrf_comment=False, form="ri")}
 
@@ -81,7 +111,9 @@ def read_positions(path: Path, wavelengths: Mapping[str, float]) -> tuple[FloatA
     table = np.array([[row.get(name, 0.0) for name in columns] for row in rows])
     first = np.unique(table[:, :3] + 0.0, axis=0, return_index=True)[1]
     if len(first) < len(table):
-        raise InputError(f"{path}: element {np.setdiff1d(range(len(table)), first)[0] + 1} is at the same place as another")
+        raise InputError(
+            f"{path}: element {np.setdiff1d(range(len(table)), first)[0] + 1} is at the same place as another"
+        )
     sizes = np.linalg.norm(table[:, 3:], axis=1)
     if not sizes.any():
         return table[:, :3], None

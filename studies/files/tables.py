@@ -25,10 +25,16 @@ def _heading(cell: str, columns: Mapping[str, str]) -> tuple[str, str] | None:
     return None
 
 
-def _find_header(path: Path, lines: Sequence[str], columns: Mapping[str, str], required: Sequence[str]) -> tuple[int, str, list[tuple[str, str] | None]]:
+def _find_header(
+    path: Path, lines: Sequence[str], columns: Mapping[str, str], required: Sequence[str]
+) -> tuple[int, str, list[tuple[str, str] | None]]:
     """The header's line, the delimiter, and each column's name and unit."""
     candidates = [
-        (number, delimiter, [_heading(cell, columns) for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))])
+        (
+            number,
+            delimiter,
+            [_heading(cell, columns) for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))],
+        )
         for number, line in enumerate(lines[:50])
         for delimiter in ",;\t| "
         if line.strip()
@@ -36,7 +42,9 @@ def _find_header(path: Path, lines: Sequence[str], columns: Mapping[str, str], r
     best = max(candidates, key=lambda entry: len({h[0] for h in entry[2] if h}), default=(0, ",", []))
     names = [heading[0] for heading in best[2] if heading]
     if missing := [name for name in required if name not in names]:
-        raise InputError(f"{path}: no header names the column {missing[0]}; it needs {', '.join(required)}, with units as in x_mm")
+        raise InputError(
+            f"{path}: no header names the column {missing[0]}; it needs {', '.join(required)}, with units as in x_mm"
+        )
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"{path}: line {best[0] + 1} names the column {twice[0]} twice")
     return best
@@ -49,25 +57,44 @@ def read_table(
     lines = read_text(path, LAYOUT_MEGABYTES).split("\n")
     try:
         start, delimiter, headings = _find_header(path, lines, columns, required)
-        body = [(number, line) for number, line in enumerate(lines[start + 1 :], start + 2) if line.strip(' \t,;|"\xa0') and not line.lstrip().startswith("#")]
+        body = [
+            (number, line)
+            for number, line in enumerate(lines[start + 1 :], start + 2)
+            if line.strip(' \t,;|"\xa0') and not line.lstrip().startswith("#")
+        ]
         if not 0 < len(body) <= most:
             raise InputError(f"{path}: has {len(body)} rows; it needs from 1 to the limit of {most}")
-        cells = [(number, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))) for number, line in body]
+        cells = [
+            (number, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))) for number, line in body
+        ]
     except (csv.Error, ValueError) as error:
         raise error if isinstance(error, InputError) else InputError(f"{path}: is not a CSV table ({error})") from None
-    numeric = [(number, cell) for number, row in cells for cell, heading in zip(row, headings, strict=False) if heading and columns[heading[0]] != "text"]
+    numeric = [
+        (number, cell)
+        for number, row in cells
+        for cell, heading in zip(row, headings, strict=False)
+        if heading and columns[heading[0]] != "text"
+    ]
     marks = {max(",.", key=cell.rfind): (number, cell) for number, cell in numeric if "," in cell or "." in cell}
     if len(marks) > 1:
-        raise InputError(f"{path}: is ambiguous: line {marks[','][0]} has {marks[','][1]} and line {marks['.'][0]} has {marks['.'][1]}; use one decimal mark")
+        raise InputError(
+            f"{path}: is ambiguous: line {marks[','][0]} has {marks[','][1]} and line {marks['.'][0]} has {marks['.'][1]}; use one decimal mark"
+        )
     rows = []
     for number, row in cells:
         if any(cell.strip() for cell in row[len(headings) :]):
-            raise InputError(f"{path}: line {number} has {len(row)} cells under {len(headings)} headings; with decimal commas, separate cells by semicolons")
+            raise InputError(
+                f"{path}: line {number} has {len(row)} cells under {len(headings)} headings; with decimal commas, separate cells by semicolons"
+            )
         given = {heading: cell for heading, cell in zip(headings, row, strict=False) if heading and cell.strip()}
         values: dict[str, Any] = {}
         for (name, unit), cell in given.items():
             try:
-                values[name] = plain(cell) if columns[name] == "text" else quantity(cell.strip().lstrip("'"), columns[name], wavelengths, unit, next(iter(marks), "."))
+                values[name] = (
+                    plain(cell)
+                    if columns[name] == "text"
+                    else quantity(cell.strip().lstrip("'"), columns[name], wavelengths, unit, next(iter(marks), "."))
+                )
             except ValueError as error:
                 raise InputError(f"{path}: line {number}, column {name}: {error}") from None
         if missing := [name for name in required if name not in values]:

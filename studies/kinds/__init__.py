@@ -20,6 +20,8 @@ _KINDS = {
 def kind_named(name: object) -> "type[Kind]":
     key = plain(str(name)).replace("_", "-")
     if key not in _KINDS:
-        raise ValueError(f"antenna.kind {'is missing' if name is None else f'cannot be {name!r}'}; {suggestion(key, _KINDS)}")
+        raise ValueError(
+            f"antenna.kind {'is missing' if name is None else f'cannot be {name!r}'}; {suggestion(key, _KINDS)}"
+        )
     module, attribute = _KINDS[key]
     return getattr(import_module(f"{__name__}.{module}"), attribute)

@@ -32,7 +32,9 @@ class ApertureKind(DiscKind):
     def _has_limit(self) -> Self:
         if self.max_coupling is None:
             if not (self.guide_height and self.permittivity and self.slot_width):
-                raise ValueError("antenna.max_coupling is missing; give it, or guide_height, permittivity and slot_width to compute it")
+                raise ValueError(
+                    "antenna.max_coupling is missing; give it, or guide_height, permittivity and slot_width to compute it"
+                )
             _ = self.coupling_limit
         return self
 
@@ -67,12 +69,21 @@ class ApertureKind(DiscKind):
         if bound := aperture_bound(aperture, self.coupling_limit, level, model.edge):
             details["bound"] = {"efficiency": bound.efficiency, "termination_loss": bound.termination_loss}
             if level is not None and model.edge is not None:
-                details["bound"] |= {"peak_sll_db": level, "main_lobe_edge_deg": float(np.degrees(np.arcsin(model.edge)))}
+                details["bound"] |= {
+                    "peak_sll_db": level,
+                    "main_lobe_edge_deg": float(np.degrees(np.arcsin(model.edge))),
+                }
             curves["Convex optimum"] = bound.amplitude
         curves = {name: amplitude / np.abs(amplitude).max() for name, amplitude in curves.items()}
-        couplings = {name: power_budget(aperture, amplitude, self.coupling_limit)[0] for name, amplitude in curves.items()}
+        couplings = {
+            name: power_budget(aperture, amplitude, self.coupling_limit)[0] for name, amplitude in curves.items()
+        }
         files = {
-            file: csv_text(rows_of({"radius_mm": aperture.radii * 1e3, "amplitude": curves[name], "coupling_per_m": couplings[name]}))
+            file: csv_text(
+                rows_of(
+                    {"radius_mm": aperture.radii * 1e3, "amplitude": curves[name], "coupling_per_m": couplings[name]}
+                )
+            )
             for file, name in (("amplitude.csv", "This design"), ("bound.csv", "Convex optimum"))
             if name in curves
         }

@@ -1,8 +1,7 @@
 """`kind = "array"`."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -10,20 +9,33 @@ import numpy as np
 from pydantic import BeforeValidator, ValidationInfo, model_validator
 
 from slotwright.models.arrays.model import ArrayModel, Beam
-from slotwright.models.base import LIGHT_SPEED, ComplexArray, FloatArray, rows_of, wavenumber
+from slotwright.models.base import LIGHT_SPEED, FloatArray, rows_of, wavenumber
 from slotwright.optimize.convex_taper import ConvexTaper
 from slotwright.optimize.runner import Runner
 from slotwright.studies.files.layouts import MOST_ELEMENTS, read_positions
 from slotwright.studies.files.tables import csv_text
 from slotwright.studies.kinds.base import Exhibits, Kind, Outcome, Parameter, fixed_values
 from slotwright.studies.report.array import array_figures
-from slotwright.studies.schema import LENGTH, SIDELOBE, Angle, LayoutFile, Length, Quantity, ScanAngle, Section, Word, whole
+from slotwright.studies.schema import (
+    LENGTH,
+    SIDELOBE,
+    Angle,
+    LayoutFile,
+    Length,
+    Quantity,
+    ScanAngle,
+    Section,
+    Word,
+    whole,
+)
 from slotwright.studies.study import Study
 
 _MOST_DIPOLES = 2_500
 _MOST_CONVEX = 400
 _LEVELLED = ("chebyshev", "taylor", "discrete-taylor", "circular-taylor", "convex")
-Taper = Literal["uniform", "chebyshev", "taylor", "discrete-taylor", "circular-taylor", "fourier", "woodward-lawson", "convex"]
+Taper = Literal[
+    "uniform", "chebyshev", "taylor", "discrete-taylor", "circular-taylor", "fourier", "woodward-lawson", "convex"
+]
 
 
 class BeamSection(Section):
@@ -43,7 +55,10 @@ class BeamSection(Section):
 
 class ArrayKind(Kind):
     layout: Annotated[Literal["line", "rectangular", "triangular", "arc"], Word] = "line"
-    count: Annotated[tuple[Annotated[int, whole(1, MOST_ELEMENTS)], ...], BeforeValidator(lambda v: v if isinstance(v, list) else [v])] = ()
+    count: Annotated[
+        tuple[Annotated[int, whole(1, MOST_ELEMENTS)], ...],
+        BeforeValidator(lambda v: v if isinstance(v, list) else [v]),
+    ] = ()
     arc_radius: Length | None = None
     file: LayoutFile | None = None
     element: Annotated[Literal["isotropic", "cosine", "dipole"], Word] = "isotropic"
@@ -74,7 +89,9 @@ class ArrayKind(Kind):
         if self.file:
             self._given = read_positions(self.file, context)
         elif len(self.count) != (2 if self.is_grid else 1):
-            raise ValueError('antenna.count takes one number for a line or an arc, and [along x, along y] for layout = "rectangular" or "triangular"')
+            raise ValueError(
+                'antenna.count takes one number for a line or an arc, and [along x, along y] for layout = "rectangular" or "triangular"'
+            )
         self._check()
         return self
 
@@ -93,19 +110,34 @@ class ArrayKind(Kind):
         shaped = self.taper in ("fourier", "woodward-lawson")
         for broken, message in (
             (self.size > MOST_ELEMENTS, f"count is over the limit of {MOST_ELEMENTS} elements"),
-            (self.element == "dipole" and self.size > _MOST_DIPOLES, f"count is over the limit of {_MOST_DIPOLES} dipoles"),
-            (self.taper == "convex" and self.size > _MOST_CONVEX, f"count is over the limit of {_MOST_CONVEX} elements for the convex taper"),
+            (
+                self.element == "dipole" and self.size > _MOST_DIPOLES,
+                f"count is over the limit of {_MOST_DIPOLES} dipoles",
+            ),
+            (
+                self.taper == "convex" and self.size > _MOST_CONVEX,
+                f"count is over the limit of {_MOST_CONVEX} elements for the convex taper",
+            ),
             (self.layout == "arc" and not self.arc_radius, "arc_radius is missing"),
             (self.element == "dipole" and curved, "element: dipoles must lie in the xy plane"),
             (shaped and not (self.beam and straight), f"taper {self.taper} needs a line and an [antenna.beam]"),
             (self.beam and (planar or self.scan), "beam needs an unscanned array in the xz plane"),
-            (self._given and self.taper in ("chebyshev", "discrete-taylor"), f"taper {self.taper} needs even spacing; with a file use taylor, circular-taylor or convex"),
+            (
+                self._given and self.taper in ("chebyshev", "discrete-taylor"),
+                f"taper {self.taper} needs even spacing; with a file use taylor, circular-taylor or convex",
+            ),
             (self.realise == "spacing" and not straight, 'realise = "spacing" needs a line'),
             (self.nulls and self.taper != "convex", 'nulls need taper = "convex"'),
-            (self.feed == "space" and (not self.is_grid or self._given or self.taper != "uniform"), 'feed = "space" needs a grid, and sets the taper itself'),
+            (
+                self.feed == "space" and (not self.is_grid or self._given or self.taper != "uniform"),
+                'feed = "space" needs a grid, and sets the taper itself',
+            ),
             (self.max_coupling < 1 and self.feed != "series", 'max_coupling needs feed = "series"'),
             (self.undo_coupling and self.element != "dipole", 'undo_coupling needs element = "dipole"'),
-            (not planar and self.scan and abs(math.sin(self.scan_plane)) > 1e-9, "scan_plane must be 0 for an array in the xz plane"),
+            (
+                not planar and self.scan and abs(math.sin(self.scan_plane)) > 1e-9,
+                "scan_plane must be 0 for an array in the xz plane",
+            ),
         ):
             if broken:
                 raise ValueError(f"antenna.{message}")
@@ -120,10 +152,19 @@ class ArrayKind(Kind):
             "row_spacing": (self.is_grid, Parameter(LENGTH)),
             "taper_sll_db": (self.taper in _LEVELLED, Parameter(SIDELOBE, (-60, -15))),
             "nbar": ("taylor" in self.taper, Parameter(Quantity("number", 1, 100, integer=True), (2, 10))),
-            "taper_ripple_db": (self.taper == "convex" and self.beam, Parameter(Quantity("level", 0, 20, above=True), (0.2, 3))),
-            "main_lobe_edge": (self.taper == "convex" and not self.beam, Parameter(Quantity("angle", 0, math.pi / 2, above=True))),
+            "taper_ripple_db": (
+                self.taper == "convex" and self.beam,
+                Parameter(Quantity("level", 0, 20, above=True), (0.2, 3)),
+            ),
+            "main_lobe_edge": (
+                self.taper == "convex" and not self.beam,
+                Parameter(Quantity("angle", 0, math.pi / 2, above=True)),
+            ),
             "end_correction": (True, Parameter(Quantity("number", -10, 1e6))),
-            "thinning_seed": (self.realise == "thinning", Parameter(Quantity("number", 0, 2**31, integer=True), (0, 9999))),
+            "thinning_seed": (
+                self.realise == "thinning",
+                Parameter(Quantity("number", 0, 2**31, integer=True), (0, 9999)),
+            ),
             "feed_distance": (self.feed == "space", Parameter(LENGTH)),
             "feed_exponent": (self.feed == "space", Parameter(Quantity("number", 0, 1000), (2, 30))),
             "weight": (self.feed != "space", Parameter(Quantity("number", -1e3, 1e3), None, self.size)),
@@ -132,8 +173,23 @@ class ArrayKind(Kind):
         return {name: parameter for name, (applies, parameter) in offered.items() if applies}
 
     def metrics(self) -> list[str]:
-        names = ["efficiency", "taper_efficiency", "feed_efficiency", "load_loss", "directivity_dbi", "gain_dbi", "peak_sll_db", "hpbw_deg", "beam_deg", "element_count"]
-        extras = {"max_active_reflection_db": self.element == "dipole", "max_coupling": self.feed == "series", "ripple_db": self.beam}
+        names = [
+            "efficiency",
+            "taper_efficiency",
+            "feed_efficiency",
+            "load_loss",
+            "directivity_dbi",
+            "gain_dbi",
+            "peak_sll_db",
+            "hpbw_deg",
+            "beam_deg",
+            "element_count",
+        ]
+        extras = {
+            "max_active_reflection_db": self.element == "dipole",
+            "max_coupling": self.feed == "series",
+            "ripple_db": self.beam,
+        }
         return names + [name for name, applies in extras.items() if applies]
 
     def completed(self, study: Study) -> Study:
@@ -151,7 +207,13 @@ class ArrayKind(Kind):
     def model(self, study: Study) -> ArrayModel:
         plain = self.model_dump(exclude={"kind", "count", "arc_radius", "file", "beam", "nulls"})
         count = (*self.count, 1, 1)
-        model = ArrayModel(**plain, count=(count[0], count[1]), given=self._given, arc_radius=self.arc_radius or 0.0, beam=Beam(**self.beam.model_dump()) if self.beam else None)
+        model = ArrayModel(
+            **plain,
+            count=(count[0], count[1]),
+            given=self._given,
+            arc_radius=self.arc_radius or 0.0,
+            beam=Beam(**self.beam.model_dump()) if self.beam else None,
+        )
         if self.taper != "convex":
             return model
         nulls = tuple(tuple(replace(model, scan=angle).direction) for angle in self.nulls)
@@ -159,7 +221,11 @@ class ArrayKind(Kind):
 
     def starts(self, study: Study) -> list[dict[str, float]]:
         """The taper as it is, where each element's weight or phase may then be changed."""
-        untouched = {v.name: float(v.name.startswith("weight")) for v in study.variables if v.name.startswith(("weight_", "phase_"))}
+        untouched = {
+            v.name: float(v.name.startswith("weight"))
+            for v in study.variables
+            if v.name.startswith(("weight_", "phase_"))
+        }
         return [untouched] if untouched else []
 
     def fixed(self, study: Study, layout: Path | None) -> Outcome:
@@ -168,7 +234,9 @@ class ArrayKind(Kind):
         placed = self.model_copy()
         placed._given = read_positions(layout, study.wavelengths)
         placed._check()
-        study = placed.completed(replace(study, variables=[v for v in study.variables if not v.name.endswith("spacing")]))
+        study = placed.completed(
+            replace(study, variables=[v for v in study.variables if not v.name.endswith("spacing")])
+        )
         return Outcome(placed.model(study), fixed_values(study))
 
     def exhibits(self, study: Study, outcome: Outcome, runner: Runner) -> Exhibits:
@@ -181,4 +249,7 @@ class ArrayKind(Kind):
         columns |= {"amplitude": np.abs(driven.feed.waves), "phase_deg": np.degrees(np.angle(driven.feed.waves))}
         if driven.feed.couplings is not None:
             columns["coupling"] = driven.feed.couplings
-        return Exhibits({"elements.csv": csv_text(rows_of(columns))}, array_figures(model, driven, outcome.variables, study.sidelobe_limit))
+        return Exhibits(
+            {"elements.csv": csv_text(rows_of(columns))},
+            array_figures(model, driven, outcome.variables, study.sidelobe_limit),
+        )

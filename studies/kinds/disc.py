@@ -15,7 +15,16 @@ from slotwright.studies.schema import PERMITTIVITY, SIDELOBE, Depth, Length, Qua
 from slotwright.studies.study import Study
 from slotwright.studies.units import shown
 
-APERTURE_METRICS = ["efficiency", "taper_efficiency", "termination_loss", "gain_dbi", "peak_sll_db", "first_sll_db", "hpbw_deg", "beyond_edge_db"]
+APERTURE_METRICS = [
+    "efficiency",
+    "taper_efficiency",
+    "termination_loss",
+    "gain_dbi",
+    "peak_sll_db",
+    "first_sll_db",
+    "hpbw_deg",
+    "beyond_edge_db",
+]
 
 
 def _note_guide_wavelength(permittivity: float, info: ValidationInfo) -> float:
@@ -40,7 +49,9 @@ class DiscKind(Kind):
     def _fits(self) -> Self:
         diameter = f"antenna.diameter ({shown(self.diameter, 'length')})"
         if self.blocking_diameter >= self.diameter:
-            raise ValueError(f"antenna.blocking_diameter ({shown(self.blocking_diameter, 'length')}) must be smaller than {diameter}")
+            raise ValueError(
+                f"antenna.blocking_diameter ({shown(self.blocking_diameter, 'length')}) must be smaller than {diameter}"
+            )
         if (size := self.diameter * self.frequency / LIGHT_SPEED) > self.most_wavelengths:
             raise ValueError(f"{diameter} is {size:.4g} wavelengths, over the limit of {self.most_wavelengths}")
         if self.guide_height and self.permittivity:
@@ -54,7 +65,9 @@ class DiscKind(Kind):
                     f"for the thin-slot model, which holds from {guide.wavelength / 2:.2g} to {guide.widest_slot * 1e3:.3g} mm here"
                 )
             if guide.height < guide.wavelength / 200:
-                raise ValueError(f"antenna.guide_height must be at least {guide.wavelength * 5:.2g} mm, a 200th of a guide wavelength")
+                raise ValueError(
+                    f"antenna.guide_height must be at least {guide.wavelength * 5:.2g} mm, a 200th of a guide wavelength"
+                )
         return self
 
     @property

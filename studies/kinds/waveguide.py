@@ -20,7 +20,20 @@ from slotwright.optimize.runner import Runner
 from slotwright.studies.files.layouts import MOST_APERTURES, aperture_files, read_apertures, touchstone_file
 from slotwright.studies.kinds.base import Exhibits, Kind, Outcome, Parameter, fixed_values
 from slotwright.studies.report.waveguide import waveguide_exhibits
-from slotwright.studies.schema import DEPTH, LENGTH, PERMITTIVITY, Angle, Band, Depth, LayoutFile, Length, ScanRange, Section, Word, whole
+from slotwright.studies.schema import (
+    DEPTH,
+    LENGTH,
+    PERMITTIVITY,
+    Angle,
+    Band,
+    Depth,
+    LayoutFile,
+    Length,
+    ScanRange,
+    Section,
+    Word,
+    whole,
+)
 from slotwright.studies.study import Study
 
 _MOST_WAVELENGTHS = 200
@@ -49,7 +62,10 @@ class WaveguideKind(Kind):
     width: Annotated[Length, AfterValidator(_note_guide_wavelength)] | None = None
     height: Length | None = None
     layout: Annotated[Literal["line", "rectangular", "triangular"], Word] = "line"
-    count: Annotated[tuple[Annotated[int, whole(1, MOST_APERTURES)], ...], BeforeValidator(lambda v: v if isinstance(v, list) else [v])] = (1,)
+    count: Annotated[
+        tuple[Annotated[int, whole(1, MOST_APERTURES)], ...],
+        BeforeValidator(lambda v: v if isinstance(v, list) else [v]),
+    ] = (1,)
     pitch: Annotated[tuple[Length, ...], BeforeValidator(lambda v: v if isinstance(v, list) else [v])] = ()
     axis: Angle = math.pi / 2
     file: LayoutFile | None = None
@@ -76,19 +92,25 @@ class WaveguideKind(Kind):
         if self.stubs and self.stubs.per_gap:
             along_y = self.layout == "rectangular" or (self.layout == "line" and abs(math.cos(self.axis)) < 1e-9)
             if self.file or not along_y or not self.pitch:
-                raise ValueError('antenna.stubs need a pitch, and a line with axis = "90 deg" or a rectangular grid; list other stubs in antenna.file')
+                raise ValueError(
+                    'antenna.stubs need a pitch, and a line with axis = "90 deg" or a rectangular grid; list other stubs in antenna.file'
+                )
         if self.band and not self.band[0] <= self.frequency <= self.band[1]:
             raise ValueError("antenna.band must contain antenna.frequency")
         check_openings(self._guides, wavenumber(self.frequency))
         first = next(guide for guide in self._guides if guide.driven)
-        self._guide_wavelength = context["lambda_g"] = context["lambda"] / math.sqrt(1 - (context["lambda"] / (2 * first.width)) ** 2)
+        self._guide_wavelength = context["lambda_g"] = context["lambda"] / math.sqrt(
+            1 - (context["lambda"] / (2 * first.width)) ** 2
+        )
         return self
 
     def _regular_guides(self) -> tuple[Opening, ...]:
         if self.width is None or self.height is None:
             raise ValueError("antenna.width and antenna.height are needed, unless antenna.file lists the apertures")
         if len(self.count) != (1 if self.layout == "line" else 2) or len(self.pitch) > len(self.count):
-            raise ValueError('antenna.count and antenna.pitch take one value for a line, and [along x, along y] for layout = "rectangular" or "triangular"')
+            raise ValueError(
+                'antenna.count and antenna.pitch take one value for a line, and [along x, along y] for layout = "rectangular" or "triangular"'
+            )
         if math.prod(self.count) > MOST_APERTURES:
             raise ValueError(f"antenna.count is over the limit of {MOST_APERTURES} apertures")
         if not self.pitch and math.prod(self.count) > 1:
@@ -106,8 +128,14 @@ class WaveguideKind(Kind):
     @property
     def array(self) -> WaveguideModel:
         asked, plane = self.stubs, self.axis
-        stubs = Stubs(asked.per_gap, asked.wall, self.pitch[-1], asked.height, asked.independent) if asked and asked.per_gap else None
-        return WaveguideModel(self.frequency, self._guides, Scan(*self.scan, plane, self.polarization), stubs, self.modes)
+        stubs = (
+            Stubs(asked.per_gap, asked.wall, self.pitch[-1], asked.height, asked.independent)
+            if asked and asked.per_gap
+            else None
+        )
+        return WaveguideModel(
+            self.frequency, self._guides, Scan(*self.scan, plane, self.polarization), stubs, self.modes
+        )
 
     @property
     def frequencies(self) -> list[float]:
@@ -116,11 +144,18 @@ class WaveguideKind(Kind):
 
     def parameters(self) -> dict[str, Parameter]:
         array = self.array
-        parameters = {"plug_depth": Parameter(DEPTH, place=lambda index: " (aperture 1)"), "plug_permittivity": Parameter(PERMITTIVITY)}
+        parameters = {
+            "plug_depth": Parameter(DEPTH, place=lambda index: " (aperture 1)"),
+            "plug_permittivity": Parameter(PERMITTIVITY),
+        }
         if array.depth_count:
-            shorts = [n for n, guide in enumerate(array.guides, 1) if not guide.driven] or range(len(array.guides) + 1, 10**6)
+            shorts = [n for n, guide in enumerate(array.guides, 1) if not guide.driven] or range(
+                len(array.guides) + 1, 10**6
+            )
             default = (0.0, self._guide_wavelength / 2) if array.stubs else None
-            parameters["stub_depth"] = Parameter(DEPTH, default, array.depth_count, lambda index: f" (aperture {shorts[index]})")
+            parameters["stub_depth"] = Parameter(
+                DEPTH, default, array.depth_count, lambda index: f" (aperture {shorts[index]})"
+            )
         if array.stubs:
             parameters["stub_height"] = Parameter(LENGTH, None, array.stubs.per_gap)
         return parameters
@@ -144,11 +179,19 @@ class WaveguideKind(Kind):
         for k in {wavenumber(min(band)), wavenumber(max(band))}:
             modes_of(openings, k, self.modes)
             check_openings(openings, k)
-            if abs(math.cos(self.polarization)) > 1e-9 and (self.modes < 2 or any(o.driven and o.height * k <= np.pi for o in openings)):
-                raise ValueError('antenna.polarization other than "90 deg" needs TE01: guides over half a wavelength high, and at least two modes')
+            if abs(math.cos(self.polarization)) > 1e-9 and (
+                self.modes < 2 or any(o.driven and o.height * k <= np.pi for o in openings)
+            ):
+                raise ValueError(
+                    'antenna.polarization other than "90 deg" needs TE01: guides over half a wavelength high, and at least two modes'
+                )
 
     def _over_band(self, array: WaveguideModel, study: Study) -> BuiltModel:
-        return WorstCase(array, [Deviation(f) for f in self.frequencies], study.objectives, study.constraints) if self.band else array
+        return (
+            WorstCase(array, [Deviation(f) for f in self.frequencies], study.objectives, study.constraints)
+            if self.band
+            else array
+        )
 
     def model(self, study: Study) -> BuiltModel:
         return self._over_band(self.array, study)
@@ -169,6 +212,7 @@ class WaveguideKind(Kind):
         drive = array.scan.drives(network.coupling, np.array([array.scan.high]))[0]
         figures, fit = waveguide_exhibits(array, outcome.variables, network)
         return Exhibits(
-            aperture_files(array.openings(outcome.variables)) | touchstone_file(list(sweep), list(sweep.values())), figures,
+            aperture_files(array.openings(outcome.variables)) | touchstone_file(list(sweep), list(sweep.values())),
+            figures,
             details={"power_balance": radiated_power(network, drive) + network.returned_power(drive), **fit},
         )

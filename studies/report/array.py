@@ -16,11 +16,17 @@ def _grating_diagram(model: ArrayModel, design: Mapping[str, float]) -> Figure:
     u, v = model.direction[:2]
     lobes = grating_lobes(2 * np.pi / model.k, design["spacing"], rows, (u, v), model.layout == "triangular", reach=3)
     circle = np.exp(2j * np.pi * np.linspace(0, 1, 121))
-    traces = [curve("Beam", [u], [v], mode="markers"), curve("Grating lobes", *lobes.T, mode="markers"), limit_line("Horizon", circle.real, circle.imag)]
+    traces = [
+        curve("Beam", [u], [v], mode="markers"),
+        curve("Grating lobes", *lobes.T, mode="markers"),
+        limit_line("Horizon", circle.real, circle.imag),
+    ]
     return Figure("Grating-lobe diagram", traces, axes("u", "v", equal=True))
 
 
-def array_figures(model: ArrayModel, driven: Excitation, design: Mapping[str, float], level: float | None) -> list[Figure]:
+def array_figures(
+    model: ArrayModel, driven: Excitation, design: Mapping[str, float], level: float | None
+) -> list[Figure]:
     elements, waves = driven.elements, driven.feed.waves
 
     def power(directions: FloatArray) -> FloatArray:
@@ -34,7 +40,14 @@ def array_figures(model: ArrayModel, driven: Excitation, design: Mapping[str, fl
     if model.beam is not None:
         inside = (angles > model.beam.angles[0]) & (angles < model.beam.angles[-1])
         wanted = decibels(model.beam.wanted()(np.sin(angles[inside])) ** 2)
-        limits.append(curve("Wanted shape", np.degrees(angles[inside]), wanted + np.mean(decibels(cut[inside]) - wanted), line={"dash": "dot"}))
+        limits.append(
+            curve(
+                "Wanted shape",
+                np.degrees(angles[inside]),
+                wanted + np.mean(decibels(cut[inside]) - wanted),
+                line={"dash": "dot"},
+            )
+        )
     numbers = np.arange(1, len(waves) + 1)
     drive = [
         curve("Amplitude", numbers, np.abs(waves) / np.abs(waves).max(), mode="lines+markers"),
@@ -42,10 +55,15 @@ def array_figures(model: ArrayModel, driven: Excitation, design: Mapping[str, fl
     ]
     figures = [
         cut_figure("Pattern", angles, {"Scan plane": cut}, limits, level),
-        Figure("Drive of each element", drive, second_axis(axes("Element", "Relative amplitude", (0, 1.05)), "Phase (°)")),
+        Figure(
+            "Drive of each element", drive, second_axis(axes("Element", "Relative amplitude", (0, 1.05)), "Phase (°)")
+        ),
     ]
     if driven.feed.couplings is not None:
-        traces = [curve("Coupler", numbers, driven.feed.couplings, mode="lines+markers"), limit_line("Limit", numbers[[0, -1]], [model.max_coupling] * 2)]
+        traces = [
+            curve("Coupler", numbers, driven.feed.couplings, mode="lines+markers"),
+            limit_line("Limit", numbers[[0, -1]], [model.max_coupling] * 2),
+        ]
         figures.append(Figure("Coupling against its limit", traces, axes("Element", "Share of the passing power")))
     if elements.positions[:, 1:].any():
         other = elements.dimensions % 2 + 1

@@ -23,12 +23,27 @@ def _assets() -> tuple[Template, str]:
 
 
 def render(
-    title: str, answer: str, good: bool, *, notes: Sequence[str] = (), tables: Sequence[Table] = (),
-    figures: Sequence[Figure] = (), appendix: Sequence[Table] = (), footer: str = "",
+    title: str,
+    answer: str,
+    good: bool,
+    *,
+    notes: Sequence[str] = (),
+    tables: Sequence[Table] = (),
+    figures: Sequence[Figure] = (),
+    appendix: Sequence[Table] = (),
+    footer: str = "",
 ) -> str:
     template, plotly = _assets()
     plots = [{"data": figure.traces, "layout": figure.layout, "designs": figure.designs} for figure in figures]
     return template.render(
-        title=title, answer=answer[:1].upper() + answer[1:], good=good, notes=notes, tables=tables, figures=figures,
-        appendix=appendix, footer=footer, plots=plots, plotly=plotly,
+        title=title,
+        answer=answer[:1].upper() + answer[1:],
+        good=good,
+        notes=notes,
+        tables=tables,
+        figures=figures,
+        appendix=appendix,
+        footer=footer,
+        plots=plots,
+        plotly=plotly,
     )

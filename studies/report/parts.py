@@ -41,7 +41,9 @@ def verdict(result: Mapping[str, Any]) -> str:
     scope = " at every corner" if "worst_case" in result["best"] else ""
     if result["feasible"]:
         return f"all limits are met{scope}"
-    missed = "; ".join(f"{entry['metric']} is {entry['value']:.5g} (needs {entry['limit']})" for entry in result["violations"])
+    missed = "; ".join(
+        f"{entry['metric']} is {entry['value']:.5g} (needs {entry['limit']})" for entry in result["violations"]
+    )
     searched = "no feasible design was found. The closest violates" if "stopped" in result else "the design violates"
     return f"{searched}: {missed}" if missed else "the limits could not be shown to hold"
 
@@ -49,13 +51,24 @@ def verdict(result: Mapping[str, Any]) -> str:
 def _values(values: Any) -> list[Any]:
     """Short numbers, gaps for NaN, and text that Plotly cannot take for markup."""
     return [
-        html.escape(value, quote=False) if isinstance(value, str) else None if value is None or value != value else float(f"{value:.6g}")
+        html.escape(value, quote=False)
+        if isinstance(value, str)
+        else None
+        if value is None or value != value
+        else float(f"{value:.6g}")
         for value in (values.tolist() if hasattr(values, "tolist") else values)
     ]
 
 
 def curve(name: str, x: Any, y: Any, **style: Any) -> Trace:
-    return {"type": "scatter", "mode": "lines", "name": html.escape(name, quote=False), "x": _values(x), "y": _values(y), **style}
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "name": html.escape(name, quote=False),
+        "x": _values(x),
+        "y": _values(y),
+        **style,
+    }
 
 
 def limit_line(name: str, x: Any, y: Any) -> Trace:
@@ -73,4 +86,14 @@ def axes(x: str, y: str, y_range: tuple[float, float] | None = None, equal: bool
 
 def second_axis(layout: dict[str, Any], title: str) -> dict[str, Any]:
     """`layout` with a right-hand axis, for traces with `yaxis="y2"`."""
-    return layout | {"yaxis2": {"title": {"text": title}, "overlaying": "y", "side": "right", "showgrid": False, "zeroline": False, "automargin": True, "tickmode": "auto"}}
+    return layout | {
+        "yaxis2": {
+            "title": {"text": title},
+            "overlaying": "y",
+            "side": "right",
+            "showgrid": False,
+            "zeroline": False,
+            "automargin": True,
+            "tickmode": "auto",
+        }
+    }

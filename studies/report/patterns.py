@@ -19,13 +19,25 @@ def mask(level: float | None, edge: float | None) -> list[Trace]:
     return [] if level is None else [limit_line("Mask", [start, start, 90], [0 if edge else level, level, level])]
 
 
-def cut_figure(title: str, angles: FloatArray, powers: Mapping[str, FloatArray], limits: list[Trace], level: float | None, caption: str = "") -> Figure:
+def cut_figure(
+    title: str,
+    angles: FloatArray,
+    powers: Mapping[str, FloatArray],
+    limits: list[Trace],
+    level: float | None,
+    caption: str = "",
+) -> Figure:
     """Powers, as ratios to the beam's peak, against angle."""
-    traces = [curve(name, np.degrees(angles), np.round(decibels(power), 2), line={"width": 1.4}) for name, power in powers.items()]
+    traces = [
+        curve(name, np.degrees(angles), np.round(decibels(power), 2), line={"width": 1.4})
+        for name, power in powers.items()
+    ]
     return Figure(title, traces + limits, axes("θ (°)", "dB", (floor_for(level), 2)), caption)
 
 
-def uv_figure(title: str, power: Callable[[FloatArray], FloatArray], level: float | None, peak: float | None = None) -> Figure:
+def uv_figure(
+    title: str, power: Callable[[FloatArray], FloatArray], level: float | None, peak: float | None = None
+) -> Figure:
     axis = np.linspace(-1, 1, 241)
     directions = np.stack(np.meshgrid(axis, axis), -1)
     visible = (directions**2).sum(axis=-1) <= 1
@@ -33,7 +45,15 @@ def uv_figure(title: str, power: Callable[[FloatArray], FloatArray], level: floa
     sampled = power(directions[visible])
     levels[visible] = np.round(decibels(sampled / (peak or sampled.max())), 1)
     heatmap = {
-        "type": "heatmap", "x0": -1, "y0": -1, "dx": axis[1] + 1, "dy": axis[1] + 1, "z": levels.tolist(), "zmin": floor_for(level),
-        "zmax": 0, "colorscale": "Viridis", "colorbar": {"title": {"text": "dB"}, "thickness": 12},
+        "type": "heatmap",
+        "x0": -1,
+        "y0": -1,
+        "dx": axis[1] + 1,
+        "dy": axis[1] + 1,
+        "z": levels.tolist(),
+        "zmin": floor_for(level),
+        "zmax": 0,
+        "colorscale": "Viridis",
+        "colorbar": {"title": {"text": "dB"}, "thickness": 12},
     }
     return Figure(title, [heatmap], axes("u", "v", equal=True))

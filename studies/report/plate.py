@@ -8,6 +8,7 @@ import numpy as np
 
 from slotwright.models.base import decibels
 from slotwright.models.rlsa.model import PlateModel
+from slotwright.models.rlsa.pairs import PairFamily
 from slotwright.models.rlsa.plate import Solution, solve
 from slotwright.models.rlsa.radiation import Radiation
 from slotwright.studies.report.parts import Figure, axes, curve, limit_line, second_axis
@@ -27,10 +28,24 @@ def _plate(solution: Solution, blocking_radius: float) -> Figure:
         for index, colour in enumerate(_COLOURS)
     ]
     circle = np.exp(2j * np.pi * np.linspace(0, 1, 121)) * 1e3
-    traces += [curve("", (r * circle).real, (r * circle).imag, line={"color": "#7f8c8d", "width": 1}) for r in (solution.plate.radius, blocking_radius)]
-    scale = {"color": [0], "cmin": -16, "cmax": 0, "colorscale": "Viridis", "colorbar": {"title": {"text": "dB"}, "thickness": 12}}
+    traces += [
+        curve("", (r * circle).real, (r * circle).imag, line={"color": "#7f8c8d", "width": 1})
+        for r in (solution.plate.radius, blocking_radius)
+    ]
+    scale = {
+        "color": [0],
+        "cmin": -16,
+        "cmax": 0,
+        "colorscale": "Viridis",
+        "colorbar": {"title": {"text": "dB"}, "thickness": 12},
+    }
     traces.append(curve("", [None], [None], mode="markers", marker=scale))
-    return Figure("The plate, coloured by excitation", traces, axes("x (mm)", "y (mm)", equal=True) | {"showlegend": False}, "Seen from the radiating side.")
+    return Figure(
+        "The plate, coloured by excitation",
+        traces,
+        axes("x (mm)", "y (mm)", equal=True) | {"showlegend": False},
+        "Seen from the radiating side.",
+    )
 
 
 def plate_figures(model: PlateModel, blocking_radius: float, level: float | None) -> list[Figure]:
@@ -38,11 +53,20 @@ def plate_figures(model: PlateModel, blocking_radius: float, level: float | None
     solution = solve(plate)
     radiation = Radiation(solution)
     peak = radiation.lobes(hand).peak
-    angles, phi = np.linspace(0, np.pi / 2, int(20 / radiation.lobe_width)), np.linspace(0, 2 * np.pi, 360, endpoint=False)
+    angles, phi = (
+        np.linspace(0, np.pi / 2, int(20 / radiation.lobe_width)),
+        np.linspace(0, 2 * np.pi, 360, endpoint=False),
+    )
     cones = np.sin(angles)[:, None, None] * np.column_stack([np.cos(phi), np.sin(phi)])
-    envelopes = {name: radiation.gain(cones, side).max(axis=1) / peak for name, side in (("Co-polar", hand), ("Cross-polar", -hand))}
+    envelopes = {
+        name: radiation.gain(cones, side).max(axis=1) / peak
+        for name, side in (("Co-polar", hand), ("Cross-polar", -hand))
+    }
     near = np.linspace(-1, 1, 241) * min(np.pi / 2, 6 * radiation.lobe_width)
-    ranged = {"Far field": radiation.gain(np.outer(np.sin(near), [1, 0]), hand) / peak, f"At {_RANGE:g} m": radiation.gain_at_range(near, _RANGE, hand) / peak}
+    ranged = {
+        "Far field": radiation.gain(np.outer(np.sin(near), [1, 0]), hand) / peak,
+        f"At {_RANGE:g} m": radiation.gain_at_range(near, _RANGE, hand) / peak,
+    }
     x = np.linspace(-1.1, 1.1, 221) * plate.radius
     above = radiation.field_above(x, 4 * np.pi / radiation.k, hand)
     probe = [
@@ -53,11 +77,37 @@ def plate_figures(model: PlateModel, blocking_radius: float, level: float | None
     return [
         _plate(solution, blocking_radius),
         uv_figure("Co-polar pattern over the hemisphere", partial(radiation.gain, hand=hand), level, peak),
-        cut_figure("Pattern against its mask", angles, envelopes, mask(level, model.edge), level, "The highest level over all azimuths."),
+        cut_figure(
+            "Pattern against its mask",
+            angles,
+            envelopes,
+            mask(level, model.edge),
+            level,
+            "The highest level over all azimuths.",
+        ),
         Figure("Slot length against radius", [lengths], axes("Radius (mm)", "Length (mm)")),
-        Figure("Field two wavelengths above the plate", probe, second_axis(axes("x (mm)", "Amplitude (dB)"), "Phase (°)"), "Co-polar, along the x axis."),
-        cut_figure("Pattern on a finite range", near, ranged, [], level, "In the xz plane, relative to the far-field peak."),
+        Figure(
+            "Field two wavelengths above the plate",
+            probe,
+            second_axis(axes("x (mm)", "Amplitude (dB)"), "Phase (°)"),
+            "Co-polar, along the x axis.",
+        ),
+        cut_figure(
+            "Pattern on a finite range", near, ranged, [], level, "In the xz plane, relative to the far-field peak."
+        ),
     ]
+
+
+def cell_figure(family: PairFamily) -> Figure:
+    lengths = family.lengths.mean(axis=1) * 1e3
+    traces = [
+        curve("Coupling", lengths, family.coupling, mode="lines+markers"),
+        curve("Turn spacing", lengths, family.period * 1e3, yaxis="y2"),
+    ]
+    caption = f"Matched pairs {family.pitch * 1e3:.3g} mm apart, up to the coupling limit; cell.csv has the rest."
+    return Figure(
+        "The periodic cell", traces, second_axis(axes("Slot length (mm)", "α (Np/m)"), "Turn spacing (mm)"), caption
+    )
 
 
 def sweep_figures(rows: Sequence[Mapping[str, Any]], level: float | None) -> list[Figure]:

@@ -21,20 +21,40 @@ def _variables(study: Study, values: Mapping[str, float]) -> list[tuple[str, str
 
 def _answer_tables(study: Study, result: Mapping[str, Any]) -> list[Table]:
     best, baseline = result["best"], result.get("baseline")
-    others = {"Worst corner": best.get("worst_case"), "Six-step baseline": baseline and baseline["metrics"], "Convex bound": result.get("bound")}
+    others = {
+        "Worst corner": best.get("worst_case"),
+        "Six-step baseline": baseline and baseline["metrics"],
+        "Convex bound": result.get("bound"),
+    }
     columns = {"This design": best["metrics"]} | {name: metrics for name, metrics in others.items() if metrics}
     limits = {limit.metric: str(limit).partition(" ")[2] for limit in study.constraints}
     aims = {aim.metric: "maximise" if aim.maximize else "minimise" for aim in study.objectives}
     rows = [
-        [name, ", ".join(filter(None, (aims.get(name), limits.get(name)))), *(metrics.get(name) for metrics in columns.values())]
+        [
+            name,
+            ", ".join(filter(None, (aims.get(name), limits.get(name)))),
+            *(metrics.get(name) for metrics in columns.values()),
+        ]
         for name in dict.fromkeys([*aims, *limits, *best["metrics"]])
     ]
     caption = "The front's best design in the first objective. " if "front" in result else ""
     if bound := result.get("bound"):
-        caption += f"No real, non-negative amplitude within this main lobe gains more than {bound['efficiency'] - best['metrics']['efficiency']:.4f} of efficiency." * result["feasible"]
-    design = _variables(study, best["variables"]) + [("file", name) for name in result["files"] if "/" not in name and name != "report.html"]
-    hint = "Variables describe the layout that refinement started from; slots.csv is the design." if "stages" in result else ""
-    return [Table("Figures", ["Metric", "Asked", *columns], rows, caption), Table("The design", ["", "Value"], design, hint)]
+        caption += (
+            f"No real, non-negative amplitude within this main lobe gains more than {bound['efficiency'] - best['metrics']['efficiency']:.4f} of efficiency."
+            * result["feasible"]
+        )
+    design = _variables(study, best["variables"]) + [
+        ("file", name) for name in result["files"] if "/" not in name and name != "report.html"
+    ]
+    hint = (
+        "Variables describe the layout that refinement started from; slots.csv is the design."
+        if "stages" in result
+        else ""
+    )
+    return [
+        Table("Figures", ["Metric", "Asked", *columns], rows, caption),
+        Table("The design", ["", "Value"], design, hint),
+    ]
 
 
 def _convergence(problem: Problem, trials: list[Trial], title: str, bound: float | None = None) -> Figure:
@@ -50,12 +70,23 @@ def _convergence(problem: Problem, trials: list[Trial], title: str, bound: float
                 leader = cost
                 record.append((number, value))
     traces = [
-        curve(name, *zip(*groups[met], strict=True), mode="markers", marker={"size": 3 if len(trials) > 200 else 6, "color": colour})
+        curve(
+            name,
+            *zip(*groups[met], strict=True),
+            mode="markers",
+            marker={"size": 3 if len(trials) > 200 else 6, "color": colour},
+        )
         for met, name, colour in ((False, "Misses a limit", "#c5ccd3"), (True, "Feasible", "#7fb0e0"))
         if groups[met]
     ]
     if record:
-        traces.append(curve("Best so far", *zip(*record, (len(trials), record[-1][1]), strict=True), line={"shape": "hv", "color": "#1f5fa8"}))
+        traces.append(
+            curve(
+                "Best so far",
+                *zip(*record, (len(trials), record[-1][1]), strict=True),
+                line={"shape": "hv", "color": "#1f5fa8"},
+            )
+        )
     if bound is not None:
         traces.append(limit_line("Convex bound", [1, len(trials)], [bound, bound]))
     return Figure(title, traces, axes("Design", aim.metric))
@@ -68,29 +99,49 @@ def _front(study: Study, outcome: Outcome, bound: Mapping[str, list[float]] | No
     points = ([trial.metrics[name] for trial in front] for name in (x, y))
     traces.append(curve("Pareto front", *points, mode="markers", marker={"size": 7, "color": "#1f5fa8"}))
     designs = [
-        [*[("layout", trial.stage)] * trial.stage.endswith(".csv"), *_variables(study, trial.variables), *((name, cell_text(value)) for name, value in trial.metrics.items())]
+        [
+            *[("layout", trial.stage)] * trial.stage.endswith(".csv"),
+            *_variables(study, trial.variables),
+            *((name, cell_text(value)) for name, value in trial.metrics.items()),
+        ]
         for trial in front
     ]
-    return Figure("Pareto front", traces, axes(x, y), "Point at a design to see it; pareto.csv lists them all.", wide=True, designs=designs)
+    return Figure(
+        "Pareto front",
+        traces,
+        axes(x, y),
+        "Point at a design to see it; pareto.csv lists them all.",
+        wide=True,
+        designs=designs,
+    )
 
 
 def run_page(study: Study, outcome: Outcome, exhibits: Exhibits, result: Mapping[str, Any]) -> str:
     figures, tables = list(exhibits.figures), _answer_tables(study, result)
     if len(study.objectives) > 1 and outcome.front:
         figures.insert(0, _front(study, outcome, exhibits.front_bound))
-    bound = (result.get("bound") or {}).get(study.objectives[0].metric) if study.objectives[0].metric == "efficiency" else None
+    bound = (
+        (result.get("bound") or {}).get(study.objectives[0].metric)
+        if study.objectives[0].metric == "efficiency"
+        else None
+    )
     for estimated, title in ((True, "Search on the continuous estimate"), (False, "Convergence")):
         trials = [trial for trial in outcome.trials if trial.stage.startswith("estimate") == estimated]
         known = next((trial.metrics for trial in trials if not trial.error), {})
         if study.objectives[0].metric in known:
-            problem = Problem(outcome.model, [], study.objectives, [limit for limit in study.constraints if limit.metric in known])
+            problem = Problem(
+                outcome.model, [], study.objectives, [limit for limit in study.constraints if limit.metric in known]
+            )
             figures.append(_convergence(problem, trials, title, bound))
     appendix = list(exhibits.tables)
     if stages := result.get("stages"):
         names = key_metrics(study, result["best"]["metrics"])
         rows = [[stage["stage"], *map(stage["metrics"].get, names)] for stage in stages]
         appendix.append(Table("Stages", ["Stage", *names], rows, "All but the estimate are whole-plate solves."))
-    about = flattened(study.document) | {"seed": result["seed"], "versions": ", ".join(map(" ".join, result["versions"].items()))}
+    about = flattened(study.document) | {
+        "seed": result["seed"],
+        "versions": ", ".join(map(" ".join, result["versions"].items())),
+    }
     appendix.append(Table("The study", ["Key", "Value"], list(about.items())))
     notes = list(result["notes"])
     if result.get("stopped"):
@@ -98,6 +149,12 @@ def run_page(study: Study, outcome: Outcome, exhibits: Exhibits, result: Mapping
     if result.get("failed"):
         notes.append(f"{result['failed']} designs could not be evaluated; trials.csv says why.")
     return render(
-        study.name, verdict(result), result["feasible"], notes=notes, tables=tables + tolerance_tables(study, result),
-        figures=figures, appendix=appendix, footer=study.antenna.leaves_out,
+        study.name,
+        verdict(result),
+        result["feasible"],
+        notes=notes,
+        tables=tables + tolerance_tables(study, result),
+        figures=figures,
+        appendix=appendix,
+        footer=study.antenna.leaves_out,
     )

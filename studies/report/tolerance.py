@@ -10,10 +10,16 @@ from slotwright.studies.study import Study
 def key_metrics(study: Study, available: Mapping[str, float]) -> list[str]:
     """The metrics that the study asks about, and those that any reader will."""
     names = [*(aim.metric for aim in study.objectives), *(limit.metric for limit in study.constraints)]
-    return [name for name in dict.fromkeys([*names, "efficiency", "gain_dbi", "peak_sll_db", "reflection_db"]) if name in available]
+    return [
+        name
+        for name in dict.fromkeys([*names, "efficiency", "gain_dbi", "peak_sll_db", "reflection_db"])
+        if name in available
+    ]
 
 
-def deviation_table(title: str, rows: Sequence[Mapping[str, Any]], study: Study, part: str = "metrics", caption: str = "") -> Table:
+def deviation_table(
+    title: str, rows: Sequence[Mapping[str, Any]], study: Study, part: str = "metrics", caption: str = ""
+) -> Table:
     names = key_metrics(study, next((row[part] for row in rows if part in row), {}))
     cells = [[row["case"], *(map(row[part].get, names) if part in row else [row.get("error")])] for row in rows]
     return Table(title, ["Case", *names], cells, caption)
@@ -25,12 +31,20 @@ def tolerance_tables(study: Study, result: Mapping[str, Any]) -> list[Table]:
         tables.append(deviation_table("This design at each corner", found["corners"], study))
     if nominal := result.get("nominal_design"):
         caption = "Refined for the centre frequency and perfect manufacture alone."
-        tables.append(deviation_table("The nominal design at the same corners", nominal["corners"], study, caption=caption))
+        tables.append(
+            deviation_table("The nominal design at the same corners", nominal["corners"], study, caption=caption)
+        )
     if found:
-        tables.append(deviation_table("Sensitivities: the change from each error alone", found["sensitivities"], study, "change"))
+        tables.append(
+            deviation_table("Sensitivities: the change from each error alone", found["sensitivities"], study, "change")
+        )
     if "yield" in found:
-        title = "Yield {:.0%} (95% interval {:.0%} to {:.0%}) of {} samples".format(found["yield"], *found["yield_interval"], found["samples"])
+        title = "Yield {:.0%} (95% interval {:.0%} to {:.0%}) of {} samples".format(
+            found["yield"], *found["yield_interval"], found["samples"]
+        )
         rows = [[name, *found["spread"][name].values()] for name in key_metrics(study, found["spread"])]
-        caption = "A sample passes if it keeps every limit, at the band's ends too; its figures are the worst over the band."
+        caption = (
+            "A sample passes if it keeps every limit, at the band's ends too; its figures are the worst over the band."
+        )
         tables.append(Table(title, ["Metric", "Mean", "σ", "Least", "5%", "95%", "Most"], rows, caption))
     return tables

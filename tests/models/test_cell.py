@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from helpers import DATA, rows_in
+from hypothesis import given
+from hypothesis import strategies as st
+
+from slotwright.models.base import ModelError
+from slotwright.models.rlsa.aperture import Aperture, power_budget
+from slotwright.models.rlsa.cell import row_in_lattice, single_row
+from slotwright.models.rlsa.guide import Guide
+from slotwright.models.rlsa.model import PlateModel
+from slotwright.models.rlsa.pairs import pair_family, pair_slots, resonant_length
+from slotwright.models.rlsa.plate import Plate
+from slotwright.models.rlsa.slots import Slots, thinnest_wall, walls
+from slotwright.models.rlsa.spiral import spiral
+
+GUIDE = Guide(12e9, 3e-3, 1.5)
+
+
+def test_a_row_of_slots_matches_fdtd():
+    for row in rows_in(DATA / "fdtd-slot-row.csv"):
+        slot = Slots(np.array([[0, 0, np.pi / 2, float(row["length_mm"]) / 1e3, 1e-3]]))
+        found = single_row(Guide(float(row["frequency_ghz"]) * 1e9, 3e-3, 1.5), slot, 12.5e-3)
+        assert found.reflection == pytest.approx(complex(float(row["s11_re"]), float(row["s11_im"])), abs=0.012)
+
+
+def test_resonance_is_where_fdtd_couples_most():
+    assert 10.8e-3 < resonant_length(GUIDE, 12.5e-3, 1e-3) < 11.6e-3
+
+
+@given(st.floats(5e-3, 10.5e-3), st.floats(4.5e-3, 6e-3), st.floats(16e-3, 22e-3))
+def test_a_lattice_row_conserves_power_and_is_reciprocal(length, separation, period):
+    pair = pair_slots(np.array([length, 0.9 * length]), np.radians([45, 135]), separation, 12e-3, 1e-3)
+    row, back = (row_in_lattice(GUIDE, Slots(pair.table * [side, side, 1, 1, 1]), 12e-3, period) for side in (1, -1))
+    assert sum(abs(wave) ** 2 for wave in (row.reflection, row.transmission, row.right, row.left)) == pytest.approx(
+        1, abs=1e-4
+    )
+    assert back.transmission == pytest.approx(row.transmission, abs=1e-5)
+
+
+def test_matched_pairs_cancel_their_reflection_and_are_circular():
+    family = pair_family(GUIDE, 13e-3, 1e-3, 0.4e-3)
+    assert (np.diff(family.coupling) > 0).all()
+    assert family.reflection.max() < 0.03
+    assert family.axial_ratio_db[family.coupling < 10].max() < 1
+    assert (family.period[0], family.separation[0]) == pytest.approx((GUIDE.wavelength, GUIDE.wavelength / 4), rel=0.01)
+
+
+@pytest.mark.parametrize("hand", [1, -1])
+def test_the_spiral_keeps_the_rules_and_the_cells_promise(hand):
+    family, disc = pair_family(GUIDE, 13e-3, 1e-3, 0.4e-3), Aperture(12e9, 0.15, 0.02)
+    coupling, loss = power_budget(disc, np.ones(len(disc.radii)), 8.0)
+    slots = spiral(family, disc.radii, coupling, 2.6e-3, hand)
+    inner, outer = slots.radial_extent()
+    assert 0.02 < inner.min() < outer.max() < 0.15
+    assert thinnest_wall(slots)[0] >= 2.6e-3
+    found = PlateModel(Plate(GUIDE, 0.15, slots), hand).evaluate({})
+    assert found["termination_loss"] == pytest.approx(loss, abs=0.06)
+    assert found["taper_efficiency"] > 0.75
+    assert found["xpd_db"] > 15
+
+
+def test_walls_between_rectangles():
+    one = np.tile([0.0, 0, 0, 10, 1], (4, 1))
+    others = np.array([[0, 3, 0, 10, 1], [8, 0, np.pi / 2, 10, 1], [13, 5, 0, 10, 1], [0, 0, np.pi / 2, 10, 1]])
+    assert walls(one, others) == pytest.approx([2, 2.5, 5, -5.5])
+
+
+def test_a_guide_with_a_second_mode_is_refused():
+    with pytest.raises(ModelError, match="second mode"):
+        Guide(12e9, 10.3e-3, 1.5)

@@ -1,0 +1,117 @@
+import os
+import signal
+import subprocess
+import sys
+import threading
+from contextlib import ExitStack, closing, contextmanager
+
+import pytest
+from helpers import (
+    COMMAND,
+    QUICK,
+    assert_same_run,
+    background,
+    batches,
+    cli,
+    free_port,
+    kill,
+    listening,
+    options,
+    wait_for,
+)
+
+from slotwright.optimize import Workers, workers
+from slotwright.studies import run
+
+STUDY = QUICK | {"search.trials": 600, "tolerances.phase": "2 deg", "tolerances.samples": 20}
+
+
+@contextmanager
+def cluster(tmp_path):
+    """A real scheduler and two worker processes, each in an empty folder of its own."""
+    port = free_port()
+    address, dask = f"tcp://127.0.0.1:{port}", [sys.executable, "-m", "dask"]
+    with ExitStack() as stack:
+        scheduler = [
+            "scheduler",
+            "--host",
+            "127.0.0.1",
+            "--port",
+            port,
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+        ]
+        stack.enter_context(background([*dask, *scheduler]))
+        wait_for(lambda: listening(port))
+        worker = [
+            *dask,
+            "worker",
+            address,
+            "--host",
+            "127.0.0.1",
+            "--nthreads",
+            1,
+            "--no-nanny",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+        ]
+        for name in "ab":
+            (tmp_path / name).mkdir()
+        processes = [stack.enter_context(background(worker, cwd=tmp_path / name)) for name in "ab"]
+        with closing(Workers(scheduler=address)) as probe:
+            probe._client.wait_for_workers(2, timeout=120)
+        yield address, processes
+
+
+def test_jobs_do_not_change_the_result(here, monkeypatch):
+    sent = []
+    original = Workers._on_processes
+    monkeypatch.setattr(workers, "_WORTH_SENDING", 0)
+    monkeypatch.setattr(workers, "_WORTH_STARTING", 0)
+    monkeypatch.setattr(Workers, "_on_processes", lambda *arguments: sent.append(1) or original(*arguments))
+    for jobs in (1, 2):
+        run("rlsa-aperture", f"jobs-{jobs}", STUDY, jobs=jobs)
+    assert sent
+    assert_same_run("jobs-1", "jobs-2")
+
+
+def test_a_killed_local_worker_is_replaced(tmp_path):
+    def die_once(item):
+        if item == 2 and not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return item * 2
+
+    assert Workers(2).map(die_once, range(4)) == [0, 2, 4, 6]
+    with pytest.raises(workers.WorkersError, match="keep dying"):
+        Workers(2).map(lambda item: os._exit(1), range(2))
+
+
+def test_a_cluster_gives_the_local_result_though_a_worker_dies_and_an_error_when_all_do(here):
+    run("rlsa-aperture", "local", STUDY)
+    with cluster(here) as (address, processes):
+        killer = threading.Thread(target=lambda: (wait_for(lambda: batches("remote") > 3), kill(processes[0])))
+        killer.start()
+        run("rlsa-aperture", "remote", STUDY, scheduler=address)
+        killer.join()
+        assert_same_run("local", "remote")
+        command = ["run", "rlsa-aperture", "--out", "lost", *options(STUDY)]
+        with background([*COMMAND, *command, "--scheduler", address], stderr=subprocess.PIPE) as lost:
+            wait_for(lambda: batches("lost") > 2)
+            kill(processes[1])
+            message = lost.communicate(timeout=60)[1]
+    assert lost.returncode == 1
+    assert "no workers left" in message
+    assert "Traceback" not in message
+    assert cli(*command).returncode == 0
+    assert_same_run("local", "lost")
+
+
+def test_a_task_that_kills_every_worker_is_an_error(tmp_path, monkeypatch):
+    monkeypatch.setattr(workers, "PATIENCE", 4.0)
+    with cluster(tmp_path) as (address, _), closing(Workers(scheduler=address)) as remote:
+        assert os.getpid() not in remote.map(lambda item: os.getpid(), range(4))
+        with pytest.raises(workers.WorkersError, match="keep dying"):
+            remote.map(lambda item: os._exit(1), range(1))
