@@ -23,7 +23,7 @@ def array_factor(positions: FloatArray, weights: ComplexArray, k: float, directi
         transform = (finufft.nufft1d3, finufft.nufft2d3, finufft.nufft3d3)[positions.shape[1] - 1]
         sources, targets = np.array(positions.T, dtype=float, order="C"), np.array(flat.T, dtype=float, order="C")
         field = transform(*sources, np.ascontiguousarray(weights, complex), *targets, eps=1e-9, isign=1, nthreads=1)
-    return field.reshape(*weights.shape[:-1], *directions.shape[:-1])
+    return field.reshape(weights.shape[:-1] + directions.shape[:-1])
 
 
 def array_factor_grid(

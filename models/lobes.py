@@ -142,8 +142,8 @@ def find_lobes(power: PowerPattern, near: FloatArray, lobe_width: float, edge: f
     crest = (sampled >= padded[:, :-2]) & (sampled >= padded[:, 2:])
     if len(near) == 2:
         crest &= (sampled >= np.roll(sampled, 1, axis=0)) & (sampled >= np.roll(sampled, -1, axis=0))
-    clear = crest & (np.arange(count) > cuts.main_lobe_end[:, None] + 2)
-    step = width / density * (1 if len(near) == 1 else 1.5)
+    step = float(reach.max()) / (count - 1) * (1 if len(near) == 1 else 1.5)
+    clear = crest & ((np.arange(count) - cuts.main_lobe_end[:, None]) * reach[:, None] / (count - 1) > 1.5 * step)
     sidelobe = max(float(cuts.peak_sidelobe.max()), _highest(power, points[clear], sampled[clear], step))
     beyond = 0.0
     if edge is not None:

@@ -37,10 +37,13 @@ def _key(text: str) -> str:
 def normalised(value: Any) -> Any:
     """With keys in lower case, and underscores for their spaces and hyphens."""
     if isinstance(value, Mapping):
-        table = {_key(str(key)): normalised(entry) for key, entry in value.items()}
-        if len(table) < len(value):
-            keys = [_key(str(key)) for key in value]
-            raise ValueError(f"the key {max(keys, key=keys.count)} is given twice, in different spellings")
+        table: dict[str, Any] = {}
+        for key, entry in ((_key(str(key)), normalised(entry)) for key, entry in value.items()):
+            if key in table:  # as from [Antenna] and [antenna.stubs]
+                if not (isinstance(entry, dict) and isinstance(table[key], dict)) or entry.keys() & table[key].keys():
+                    raise ValueError(f"the key {key} is given twice, in different spellings")
+                entry = table[key] | entry
+            table[key] = entry
         return table
     return [normalised(entry) for entry in value] if isinstance(value, list | tuple) else value
 

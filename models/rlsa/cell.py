@@ -53,7 +53,7 @@ def _plane_waves(guide: Guide, slots: Slots, pitch: float, functions: int) -> Co
 def _scatter(guide: Guide, slots: Slots, matrix: ComplexArray, waves: ComplexArray, area: float) -> Scattering:
     voltages = np.linalg.solve(matrix, waves[1])
     moment = (voltages.reshape(len(slots), -1)[:, 0] * slots.lengths * np.pi / 4) @ slots.axes
-    right, left = np.sqrt(guide.k_air / (2 * area)) * (moment[0] + np.array([1j, -1j]) * moment[1])
+    right, left = np.sqrt(guide.k_air / area) * (moment[0] + np.array([1j, -1j]) * moment[1])
     return Scattering(complex(-1j * waves[1] @ voltages), complex(1 + 1j * waves[0] @ voltages), right, left)
 
 

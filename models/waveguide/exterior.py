@@ -27,7 +27,7 @@ def _correlations(size: float, other: float, offset: float, top: int) -> tuple[F
             -graded,
         ]
     )
-    difference, weight = gauss_panels(np.unique(np.round(edges[np.abs(edges - offset) <= reach * (1 + 1e-12)], 15)), 6)
+    difference, weight = gauss_panels(np.unique(np.round(edges[np.abs(edges - offset) <= reach * (1 + 1e-12)], 15)), 8)
     shift = (difference - offset)[:, None]
     low, high = np.maximum(-size / 2, shift - other / 2), np.minimum(size / 2, shift + other / 2)
     nodes, shares = gauss_panels([0, 1], 2 * top + 8)

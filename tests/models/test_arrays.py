@@ -197,7 +197,7 @@ def test_dipoles_radiate_the_power_that_their_ports_accept():
 
 def test_drive_voltages_undo_the_coupling():
     levels = [
-        metrics({"taper_sll_db": -40}, element="dipole", taper="chebyshev", undo_coupling=undo)["peak_sll_db"]
+        metrics({"taper_sll_db": -40}, element="dipole", taper="chebyshev", scan=0.5, undo_coupling=undo)["peak_sll_db"]
         for undo in (True, False)
     ]
     assert levels[0] == pytest.approx(-40, abs=0.02)

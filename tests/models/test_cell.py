@@ -4,7 +4,7 @@ from helpers import DATA, rows_in
 from hypothesis import given
 from hypothesis import strategies as st
 
-from slotwright.models.base import ModelError
+from slotwright.models.base import ModelError, rows_of
 from slotwright.models.rlsa.aperture import Aperture, power_budget
 from slotwright.models.rlsa.cell import row_in_lattice, single_row
 from slotwright.models.rlsa.guide import Guide
@@ -54,7 +54,7 @@ def test_the_spiral_keeps_the_rules_and_the_cells_promise(hand):
     inner, outer = slots.radial_extent()
     assert 0.02 < inner.min() < outer.max() < 0.15
     assert thinnest_wall(slots)[0] >= 2.6e-3
-    found = PlateModel(Plate(GUIDE, 0.15, slots), hand).evaluate({})
+    found = rows_of(PlateModel(Plate(GUIDE, 0.15, slots), hand).evaluate({}))[0]
     assert found["termination_loss"] == pytest.approx(loss, abs=0.06)
     assert found["taper_efficiency"] > 0.75
     assert found["xpd_db"] > 15

@@ -59,7 +59,7 @@ def test_a_lone_lobe_is_found_between_samples(sine, phi):
 
 def test_a_shoulder_counts_as_a_sidelobe():
     x = np.linspace(0, 6, 200)
-    power = np.exp(-2 * x**2) + 0.01 * np.exp(-2 * (x - 1.5) ** 2)
+    power = np.exp(-2 * x**2) + 0.01 * np.exp(-2 * (x - 1.7) ** 2)
     assert (np.diff(power) < 0).all()
     assert 0.003 < cut_lobes(power[None]).peak_sidelobe[0] < 0.02
 

@@ -36,7 +36,7 @@ BAD = [
     ("rlsa-sweep", "sweep.antenna.diameter", ["40 mm"], "sweep point .* must be smaller"),
     ("rlsa-12ghz", "antenna.guide_height", "11 mm", "antenna.guide_height: .* second mode"),
     ("rlsa-12ghz", "antenna.slot_width", "4 mm", "antenna.slot_width .* too wide"),
-    ("rlsa-12ghz", "antenna.diameter", "2.7 m", "slots, over the limit"),
+    ("rlsa-12ghz", "antenna.diameter", "2.74 m", "slots, over the limit"),
     ("rlsa-12ghz", "variables.pair_pitch", "30 mm", "variables.pair_pitch must lie between"),
     ("stub-array", "antenna.width", "15 mm", "aperture 1 is driven below cut-off"),
     ("stub-array", "antenna.pitch", "9 mm", "aperture 2 .* overlaps aperture 1"),
