@@ -46,7 +46,7 @@ class Settings:
 
 @dataclass(frozen=True)
 class Result:
-    """`best` is the closest design where none is feasible, and the best in the first objective where there are several."""
+    """With nothing feasible `best` is the closest design; with several objectives, the best in the first."""
 
     trials: list[Trial]
     best: Trial

@@ -1,5 +1,7 @@
-"""The `slotwright` command. Exit status: 0 done, 1 failed, 2 bad input, 3 no feasible design, 4 a nightly regression."""
+"""The `slotwright` command. Exit status: 0 done, 1 failed, 2 bad input, 3 infeasible, 4 a nightly regression."""
 
+import atexit
+import gc
 import json
 import logging
 import os
@@ -155,6 +157,9 @@ class _Warnings(logging.Handler):
 
 
 def main() -> None:
+    # The libraries' many objects live to the end, and sweeping them again and again slows a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     log = logging.getLogger("slotwright")
     log.handlers, log.propagate = [_Warnings()], False
     if hasattr(sys.stdout, "reconfigure"):

@@ -56,9 +56,8 @@ def _table(title: str | None, columns: Sequence[str], rows: Sequence[Sequence[ob
 
 def show_result(result: Mapping[str, Any]) -> None:
     if "points" in result:
-        print(
-            f"{result['name']}: {sum(point['feasible'] for point in result['points'])} of {len(result['points'])} points meet their limits"
-        )
+        met = sum(point["feasible"] for point in result["points"])
+        print(f"{result['name']}: {met} of {len(result['points'])} points meet their limits")
     else:
         best = result["best"]
         print(f"{result['name']}: {verdict(result)}")

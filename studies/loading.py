@@ -188,7 +188,8 @@ def load_study(source: StudySource, overrides: Mapping[str, Any] | None = None) 
         for key, values in axes.items():
             if not isinstance(values, list) or not values or key.split(".")[0] not in _TABLES[:-1]:
                 raise ValueError(
-                    f'sweep.{key} must be a key of the study with a list of values, as in antenna.diameter = ["300 mm", "400 mm"]'
+                    f"sweep.{key} must be a key of the study with a list of values, "
+                    'as in antenna.diameter = ["300 mm", "400 mm"]'
                 )
         if (size := math.prod(map(len, axes.values()))) > MOST_SWEEP_POINTS:
             raise ValueError(f"sweep has {size} points, over the limit of {MOST_SWEEP_POINTS}")

@@ -197,7 +197,7 @@ class PlateDesigner:
             )
             if not trial.error
         ]
-        front, files = judge.front(trial for trial, _ in layouts), {}
+        front, files = judge.front(trial for trial, _ in layouts), dict[str, str]()
         for number, (trial, layout) in enumerate(layouts if len(study.objectives) > 1 else (), 1):
             stem = f"front/slots{trial.variables['sll_target_db']:g}dB" if trading else f"front/slots-{number}"
             files |= slot_files(layout.plate.slots, layout.plate.radius, stem)

@@ -51,7 +51,8 @@ def judge(study: Study, outcome: Outcome, runner: Runner, with_tolerances: bool 
         notes.append("a corner of the tolerances could not be solved, so the design does not count as feasible")
     if metrics.get("xpd_db", 1) < 0:
         notes.append(
-            "the other hand of polarisation is the stronger; check antenna.polarization, and that the layout is seen from the radiating side"
+            "the other hand of polarisation is the stronger; check antenna.polarization, "
+            "and that the layout is seen from the radiating side"
         )
     return {
         **header(study),

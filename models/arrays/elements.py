@@ -45,7 +45,7 @@ class Elements:
                 for part in parts
             ]
             return np.concatenate(fields).reshape(directions.shape[:-1])
-        used = self.positions.any(axis=0) | [True, False, False]
+        used = np.logical_or(self.positions.any(axis=0), [True, False, False])
         factor = array_factor(self.positions[:, used], weights, k, directions[..., used])
         if self.kind == "dipole":
             along = directions[..., 1]

@@ -160,7 +160,8 @@ class ArrayModel:
                 dipoles.impedance_matrix(positions[:, :2], centre), weights, dipoles.SELF_IMPEDANCE.conjugate()
             )
         feed = self._feed(positions, weights, design)
-        currents, reflection = feed.waves * self.deviation.drive_error(len(weights)), None
+        currents: ComplexArray = feed.waves * self.deviation.drive_error(len(weights))
+        reflection = None
         if self.element == "dipole":
             impedance, source = dipoles.impedance_matrix(positions[:, :2], self.k), dipoles.SELF_IMPEDANCE.conjugate()
             currents = np.linalg.solve(impedance + source * np.eye(len(weights)), 2 * source.real * currents)
@@ -168,7 +169,7 @@ class ArrayModel:
         return Excitation(elements, feed, currents, reflection)
 
     def _feed(self, positions: FloatArray, weights: ComplexArray, design: Design) -> feeds.Feed:
-        """Off the design frequency a series feed's line and a horn's paths keep their lengths, so their phases drift."""
+        """A series feed's line and a horn's paths keep their lengths, so their phases drift with frequency."""
         drift = self.k - wavenumber(self.frequency)
         if self.feed == "series":
             path = np.append(0, np.cumsum(np.linalg.norm(np.diff(positions, axis=0), axis=1)))
@@ -187,7 +188,7 @@ class ArrayModel:
             return np.abs(elements.field(currents, k, directions)) ** 2
 
         width = 2 * np.pi / (k * elements.size + np.pi)
-        aim, shaped = self.direction[: elements.dimensions], {}
+        aim, shaped = self.direction[: elements.dimensions], dict[str, float]()
         if self.beam is not None:
             aim, shaped = _shaped_metrics(power, self.beam, width)
         lobes = find_lobes(power, aim, width)

@@ -100,6 +100,6 @@ def self_blocks(kernel: Kernel, slots: Slots, functions: int, derivative: bool =
         series = _self_series(kernel, functions, octave, quarter)
         if derivative:
             series = np.pad(chebyshev.chebder(series), ((0, 1), (0, 0), (0, 0), (0, 0))) * 2 / np.log(2) - series
-        terms = chebyshev.chebvander2d(*place[chosen].T, [order - 1 for order in _ORDERS])
+        terms = chebyshev.chebvander2d(place[chosen, 0], place[chosen, 1], [order - 1 for order in _ORDERS])
         blocks[chosen] = terms @ series.reshape(-1, functions**2)
     return blocks.reshape(-1, functions, functions) / slots.lengths[:, None, None] ** (2 if derivative else 1)

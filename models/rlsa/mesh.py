@@ -156,9 +156,9 @@ def _spread(stencils: FloatArray, boxes: IntArray, axes: FloatArray, voltages: C
         real[:], imaginary[:] = 0, 0
         for n in range(stencils.shape[1]):
             a, b = voltages[slot, n].real, voltages[slot, n].imag
-            for cell in range(stencils.shape[2]):
-                real[cell] += a * stencils[slot, n, cell]
-                imaginary[cell] += b * stencils[slot, n, cell]
+            for index in range(stencils.shape[2]):
+                real[index] += a * stencils[slot, n, index]
+                imaginary[index] += b * stencils[slot, n, index]
         ax, ay = axes[slot, 0], axes[slot, 1]
         for i in range(boxes[slot, 2]):
             row = (boxes[slot, 0] + i) * out.shape[2] + boxes[slot, 1]

@@ -35,7 +35,7 @@ def _fill_distant(
     start: int, stop: int, geometry: FloatArray, moments: ComplexArray, values: ComplexArray, step: float,
     matrix: ComplexArray,
 ) -> None:  # fmt: skip
-    """Each slot as two currents and two charges, placed to match its second moments; `geometry` is centre, half axis."""
+    """Each slot as two currents and two charges that match its second moments; `geometry` is centre, half axis."""
     count = len(geometry)
     for index in range(start, stop):
         i = index // 2 if index % 2 else count - 1 - index // 2  # long and short rows in turn, to share evenly

@@ -23,7 +23,7 @@ _UNSEEN = 2e-4  # a mode whose admittance changes by less than this share is lef
 
 
 def modes_of(openings: Sequence[Opening], k: float, count: int) -> list[Modes]:
-    """Each aperture's modes. Guides that share a centre line, and carry only TE10, excite only modes of its symmetry."""
+    """Each aperture's modes. TE10 guides that share a centre line excite only the modes of its symmetry."""
     single = not any(o.driven and o.height * k > np.pi for o in openings)
     odd_m, even_n = (single and np.ptp(values) < 1e-12 for values in ([o.x for o in openings], [o.y for o in openings]))
     modes = [
@@ -32,7 +32,8 @@ def modes_of(openings: Sequence[Opening], k: float, count: int) -> list[Modes]:
     ]
     if (unknowns := sum(map(len, modes))) > MOST_UNKNOWNS:
         raise ModelError(
-            f"{len(openings)} apertures of {count} modes make {unknowns} unknowns, over the limit of {MOST_UNKNOWNS}; use fewer modes"
+            f"{len(openings)} apertures of {count} modes make {unknowns} unknowns, "
+            f"over the limit of {MOST_UNKNOWNS}; use fewer modes"
         )
     return modes
 
@@ -54,7 +55,7 @@ class Coupling:
         """The unknowns that are ports: TE10 of each driven guide, each followed by its TE01 where that propagates."""
         self.along_x = n[self.ports] == 1
         matrix = exterior_admittance(k, self.modes, self.centres)
-        matrix[np.diag_indices(len(matrix))] += self.admittance
+        np.fill_diagonal(matrix, matrix.diagonal() + self.admittance)
         self.impedance = linalg.inv(matrix.T, overwrite_a=True, check_finite=False, assume_a="gen").T
 
     def far_field(self, directions: FloatArray, polarization: float) -> ComplexArray:

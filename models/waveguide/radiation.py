@@ -32,7 +32,7 @@ class Scan:
 
     def drives(self, coupling: Coupling, angles: FloatArray) -> ComplexArray:
         """Waves (angles, ports) of unit total power that steer the beam to each angle."""
-        share = np.where(coupling.along_x, np.cos(self.polarization), np.sin(self.polarization))
+        share = np.sin(self.polarization + coupling.along_x * np.pi / 2)
         places = coupling.centres[coupling.owner[coupling.ports]]
         return share / np.linalg.norm(share) * np.exp(-1j * coupling.k * self.directions(angles) @ places.T)
 
@@ -40,7 +40,7 @@ class Scan:
 def field(
     network: Network, drive: ComplexArray, directions: FloatArray, polarization: float = np.pi / 2
 ) -> ComplexArray:
-    """Co- and cross-polar field (2, ...) in directions (..., 2); its square is realised gain for a drive of unit power."""
+    """Co- and cross-polar field (2, ...) in directions (..., 2); for unit drive power its square is realised gain."""
     coupling, flat = network.coupling, directions.reshape(-1, 2)
     voltages = np.split(network.voltages @ drive, np.flatnonzero(np.diff(coupling.owner)) + 1)
     spectra = np.zeros((2, len(flat)), complex)
@@ -128,7 +128,7 @@ def _planar_levels(network: Network, scan: Scan, apart: float) -> tuple[float, f
 def scan_metrics(network: Network, scan: Scan, pitch: float) -> dict[str, float]:
     """The worst of each figure over the scan range."""
     coupling = network.coupling
-    angles, drives, rows = _beam_view(coupling, scan)
+    _, drives, rows = _beam_view(coupling, scan)
     gain = np.abs(((rows @ network.voltages) * drives).sum(axis=1)) ** 2
     across = coupling.centres[coupling.owner[coupling.ports]] @ (scan.heading[::-1] * [-1, 1])
     levels = _line_levels if np.ptp(across) < 1e-6 else _planar_levels

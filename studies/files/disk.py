@@ -59,7 +59,8 @@ def writing(place: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise RunError(
-            f"cannot write {place} ({error.strerror or error}); what was there is intact, so repeat the command once that is mended"
+            f"cannot write {place} ({error.strerror or error}); what was there is intact, "
+            "so repeat the command once that is mended"
         ) from None
 
 

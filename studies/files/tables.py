@@ -78,13 +78,15 @@ def read_table(
     marks = {max(",.", key=cell.rfind): (number, cell) for number, cell in numeric if "," in cell or "." in cell}
     if len(marks) > 1:
         raise InputError(
-            f"{path}: is ambiguous: line {marks[','][0]} has {marks[','][1]} and line {marks['.'][0]} has {marks['.'][1]}; use one decimal mark"
+            f"{path}: is ambiguous: line {marks[','][0]} has {marks[','][1]} and line {marks['.'][0]} has "
+            f"{marks['.'][1]}; use one decimal mark"
         )
     rows = []
     for number, row in cells:
         if any(cell.strip() for cell in row[len(headings) :]):
             raise InputError(
-                f"{path}: line {number} has {len(row)} cells under {len(headings)} headings; with decimal commas, separate cells by semicolons"
+                f"{path}: line {number} has {len(row)} cells under {len(headings)} headings; with decimal commas, "
+                "separate cells by semicolons"
             )
         given = {heading: cell for heading, cell in zip(headings, row, strict=False) if heading and cell.strip()}
         values: dict[str, Any] = {}

@@ -33,7 +33,8 @@ class ApertureKind(DiscKind):
         if self.max_coupling is None:
             if not (self.guide_height and self.permittivity and self.slot_width):
                 raise ValueError(
-                    "antenna.max_coupling is missing; give it, or guide_height, permittivity and slot_width to compute it"
+                    "antenna.max_coupling is missing; give it, or guide_height, "
+                    "permittivity and slot_width to compute it"
                 )
             _ = self.coupling_limit
         return self

@@ -90,7 +90,8 @@ class ArrayKind(Kind):
             self._given = read_positions(self.file, context)
         elif len(self.count) != (2 if self.is_grid else 1):
             raise ValueError(
-                'antenna.count takes one number for a line or an arc, and [along x, along y] for layout = "rectangular" or "triangular"'
+                "antenna.count takes one number for a line or an arc, and [along x, "
+                'along y] for layout = "rectangular" or "triangular"'
             )
         self._check()
         return self

@@ -118,6 +118,7 @@ class Kind(Section):
 def fixed_values(study: Study) -> dict[str, float]:
     if ranges := [variable.name for variable in study.variables if variable.top > variable.low]:
         raise ValueError(
-            f"variables.{ranges[0]} is a range, and evaluate needs one value for each of {', '.join(ranges[:8])}; use --set variables.{ranges[0]}=VALUE"
+            f"variables.{ranges[0]} is a range, and evaluate needs one value for each of {', '.join(ranges[:8])}; "
+            f"use --set variables.{ranges[0]}=VALUE"
         )
     return {variable.name: variable.low for variable in study.variables}

@@ -61,12 +61,15 @@ class DiscKind(Kind):
                 raise ValueError(f"antenna.guide_height: {error}") from None
             if self.slot_width and not guide.wavelength / 2000 <= self.slot_width <= guide.widest_slot:
                 raise ValueError(
-                    f"antenna.slot_width ({shown(self.slot_width, 'length')}) is too {'wide' if self.slot_width > guide.widest_slot else 'narrow'} "
-                    f"for the thin-slot model, which holds from {guide.wavelength / 2:.2g} to {guide.widest_slot * 1e3:.3g} mm here"
+                    f"antenna.slot_width ({shown(self.slot_width, 'length')}) is too "
+                    f"{'wide' if self.slot_width > guide.widest_slot else 'narrow'} "
+                    f"for the thin-slot model, which holds from {guide.wavelength / 2:.2g} to "
+                    f"{guide.widest_slot * 1e3:.3g} mm here"
                 )
             if guide.height < guide.wavelength / 200:
                 raise ValueError(
-                    f"antenna.guide_height must be at least {guide.wavelength * 5:.2g} mm, a 200th of a guide wavelength"
+                    f"antenna.guide_height must be at least {guide.wavelength * 5:.2g} mm, "
+                    "a 200th of a guide wavelength"
                 )
         return self
 

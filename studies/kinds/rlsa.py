@@ -60,7 +60,8 @@ class RlsaKind(DiscKind):
                 raise ValueError(f"antenna.{name} is missing")
         if self.diameter - self.blocking_diameter < 3 * self.guide.wavelength:
             raise ValueError(
-                "antenna.diameter must exceed antenna.blocking_diameter by three guide wavelengths, to hold a turn of slots"
+                "antenna.diameter must exceed antenna.blocking_diameter by three guide wavelengths, "
+                "to hold a turn of slots"
             )
         return self
 
@@ -93,11 +94,13 @@ class RlsaKind(DiscKind):
         pitch, wavelength = study.variables[-1], self.guide.wavelength
         if not 0.2 * wavelength <= pitch.low <= pitch.top <= 0.9 * wavelength:
             raise ValueError(
-                f"variables.pair_pitch must lie between 0.2 and 0.9 guide wavelengths ({wavelength * 200:.3g} to {wavelength * 900:.3g} mm here)"
+                f"variables.pair_pitch must lie between 0.2 and 0.9 guide wavelengths ({wavelength * 200:.3g} to "
+                f"{wavelength * 900:.3g} mm here)"
             )
         if (count := np.pi * self.diameter**2 / 2 / (0.95 * wavelength * pitch.low)) > MOST_SLOTS:
             raise ValueError(
-                f"antenna.diameter ({shown(self.diameter, 'length')}) needs about {count:.0f} slots, over the limit of {MOST_SLOTS}"
+                f"antenna.diameter ({shown(self.diameter, 'length')}) needs about {count:.0f} slots, "
+                f"over the limit of {MOST_SLOTS}"
             )
         if study.tolerances and study.tolerances.bounds.get("etch_bias", 0) >= (self.slot_width or 0):
             raise ValueError("tolerances.etch_bias must be smaller than antenna.slot_width")
@@ -147,7 +150,8 @@ class RlsaKind(DiscKind):
         inner, outer = slots.radial_extent()
         if outer.max() > 0.75 * self.diameter:
             raise ValueError(
-                f"slot {outer.argmax() + 1} lies {outer.max() * 1e3:.4g} mm from the feed, far outside antenna.diameter; check the units and the origin"
+                f"slot {outer.argmax() + 1} lies {outer.max() * 1e3:.4g} mm from the feed, "
+                "far outside antenna.diameter; check the units and the origin"
             )
         model = self.plate_model(study, slots)
         wall, (first, second) = thinnest_wall(slots)

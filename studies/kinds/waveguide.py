@@ -93,7 +93,8 @@ class WaveguideKind(Kind):
             along_y = self.layout == "rectangular" or (self.layout == "line" and abs(math.cos(self.axis)) < 1e-9)
             if self.file or not along_y or not self.pitch:
                 raise ValueError(
-                    'antenna.stubs need a pitch, and a line with axis = "90 deg" or a rectangular grid; list other stubs in antenna.file'
+                    'antenna.stubs need a pitch, and a line with axis = "90 deg" or a rectangular grid; '
+                    "list other stubs in antenna.file"
                 )
         if self.band and not self.band[0] <= self.frequency <= self.band[1]:
             raise ValueError("antenna.band must contain antenna.frequency")
@@ -109,7 +110,8 @@ class WaveguideKind(Kind):
             raise ValueError("antenna.width and antenna.height are needed, unless antenna.file lists the apertures")
         if len(self.count) != (1 if self.layout == "line" else 2) or len(self.pitch) > len(self.count):
             raise ValueError(
-                'antenna.count and antenna.pitch take one value for a line, and [along x, along y] for layout = "rectangular" or "triangular"'
+                "antenna.count and antenna.pitch take one value for a line, and [along x, "
+                'along y] for layout = "rectangular" or "triangular"'
             )
         if math.prod(self.count) > MOST_APERTURES:
             raise ValueError(f"antenna.count is over the limit of {MOST_APERTURES} apertures")
@@ -183,7 +185,8 @@ class WaveguideKind(Kind):
                 self.modes < 2 or any(o.driven and o.height * k <= np.pi for o in openings)
             ):
                 raise ValueError(
-                    'antenna.polarization other than "90 deg" needs TE01: guides over half a wavelength high, and at least two modes'
+                    'antenna.polarization other than "90 deg" needs TE01: guides over half a wavelength high, '
+                    "and at least two modes"
                 )
 
     def _over_band(self, array: WaveguideModel, study: Study) -> BuiltModel:

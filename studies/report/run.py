@@ -38,11 +38,9 @@ def _answer_tables(study: Study, result: Mapping[str, Any]) -> list[Table]:
         for name in dict.fromkeys([*aims, *limits, *best["metrics"]])
     ]
     caption = "The front's best design in the first objective. " if "front" in result else ""
-    if bound := result.get("bound"):
-        caption += (
-            f"No real, non-negative amplitude within this main lobe gains more than {bound['efficiency'] - best['metrics']['efficiency']:.4f} of efficiency."
-            * result["feasible"]
-        )
+    if result.get("bound") and result["feasible"]:
+        left = result["bound"]["efficiency"] - best["metrics"]["efficiency"]
+        caption += f"No real, non-negative amplitude within this main lobe gains more than {left:.4f} of efficiency."
     design = _variables(study, best["variables"]) + [
         ("file", name) for name in result["files"] if "/" not in name and name != "report.html"
     ]
