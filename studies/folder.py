@@ -92,9 +92,21 @@ def refuse_other_results(folder: Path) -> None:
         raise InputError(f"{folder} already holds other results ({found[0]}); choose another --out, or move them away")
 
 
+def _holds_no_design(folder: Path) -> bool:
+    """True of a run that failed before it evaluated anything, which should not keep the mended study out."""
+    if {path.name for path in folder.iterdir()} - {".lock", "state"}:
+        return False
+    records = DiskJournal(folder / "state").records
+    return not any(key.startswith("trial ") and not isinstance(record[1], str) for key, record in records.items())
+
+
 def claim(folder: Path, study: Study) -> str:
     """Make a locked folder this study's, or confirm that it is. Returns the run's own key."""
     stored = read_json(folder / "state/study.json", "fingerprint", "key", "study")
+    if stored is not None and stored["fingerprint"] != study.fingerprint and _holds_no_design(folder):
+        for name in ("journal.jsonl", "tracking.json", "study.json"):
+            (folder / "state" / name).unlink(missing_ok=True)
+        stored = None
     if stored is None:
         refuse_other_results(folder)
         stored = {"fingerprint": study.fingerprint, "key": uuid.uuid4().hex, "study": study.document}

@@ -160,7 +160,7 @@ class PlateDesigner:
         return refine(self.runner, jobs, self.steps, "refine", persist=True)
 
     def _with_earlier(self, finalists: list[Refined]) -> list[tuple[Trial, PlateModel]]:
-        """The finalists' best layouts, and that of this folder's last finished run, so that more budget never does worse."""
+        """The finalists' layouts, and that of the folder's last finished run, so that more budget never does worse."""
         layouts = [(_best(entry), entry[0].start.with_slots(entry[1].best)) for entry in finalists]
         kept = self.runner.journal.load("finished")
         if kept is not None and not any(np.array_equal(kept["best"], model.plate.slots.table) for _, model in layouts):

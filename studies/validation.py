@@ -112,7 +112,7 @@ def _thesis_line(count: int, pitch: float, axis: float = 90, stubs: Stubs | None
 
 
 def thesis_decay() -> Iterator[Row]:
-    """Sugio, Tables 5.1 to 5.4: the decay fit from the centre of 31 guides, TE10 alone (the thesis does not name its ports)"""
+    """Sugio, Tables 5.1 to 5.4: fitted from the centre of 31 guides, TE10 alone (the thesis does not name its ports)"""
     for axis, pitch, *published in (
         (90, 0.4, 0.0887, 1.1818, 1.0161, -142.37),
         (90, 0.5, 0.0644, 1.1493, 1.0121, -135.77),
