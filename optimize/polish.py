@@ -12,20 +12,30 @@ from cmaes import CMA
 
 from slotwright.optimize.problem import Problem, Trial
 
-_APART = 0.12  # of the unit cube, between basins
-_STEP = 0.03
+_APART = 0.04  # of the unit cube, between basins
+_STEP = 0.02
 
 
-def distinct_best(problem: Problem, trials: Sequence[Trial], count: int, apart: float = _APART) -> list[Trial]:
-    """The best trials that lie `apart` from every better one in some variable."""
+def _promising(problem: Problem, trials: Sequence[Trial], count: int) -> list[Trial]:
+    """Starts in different basins: the best, and in turn with them those that miss a limit for a better objective.
+
+    Ranking by feasibility alone would never leave a wide basin that nearly meets the limits for a narrow one that
+    does.
+    """
+    ranked = sorted((trial for trial in trials if not trial.error), key=problem.rank)
+    costs = np.array([problem.costs(trial)[0] for trial in ranked])
+    bold = [ranked[index + 1] for index in np.flatnonzero(costs[1:] < np.minimum.accumulate(costs)[:-1])]
     chosen: list[Trial] = []
     places = np.empty((0, len(problem.free)))
-    for trial in sorted((trial for trial in trials if not trial.error), key=problem.rank):
-        place = problem.encode(trial.variables)
-        if (np.abs(places - place).max(axis=1, initial=0) > apart).all():
-            chosen.append(trial)
-            places = np.vstack([places, place])
-            if len(chosen) == count:
+    queues = [iter(ranked), iter(bold)]
+    while queues and len(chosen) < count:
+        queue = queues.pop(0)
+        for trial in queue:
+            place = problem.encode(trial.variables)
+            if (np.abs(places - place).max(axis=1, initial=0) > _APART).all():
+                chosen.append(trial)
+                places = np.vstack([places, place])
+                queues.append(queue)
                 break
     return chosen
 
@@ -41,7 +51,7 @@ def polish(
     real = np.array([not variable.integer for variable in problem.free])
     count = max(int(real.sum()), 2)  # CMA-ES needs two dimensions; a spare one is ignored
     size = 8 if count < 8 else 16
-    starts = distinct_best(
+    starts = _promising(
         problem, trials, 2 ** int(np.clip(math.log2(max(budget, 1) / (12 * size * count**0.5)) + 1, 0, 4))
     )
     if not real.any() or not starts:

@@ -40,7 +40,7 @@ class Settings:
             raise ValueError(f"algorithm {algorithm} takes one objective; use nsga2")
         sizes = {"tpe": 8, "cmaes": 8 if variables < 8 else 16, "nsga2": 100}
         population = self.population or sizes.get(algorithm, min(100, max(20, 16 * variables)))
-        trials = self.trials or (600 if algorithm == "tpe" else min(20_000, max(2000, 1000 * variables)))
+        trials = self.trials or (600 if algorithm == "tpe" else min(20_000, 2000 * max(variables, 1)))
         return replace(self, algorithm=algorithm, trials=trials, population=population)
 
 

@@ -118,7 +118,8 @@ def quantity(
         raise ValueError(f"{value} needs a unit, {example}")
     if factor is None:
         raise ValueError(f"{unit[:20]!r} is not a unit of {dimension}; write it {example}")
-    return float(f"{number * factor:.15g}")  # so that 50 cm and 500 mm are the very same number
+    # Rounded so that 50 cm and 500 mm are the very same number.
+    return number if factor == 1 else float(f"{number * factor:.15g}")
 
 
 def shown(value: float, dimension: str) -> str:

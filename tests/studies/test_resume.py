@@ -86,7 +86,10 @@ def test_a_changed_study_leaves_old_results_alone(change, here):
 
 
 def test_a_run_that_got_nowhere_makes_room_for_the_mended_study(here):
-    narrow = {"antenna": {"kind": "array", "frequency": "1 GHz", "count": 8, "taper": "convex"}, "search": {"trials": 4}}
+    narrow = {
+        "antenna": {"kind": "array", "frequency": "1 GHz", "count": 8, "taper": "convex"},
+        "search": {"trials": 4},
+    }
     with pytest.raises(RunError, match="no weights meet"):
         run(narrow, "out", {"variables": {"main_lobe_edge": "2 deg", "taper_sll_db": -40}})
     assert run(narrow, "out", {"variables": {"main_lobe_edge": "35 deg", "taper_sll_db": -40}})["feasible"]
