@@ -36,12 +36,13 @@ class OptunaEngine:
             for variable in problem.free
         }
         for start in starts:
-            self._study.enqueue_trial({name: start[name] for name in self._space})
+            self._study.enqueue_trial({v.name: v.place(start[v.name]) for v in problem.free})
         self._asked: list[optuna.Trial] = []
 
     def ask(self) -> list[dict[str, float]]:
         self._asked = [self._study.ask(self._space) for _ in range(self.size)]
-        return [self.problem.design(trial.params) for trial in self._asked]
+        free = self.problem.free
+        return [self.problem.design({v.name: v.value(trial.params[v.name]) for v in free}) for trial in self._asked]
 
     def tell(self, trials: Sequence[Trial]) -> None:
         for asked, trial in zip(self._asked, trials, strict=True):

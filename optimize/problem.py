@@ -29,14 +29,29 @@ class Variable:
     low: float
     high: float | None = None
     integer: bool = False
+    knots: tuple[float, ...] = field(default=(), repr=False, compare=False)
+    """Rising values from `low` to `high`, if a real range is to be searched unevenly: each stretch gets equal room."""
 
     def __post_init__(self) -> None:
         if not -math.inf < self.low <= self.top < math.inf:
             raise ValueError(f"the range of {self.name} must be finite and rise: {self.low} to {self.high}")
+        if self.knots and (self.integer or (np.diff(self.knots) < 0).any()):
+            raise ValueError(f"the knots of {self.name} must rise, and its range be real")
 
     @property
     def top(self) -> float:
         return self.low if self.high is None else self.high
+
+    def place(self, value: float) -> float:
+        """Where in the range the search sees `value`."""
+        return float(np.interp(value, self.knots, self._even)) if self.knots else value
+
+    def value(self, place: float) -> float:
+        return float(np.interp(place, self._even, self.knots)) if self.knots else place
+
+    @cached_property
+    def _even(self) -> FloatArray:
+        return np.linspace(self.low, self.top, len(self.knots))
 
 
 @dataclass(frozen=True)
@@ -89,11 +104,11 @@ class Problem:
 
     def decode(self, points: FloatArray) -> list[dict[str, float]]:
         """Designs from points (n, free variables) of the unit cube."""
-        values = np.clip(self._box[0] + points * self._box[1], [v.low for v in self.free], [v.top for v in self.free])
-        return [self.design(dict(zip((v.name for v in self.free), row, strict=True))) for row in values.tolist()]
+        places = (self._box[0] + points * self._box[1]).tolist()
+        return [self.design({v.name: v.value(x) for v, x in zip(self.free, row, strict=True)}) for row in places]
 
     def encode(self, design: Mapping[str, float]) -> FloatArray:
-        return (np.array([design[variable.name] for variable in self.free]) - self._box[0]) / self._box[1]
+        return (np.array([v.place(design[v.name]) for v in self.free]) - self._box[0]) / self._box[1]
 
     def design(self, values: Mapping[str, float]) -> dict[str, float]:
         """Every variable: `values` held within range and rounded, and the middle of the range where one is missing."""

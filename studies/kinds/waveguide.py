@@ -14,11 +14,12 @@ from slotwright.models.waveguide.apertures import Opening, check_openings
 from slotwright.models.waveguide.model import Stubs, WaveguideModel
 from slotwright.models.waveguide.network import MODES, modes_of
 from slotwright.models.waveguide.radiation import Scan, radiated_power
+from slotwright.models.waveguide.resonance import even_phase_depths
 from slotwright.optimize.problem import Objective
 from slotwright.optimize.robust import BuiltModel, WorstCase
 from slotwright.optimize.runner import Runner
 from slotwright.studies.files.layouts import MOST_APERTURES, aperture_files, read_apertures, touchstone_file
-from slotwright.studies.kinds.base import Exhibits, Kind, Outcome, Parameter, fixed_values
+from slotwright.studies.kinds.base import Exhibits, Kind, Legacy, Outcome, Parameter, fixed_values
 from slotwright.studies.report.waveguide import waveguide_exhibits
 from slotwright.studies.schema import (
     DEPTH,
@@ -171,6 +172,18 @@ class WaveguideKind(Kind):
             raise ValueError("a plug needs both variables.plug_depth and variables.plug_permittivity")
         self._check(self.array.openings(lowest), study)
         return study
+
+    def design(self, study: Study, runner: Runner, legacy: Legacy) -> Outcome:
+        """Depths are searched evenly in the phase of each stub's echo, which widens the basins near resonance."""
+        openings = self.array.openings({variable.name: variable.low for variable in study.variables})
+        stubs = {f"stub_depth_{n}": stub for n, stub in enumerate((o for o in openings if not o.driven), 1)}
+        variables = [
+            replace(v, knots=tuple(even_phase_depths(stubs[v.name], self.array.k, v.low, v.top).tolist()))
+            if v.name in stubs and v.top > v.low
+            else v
+            for v in study.variables
+        ]
+        return super().design(replace(study, variables=variables), runner, legacy)
 
     def _check(self, openings: list[Opening], study: Study) -> None:
         if len(openings) > MOST_APERTURES:
