@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import DATA, rows_in
@@ -14,6 +16,7 @@ from slotwright.models.waveguide.model import Stubs, WaveguideModel
 from slotwright.models.waveguide.modes import lowest_modes
 from slotwright.models.waveguide.network import solve
 from slotwright.models.waveguide.radiation import Scan, field, radiated_power, scan_metrics
+from slotwright.models.waveguide.resonance import even_phase_depths
 
 K = 2 * np.pi  # lengths are in wavelengths
 
@@ -66,6 +69,17 @@ def test_a_short_at_the_aperture_is_plain_metal():
     for depth, modes in ((0, 30), (0, 1), (half_wave, 1)):
         beside = solve([*alone, Opening(0, 0.4, 0.7, 0.3, False, depth)], K, modes)
         assert beside.scattering == pytest.approx(solve(alone, K, modes).scattering, abs=1e-8)
+
+
+def test_even_phase_depths_turn_a_far_stubs_echo_by_equal_steps():
+    guide, stub = Opening(0, 0, 0.7, 0.3), Opening(0, 30, 0.7, 0.1, False)
+    depths = even_phase_depths(stub, K, 0.02, 0.68, 17)
+    alone = solve([guide], K, 1).scattering[0, 0]
+    echoes = np.array([solve([guide, replace(stub, depth=d)], K, 1).scattering[0, 0] - alone for d in depths])
+    chords = np.abs(np.diff(echoes))  # the echo runs round a circle
+    assert chords == pytest.approx(chords.mean(), rel=0.01)
+    assert np.diff(depths).max() > 4 * np.diff(depths).min()
+    assert even_phase_depths(replace(stub, width=0.4), K, 0, 1, 5) == pytest.approx(np.linspace(0, 1, 5))
 
 
 def test_a_plug_is_a_length_of_line():

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -85,3 +87,12 @@ def test_a_stopped_search_goes_on_without_repeating_work(engine):
     whole = bowl()
     assert search(problem, settings, Runner(journal=runner.journal)).trials == search(whole, settings).trials
     assert problem.model.calls == whole.model.calls
+
+
+@pytest.mark.parametrize(("engine", "algorithm"), [("optuna", "nsga2"), ("pymoo", "de")])
+def test_knots_give_each_stretch_an_equal_share_of_the_samples(engine, algorithm):
+    problem = replace(bowl(), variables=[Variable("x", -1, 2, knots=(-1, 0.4, 0.5, 0.6, 2)), *VARIABLES[1:]])
+    design = {"x": 0.47, "y": 1.0, "n": 2, "fixed": 7}
+    assert problem.decode(problem.encode(design)[None])[0] == pytest.approx(design)
+    first = search(problem, Settings(engine, algorithm, trials=200, seed=1, population=200)).trials[:200]
+    assert np.mean([0.4 < trial.variables["x"] < 0.6 for trial in first]) == pytest.approx(0.5, abs=0.12)
