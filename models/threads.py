@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar, cast
@@ -22,7 +22,12 @@ def compiled(function: Function) -> Function:
 
 
 def thread_count() -> int:
-    """`OMP_NUM_THREADS` where it is set, as it is in joblib's workers; otherwise the cores, up to eight."""
+    """`OMP_NUM_THREADS` where it is set, as it is in joblib's workers; otherwise the cores, up to eight.
+
+    Work that `on_threads` has already shared out stays on its own thread.
+    """
+    if getattr(_local, "busy", False):
+        return 1
     stated = os.environ.get("OMP_NUM_THREADS", "")
     if stated.isdigit():
         return max(1, int(stated))
@@ -37,8 +42,8 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 
 def on_threads(function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
-    """`function` of each item, in order. A call from inside such a call stays on its own thread."""
-    parts = 1 if getattr(_local, "busy", False) else min(thread_count(), len(items))
+    """`function` of each item, in order."""
+    parts = min(thread_count(), len(items))
     if parts <= 1:
         return [function(item) for item in items]
 
@@ -50,7 +55,10 @@ def on_threads(function: Callable[[Item], Outcome], items: Sequence[Item]) -> li
             _local.busy = False
 
     running = [_pool(os.getpid()).submit(share, part) for part in range(1, parts)]
-    return share(0) + [outcome for other in running for outcome in other.result()]
+    try:
+        return share(0) + [outcome for other in running for outcome in other.result()]
+    finally:
+        wait(running)
 
 
 def split(loop: Callable[..., None], count: int, *arguments: Any) -> None:

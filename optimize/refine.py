@@ -8,6 +8,7 @@ import json
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -18,8 +19,9 @@ from slotwright.models.rlsa.mesh import mesh_for
 from slotwright.models.rlsa.model import PlateModel
 from slotwright.models.rlsa.plate import System
 from slotwright.models.rlsa.slots import Slots
+from slotwright.models.threads import on_threads
 from slotwright.optimize.lbfgs import Descent, descend
-from slotwright.optimize.plate_merit import Goal, PatternMerit, rule_penalty
+from slotwright.optimize.plate_merit import Goal, PatternMerit, Score, rule_penalty
 from slotwright.optimize.plate_moves import Moves
 from slotwright.optimize.problem import Problem, Trial
 from slotwright.optimize.robust import worst
@@ -88,7 +90,7 @@ def _check(job: Refinement, slots: Slots, number: int) -> tuple[Trial, list[floa
     """The layout's worst case, and how far its pattern is over the sidelobe limit at each corner, in dB."""
     stage, model = f"{job.label}, step {number * ROUND}", job.start.with_slots(slots)
     try:
-        results = [model.at(corner).evaluate({}) for corner in job.corners]
+        results = on_threads(lambda corner: model.at(corner).evaluate({}), job.corners)
     except ModelError as error:
         return Trial(job.variables, {}, stage, str(error)), [0.0] * len(job.corners)
     metrics = rows_of(worst(results, job.judge.objectives, job.judge.constraints))[0]
@@ -109,23 +111,27 @@ class _Merit:
         self.value, self.multipliers = np.inf, progress.multipliers
         """At the last point whose gradient was asked for, which is the last one accepted."""
 
+    def _score(self, slots: Slots, corner: int) -> Score | None:
+        """None where the plate cannot be solved."""
+        job, target = self.job, self.target
+        with suppress(ModelError):
+            plate = job.start.with_slots(slots).at(job.corners[corner]).as_built()
+            if corner == _COARSE:
+                plate, target = replace(plate, functions=_COARSE_FUNCTIONS), target * 10 ** (_COARSE_SLACK_DB / 20)
+            if corner not in self.patterns:
+                self.patterns[corner] = PatternMerit(
+                    mesh_for(plate.guide, plate.extent), plate.radius, job.goal, job.start.hand
+                )
+            system = self.systems[corner] = System(plate, self.systems.get(corner), _TOLERANCE)
+            return self.patterns[corner](system, self.progress.multipliers[corner], self.stiffness, target)
+        return None
+
     def __call__(self, x: FloatArray) -> tuple[float, Callable[[], FloatArray]]:
-        job, slots, scores = self.job, self.moves.apply(x), {}
+        job, slots, corners = self.job, self.moves.apply(x), list(self.progress.multipliers)
         rules, on_rules = rule_penalty(slots, job.goal, job.start.plate.radius, job.start.plate.guide.wavelength)
-        try:
-            for corner, multipliers in self.progress.multipliers.items() if np.isfinite(rules) else ():
-                plate, target = job.start.with_slots(slots).at(job.corners[corner]).as_built(), self.target
-                if corner == _COARSE:
-                    plate, target = replace(plate, functions=_COARSE_FUNCTIONS), target * 10 ** (_COARSE_SLACK_DB / 20)
-                if corner not in self.patterns:
-                    self.patterns[corner] = PatternMerit(
-                        mesh_for(plate.guide, plate.extent), plate.radius, job.goal, job.start.hand
-                    )
-                system = self.systems[corner] = System(plate, self.systems.get(corner), _TOLERANCE)
-                scores[corner] = self.patterns[corner](system, multipliers, self.stiffness, target)
-        except ModelError:
-            rules = np.inf
-        if not np.isfinite(rules):
+        found = on_threads(partial(self._score, slots), corners if np.isfinite(rules) else [])
+        scores = {corner: score for corner, score in zip(corners, found, strict=False) if score is not None}
+        if len(scores) < len(corners):
             return np.inf, lambda: np.zeros_like(x)
         losses = (
             np.array([-np.inf if corner == _COARSE else score.loss for corner, score in scores.items()]) / _SOFTNESS
@@ -134,8 +140,8 @@ class _Merit:
 
         def gradient() -> FloatArray:
             self.value, self.multipliers = value, {corner: score.multipliers for corner, score in scores.items()}
-            parts = [score.gradient(weight) for score, weight in zip(scores.values(), softmax(losses), strict=True)]
-            return self.moves.pull_back(sum(parts, on_rules))
+            weighted = list(zip(scores.values(), softmax(losses), strict=True))
+            return self.moves.pull_back(sum(on_threads(lambda part: part[0].gradient(part[1]), weighted), on_rules))
 
         return value, gradient
 
