@@ -32,7 +32,7 @@ ROUND = 20
 """Steps between checks."""
 _STIFFENING = 5  # rounds over which the penalty doubles
 _SOFTNESS = 0.01  # of the maximum over corners, in nepers of power
-_TOLERANCE = 3e-4
+_TOLERANCE = 3e-4, 3e-5  # of the solves, first and last: it tightens as steps gain less, or they stall in its noise
 # Left alone, refinement leans on the last digits of its solver. So once the design has settled, the same plate with
 # fewer basis functions is held to nearly the same limits, as a corner of its own. Real corners have that effect too.
 _COARSE, _COARSE_FUNCTIONS, _COARSE_FROM_ROUND, _COARSE_SLACK_DB = -1, 3, 8, 0.3
@@ -106,6 +106,7 @@ class _Merit:
     def __init__(self, job: Refinement, moves: Moves, progress: Progress) -> None:
         self.job, self.moves, self.progress = job, moves, progress
         self.stiffness, self.target = 2.0 ** min(progress.rounds, _STIFFENING - 1), 10 ** (-progress.margin_db / 20)
+        self.tolerance = max(_TOLERANCE[0] * min(1, _STIFFENING / (progress.rounds + 2)), _TOLERANCE[1])
         self.systems: dict[int, System] = {}
         self.patterns: dict[int, PatternMerit] = {}
         self.value, self.multipliers = np.inf, progress.multipliers
@@ -122,7 +123,7 @@ class _Merit:
                 self.patterns[corner] = PatternMerit(
                     mesh_for(plate.guide, plate.extent), plate.radius, job.goal, job.start.hand
                 )
-            system = self.systems[corner] = System(plate, self.systems.get(corner), _TOLERANCE)
+            system = self.systems[corner] = System(plate, self.systems.get(corner), self.tolerance)
             return self.patterns[corner](system, self.progress.multipliers[corner], self.stiffness, target)
         return None
 

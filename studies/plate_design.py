@@ -27,7 +27,7 @@ from slotwright.studies.tolerance import corner_summary
 if TYPE_CHECKING:
     from slotwright.studies.kinds.rlsa import RlsaKind
 
-STEPS = 400
+STEPS = 300
 LEVELS = (-20.0, -23.0, -26.0, -29.0, -32.0)
 Refined = tuple[Refinement, Progress]
 
