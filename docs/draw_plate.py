@@ -1,0 +1,41 @@
+"""Draw the README's picture from a run of `rlsa-12ghz`: python docs/draw_plate.py runs/rlsa-12ghz/slots.csv"""
+
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.collections import PolyCollection
+
+from slotwright.models.base import decibels
+from slotwright.models.rlsa.guide import Guide
+from slotwright.models.rlsa.plate import Plate, solve
+from slotwright.models.rlsa.radiation import Radiation
+from slotwright.studies.files.layouts import read_slots
+
+
+def draw(layout: Path) -> None:
+    slots = read_slots(layout, 0.5, {})[0]
+    solution = solve(Plate(Guide(12e9, 3e-3, 1.5), 0.25, slots))
+    figure, (plate, pattern) = plt.subplots(1, 2, figsize=(11, 4.6), layout="constrained", width_ratios=[1, 1.15])
+
+    power = np.abs(solution.voltages[:, 0] * slots.lengths) ** 2
+    shapes = PolyCollection(slots.corners() * 1e3, array=decibels(power / power.max()), clim=(-16, 0), ec="face")
+    plate.add_collection(shapes)
+    plate.add_patch(plt.Circle((0, 0), 250, fill=False, color="grey"))
+    plate.set(xlim=(-255, 255), ylim=(-255, 255), aspect=1, xlabel="mm", title=f"{len(slots):,} slots")
+    figure.colorbar(shapes, label="Excitation (dB)", shrink=0.8)
+
+    radiation, theta, phi = Radiation(solution), np.linspace(0, 90, 901), np.radians(np.arange(360))
+    cones = np.sin(np.radians(theta))[:, None, None] * np.column_stack([np.cos(phi), np.sin(phi)])
+    peak = radiation.lobes(1).peak
+    for name, hand in (("Co-polar", 1), ("Cross-polar", -1)):
+        pattern.plot(theta, decibels(radiation.gain(cones, hand).max(axis=1) / peak), label=name)
+    pattern.axhline(-25, color="red", linestyle="--", linewidth=1, label="Sidelobe limit")
+    pattern.set(xlim=(0, 90), ylim=(-50, 1), xlabel="θ (°)", ylabel="dB", title="Simulated, highest over all azimuths")
+    pattern.legend()
+    figure.savefig(Path(__file__).with_name("plate.png"), dpi=110)
+
+
+if __name__ == "__main__":
+    draw(Path(sys.argv[1]))
