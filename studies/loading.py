@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -29,6 +30,11 @@ from slotwright.studies.units import plain, quantity
 MOST_SWEEP_POINTS = 500
 _TABLES = ("antenna", "variables", "objectives", "constraints", "search", "tolerances", "sweep")
 StudySource = str | Path | Mapping[str, Any]
+
+
+def _is_one_line(text: str) -> bool:
+    """Any script's spaces and joiners pass; controls, line breaks and unassigned codes do not."""
+    return not {unicodedata.category(sign) for sign in text} & {"Cc", "Cs", "Cn", "Zl", "Zp"}
 
 
 @contextmanager
@@ -144,7 +150,7 @@ def _resolve(document: dict[str, Any], origin: str, folder: Path, default_name: 
         if not isinstance(document.get(name, {}), dict):
             raise ValueError(f"{name} must be a table, begun by [{name}]")
     name = document.get("name", default_name)
-    if not isinstance(name, str) or not 0 < len(name.strip()) <= 200 or not name.isprintable():
+    if not isinstance(name, str) or not 0 < len(name.strip()) <= 200 or not _is_one_line(name):
         raise ValueError("name must be one line of text, of at most 200 characters")
     context: dict[str, Any] = {"folder": folder}
     antenna = document.get("antenna", {})

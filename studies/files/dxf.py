@@ -83,11 +83,11 @@ def _curves(path: Path, most: int) -> tuple[int, list[FloatArray]]:
 
 def _without_handles(data: bytes) -> bytes:
     """Drop the entities' handles, so that ezdxf gives each a new one and loses none to a repeat."""
-    lines, inside = data.splitlines(), False
+    lines, inside = [line.strip() for line in data.splitlines()], False
     kept = []
     for code, value in zip(lines[::2], lines[1::2], strict=False):
-        inside = value.strip() == b"ENTITIES" or (inside and value.strip() != b"ENDSEC")
-        if not (inside and code.strip() == b"5"):
+        inside = value == b"ENTITIES" or (inside and value != b"ENDSEC")
+        if not (inside and code == b"5"):
             kept += [code, value]
     return b"\n".join(kept) + b"\n"
 

@@ -68,6 +68,8 @@ def read_apertures(path: Path, wavelengths: Mapping[str, float]) -> tuple[Openin
     for number, row in enumerate(
         read_table(path, columns, ["x", "y", "width", "height"], MOST_APERTURES, wavelengths), 1
     ):
+        if row.get("depth") and not {"role", "permittivity"} & set(row):
+            raise InputError(f"{path}: aperture {number} has a depth and no role; say whether it is driven or short")
         role = row.pop("role", "driven")
         if role not in ("driven", "short"):
             raise InputError(f"{path}: aperture {number} has the role {role[:20]!r}; it must be driven or short")

@@ -12,9 +12,12 @@ from slotwright.studies.files.disk import read_text
 from slotwright.studies.units import plain, quantity, unit_factor
 
 LAYOUT_MEGABYTES = 32
+Heading = tuple[str, str]
+"""A column's name and unit."""
+_ANY = {"lambda": 1.0, "lambda_g": 1.0}  # wavelengths, where only the kind of unit matters
 
 
-def _heading(cell: str, columns: Mapping[str, str]) -> tuple[str, str] | None:
+def _heading(cell: str, columns: Mapping[str, str]) -> Heading | None:
     """`X (mm)`, `x_mm` and `x/mm` all give (x, mm)."""
     text = re.sub(r"[\s_()\[\]/,-]+", " ", plain(cell).lstrip("# ")).strip()
     for name in sorted(columns, key=len, reverse=True):
@@ -27,7 +30,7 @@ def _heading(cell: str, columns: Mapping[str, str]) -> tuple[str, str] | None:
 
 def _find_header(
     path: Path, lines: Sequence[str], columns: Mapping[str, str], required: Sequence[str]
-) -> tuple[int, str, list[tuple[str, str] | None]]:
+) -> tuple[int, str, list[Heading | None]]:
     """The header's line, the delimiter, and each column's name and unit."""
     candidates = [
         (
@@ -50,6 +53,29 @@ def _find_header(
     return best
 
 
+def _is_comment(line: str, delimiter: str) -> bool:
+    """A row that opens with a spreadsheet's error, such as #REF! in any language or ####, is data gone wrong."""
+    first, _, rest = line.strip().partition(delimiter)
+    error = first.isupper() and not re.match(r"#[\s\d.+-]", first)
+    overflow = first.startswith("###") and not first.strip("#") and re.match(r"[-−]?[\d.#]", rest)
+    return first.startswith("#") and not (error or overflow)
+
+
+def _with_units(
+    row: Sequence[str], headings: Sequence[Heading | None], columns: Mapping[str, str]
+) -> list[Heading | None] | None:
+    """The headings with the units that `row` gives them; None if it is not a row of units that agree with theirs."""
+    merged, found = list(headings), False
+    for index, (cell, heading) in enumerate(zip(row, headings, strict=False)):
+        unit = plain(cell).strip(" ()[]-")
+        if heading and unit:
+            name, stated = heading
+            if columns[name] == "text" or stated not in ("", unit) or not unit_factor(unit, columns[name], _ANY):
+                return None
+            merged[index], found = (name, unit), True
+    return merged if found else None
+
+
 def read_table(
     path: Path, columns: Mapping[str, str], required: Sequence[str], most: int, wavelengths: Mapping[str, float]
 ) -> list[dict[str, Any]]:
@@ -60,7 +86,7 @@ def read_table(
         body = [
             (number, line)
             for number, line in enumerate(lines[start + 1 :], start + 2)
-            if line.strip(' \t,;|"\xa0') and not line.lstrip().startswith("#")
+            if line.strip(' \t,;|"\xa0') and not _is_comment(line, delimiter)
         ]
         if not 0 < len(body) <= most:
             raise InputError(f"{path}: has {len(body)} rows; it needs from 1 to the limit of {most}")
@@ -69,6 +95,8 @@ def read_table(
         ]
     except (csv.Error, ValueError) as error:
         raise error if isinstance(error, InputError) else InputError(f"{path}: is not a CSV table ({error})") from None
+    if len(cells) > 1 and (merged := _with_units(cells[0][1], headings, columns)):
+        headings, cells = merged, cells[1:]
     numeric = [
         (number, cell)
         for number, row in cells

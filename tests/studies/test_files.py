@@ -33,8 +33,11 @@ def read(tmp_path, content, name="slots.csv"):
         TEXT.replace("\n", "\n,,,,\n\n"),
         "Plate 7, second try\n\n" + TEXT,
         ("X (mm), Y [MM], Angle (°), Length / mm, WIDTH mm\n" + BODY).encode("cp1252"),
+        "x,y,angle,length,width\n(mm),mm,[°],MM,mm\n" + BODY,
+        TEXT.replace("\n", "\nmm,mm,deg,mm,mm\n", 1),
+        TEXT + "# NOTE, 2 left out\n#1,2,3,4,1\n#-1E1,2,3,4,1\n#####\n#inner turn, 2\n",
     ],
-    ids=range(9),
+    ids=range(12),
 )
 def test_a_layout_reads_alike_however_it_was_saved(content, tmp_path):
     assert np.array_equal(read(tmp_path, content)[0].table, SLOTS.table)
@@ -57,8 +60,10 @@ def test_columns_in_any_order_and_unit(tmp_path):
         (TEXT + "1,2,3,4,1\n" * 60_000, "limit of 60000"),
         ("", "no header"),
         (bytes(range(256)), "not a text file"),
+        (TEXT.replace("\n", "\nin,in,deg,in,in\n", 1), "line 2, column x"),
+        *((TEXT + f"{error},2,3,4,1\n", "column x: .* not a finite") for error in ("#DIV/0!", "#NV", "#ЗНАЧ!", "####")),
     ],
-    ids=range(9),
+    ids=range(14),
 )
 def test_a_bad_layout_is_named(content, message, tmp_path):
     with pytest.raises(InputError, match=rf"slots\.csv: .*{message}"):
@@ -70,7 +75,8 @@ def test_our_drawing_has_units_and_layers_and_reads_back(tmp_path):
     drawing = ezdxf.read(io.StringIO(text))
     assert (drawing.header["$INSUNITS"], drawing.header["$MEASUREMENT"]) == (4, 1)
     assert [entity.dxf.layer for entity in drawing.modelspace()] == ["SLOTS"] * len(SLOTS) + ["OUTLINE"]
-    assert read(tmp_path, text, "plate.DXF")[0].table == pytest.approx(SLOTS.table, abs=1e-7)
+    for saved in (text, text.replace("\n", "  \r\n")):
+        assert read(tmp_path, saved, "plate.DXF")[0].table == pytest.approx(SLOTS.table, abs=1e-7)
 
 
 @pytest.mark.parametrize(("unit", "scale"), [("mm", 1e3), ("inches", 1 / 0.0254)])
@@ -103,6 +109,9 @@ def test_apertures_and_positions(tmp_path):
     path = tmp_path / "table.csv"
     path.write_text("x_mm,y_mm,width_mm,height_mm,role,depth_mm\n0,0,22.9,10.2,Driven,\n0,12,22.9,4,short,9\n")
     assert [(opening.driven, opening.depth) for opening in read_apertures(path, {})] == [(True, 0), (False, 0.009)]
+    path.write_text("x_mm,y_mm,width_mm,height_mm,depth_mm\n0,0,22.9,10.2,0\n0,12,22.9,4,9\n")
+    with pytest.raises(InputError, match="aperture 2 has a depth and no role"):
+        read_apertures(path, {})
     path.write_text("x (λ),nx,nz\n0,0,2\n0.5,3,4\n")
     positions, normals = read_positions(path, {"lambda": 2.0})
     assert (positions[1], normals[1]) == (pytest.approx([1, 0, 0]), pytest.approx([0.6, 0, 0.8]))

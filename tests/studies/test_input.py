@@ -127,3 +127,8 @@ def test_typographic_signs_and_other_units_are_the_same_study(tmp_path):
 def test_a_name_is_one_harmless_folder(name, tmp_path):
     assert (tmp_path / folder_name(name)).resolve().parent == tmp_path.resolve()
     assert not set(folder_name(name)) & set("/\\:$ ")
+
+
+def test_a_name_may_hold_any_scripts_spaces_and_joiners():
+    name = "50\xa0cm\u3000می\u200cشود"
+    assert load_study("rlsa-aperture", {"name": name}).name == name
