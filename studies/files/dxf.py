@@ -1,6 +1,7 @@
 """DXF drawings: ours out, and anyone's plate in."""
 
 import io
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -22,6 +23,7 @@ _UNITS = {
     13: ("µm", 1e-6),
     2: ("feet", 0.3048),
 }
+_NOT_FINITE = re.compile(rb"\n *[1-4]\d\s+[+-]?(nan|inf)")  # after the group code of a coordinate
 _CURVES = {"LWPOLYLINE", "POLYLINE", "LINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE", "SOLID"}
 
 
@@ -59,6 +61,8 @@ def _curves(path: Path, most: int) -> tuple[int, list[FloatArray]]:
         data = data.decode("utf-16", "replace").encode()
     if not binary and not data.rstrip(b" \t\r\n\x1a").upper().endswith(b"EOF"):
         raise InputError(f"{path}: does not end in EOF, so it is cut short or is not a DXF file")
+    if not binary:
+        _screen(path, data, most)
     try:
         drawing: Any = (
             ezdxf.readfile(path)
@@ -79,6 +83,17 @@ def _curves(path: Path, most: int) -> tuple[int, list[FloatArray]]:
         raise InputError(f"{path}: has a coordinate that is not a finite number")
     stated = binary or b"$INSUNITS" in data
     return (drawing.header.get("$INSUNITS", 0) if stated else 0), curves
+
+
+def _screen(path: Path, data: bytes, most: int) -> None:
+    """Refuse on the bytes what would take ezdxf a minute to find. The limit leaves room for an outline and holes."""
+    if data.count(b"POLYLINE") + data.count(b"\nLINE") // 4 > most + 1000:
+        raise InputError(f"{path}: has more shapes than the limit of {most} slots allows")
+    lower = data.lower()
+    if b"nan" in lower or b"inf" in lower:
+        entities = max(lower.find(b"entities"), 0)
+        if found := _NOT_FINITE.search(lower, entities):
+            raise InputError(f"{path}: line {lower.count(10, 0, found.end()) + 1} is not a finite number")
 
 
 def _without_handles(data: bytes) -> bytes:

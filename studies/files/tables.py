@@ -4,6 +4,8 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ from slotwright.studies.units import plain, quantity, unit_factor
 LAYOUT_MEGABYTES = 32
 Heading = tuple[str, str]
 """A column's name and unit."""
+_NOT_FINITE = re.compile("nan|inf|∞", re.IGNORECASE)
 _ANY = {"lambda": 1.0, "lambda_g": 1.0}  # wavelengths, where only the kind of unit matters
 
 
@@ -83,18 +86,32 @@ def read_table(
     lines = read_text(path, LAYOUT_MEGABYTES).split("\n")
     try:
         start, delimiter, headings = _find_header(path, lines, columns, required)
-        body = [
+        filled = (
             (number, line)
             for number, line in enumerate(lines[start + 1 :], start + 2)
             if line.strip(' \t,;|"\xa0') and not _is_comment(line, delimiter)
-        ]
+        )
+        body = list(islice(filled, most + 1))
         if not 0 < len(body) <= most:
-            raise InputError(f"{path}: has {len(body)} rows; it needs from 1 to the limit of {most}")
-        cells = [
-            (number, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))) for number, line in body
-        ]
+            raise InputError(f"{path}: has {'too many' if body else 'no'} rows; it needs from 1 to the limit of {most}")
+        parse = partial(_rows, path, delimiter, headings, columns, required, wavelengths)
+        if suspects := [entry for entry in body[1:] if _NOT_FINITE.search(entry[1])]:
+            parse([body[0], *suspects[:100]])  # so that a long file is refused at once
+        return parse(body)
     except (csv.Error, ValueError) as error:
         raise error if isinstance(error, InputError) else InputError(f"{path}: is not a CSV table ({error})") from None
+
+
+def _rows(
+    path: Path,
+    delimiter: str,
+    headings: Sequence[Heading | None],
+    columns: Mapping[str, str],
+    required: Sequence[str],
+    wavelengths: Mapping[str, float],
+    body: Sequence[tuple[int, str]],
+) -> list[dict[str, Any]]:
+    cells = [(number, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))) for number, line in body]
     if len(cells) > 1 and (merged := _with_units(cells[0][1], headings, columns)):
         headings, cells = merged, cells[1:]
     numeric = [

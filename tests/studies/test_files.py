@@ -105,6 +105,16 @@ def test_a_drawing_that_is_cut_short_is_refused(tmp_path):
         read(tmp_path, slot_files(SLOTS, 0.07)["slots.dxf"][:-6000], "plate.dxf")
 
 
+def test_a_drawing_with_too_many_shapes_or_no_number_is_refused(tmp_path):
+    text = slot_files(SLOTS, 0.07)["slots.dxf"]
+    slot = re.search(r"(?s)  0\nLWPOLYLINE.*?(?=  0\nLWPOLYLINE)", text)[0]
+    with pytest.raises(InputError, match="more shapes than the limit of 60000"):
+        read(tmp_path, text.replace(slot, slot * 62_000), "plate.dxf")
+    broken = text.replace(slot, re.sub(r"(?<=\n 20\n).*", "NaN", slot, count=1))
+    with pytest.raises(InputError, match=f"line {broken.splitlines().index('NaN') + 1} is not a finite"):
+        read(tmp_path, broken, "plate.dxf")
+
+
 def test_apertures_and_positions(tmp_path):
     path = tmp_path / "table.csv"
     path.write_text("x_mm,y_mm,width_mm,height_mm,role,depth_mm\n0,0,22.9,10.2,Driven,\n0,12,22.9,4,short,9\n")
