@@ -33,6 +33,7 @@ ROUND = 20
 _STIFFENING = 5  # rounds over which the penalty doubles
 _SOFTNESS = 0.01  # of the maximum over corners, in nepers of power
 _TOLERANCE = 3e-4, 3e-5  # of the solves, first and last: it tightens as steps gain less, or they stall in its noise
+_OVERSAMPLING = 1.22  # not that of the checks, so that what the steps gain from their mesh's errors is never reported
 # Left alone, refinement leans on the last digits of its solver. So once the design has settled, the same plate with
 # fewer basis functions is held to nearly the same limits, as a corner of its own. Real corners have that effect too.
 _COARSE, _COARSE_FUNCTIONS, _COARSE_FROM_ROUND, _COARSE_SLACK_DB = -1, 3, 8, 0.3
@@ -119,11 +120,10 @@ class _Merit:
             plate = job.start.with_slots(slots).at(job.corners[corner]).as_built()
             if corner == _COARSE:
                 plate, target = replace(plate, functions=_COARSE_FUNCTIONS), target * 10 ** (_COARSE_SLACK_DB / 20)
+            mesh = mesh_for(plate.guide, plate.extent, _OVERSAMPLING)
             if corner not in self.patterns:
-                self.patterns[corner] = PatternMerit(
-                    mesh_for(plate.guide, plate.extent), plate.radius, job.goal, job.start.hand
-                )
-            system = self.systems[corner] = System(plate, self.systems.get(corner), self.tolerance)
+                self.patterns[corner] = PatternMerit(mesh, plate.radius, job.goal, job.start.hand)
+            system = self.systems[corner] = System(plate, self.systems.get(corner), self.tolerance, mesh)
             return self.patterns[corner](system, self.progress.multipliers[corner], self.stiffness, target)
         return None
 

@@ -18,15 +18,16 @@ from slotwright.models.threads import compiled, split, thread_count
 
 _WIDTH = 6  # of the window, in cells
 _SHAPE = 13.0
-_OVERSAMPLING = 1.1
+OVERSAMPLING = 1.35
+"""Of the smooth kernel. At 1.1, aliasing adds up to 0.003 to the power that a refined plate radiates."""
 
 
 class Mesh:
     """A mesh over a disc of `radius` about the feed."""
 
-    def __init__(self, guide: Guide, radius: float) -> None:
+    def __init__(self, guide: Guide, radius: float, oversampling: float) -> None:
         self.guide = guide
-        self.cell = np.pi * NEAR_RADIUS * guide.wavelength / WINDOW_SHAPE / _OVERSAMPLING
+        self.cell = np.pi * NEAR_RADIUS * guide.wavelength / WINDOW_SHAPE / oversampling
         half = int(np.ceil(radius / self.cell)) + _WIDTH // 2 + 1
         self.size = 2 * half + 1
         self.coordinates = self.cell * np.arange(-half, half + 1)
@@ -65,9 +66,9 @@ class Mesh:
         return (np.exp(1j * np.outer(k, self.coordinates)) / self.window_spectrum(k)[:, None]).astype(np.complex64)
 
 
-@lru_cache(maxsize=12)
-def mesh_for(guide: Guide, radius: float) -> Mesh:
-    return Mesh(guide, radius)
+@lru_cache(maxsize=24)
+def mesh_for(guide: Guide, radius: float, oversampling: float = OVERSAMPLING) -> Mesh:
+    return Mesh(guide, radius, oversampling)
 
 
 class Footprints:

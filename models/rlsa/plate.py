@@ -14,7 +14,7 @@ from slotwright.models.base import ComplexArray, FloatArray, ModelError
 from slotwright.models.rlsa.basis import FUNCTIONS, sample_points, self_blocks
 from slotwright.models.rlsa.guide import Guide
 from slotwright.models.rlsa.kernels import near_kernel, whole_kernel
-from slotwright.models.rlsa.mesh import Footprints, mesh_for
+from slotwright.models.rlsa.mesh import Footprints, Mesh, mesh_for
 from slotwright.models.rlsa.preconditioner import Preconditioner
 from slotwright.models.rlsa.reactions import block_product, pair_blocks, pair_gradient
 from slotwright.models.rlsa.slots import Slots
@@ -93,14 +93,16 @@ class Solution:
 class System:
     """A plate's matrix, applied as exact near terms plus a convolution, with its solves and their gradients."""
 
-    def __init__(self, plate: Plate, like: "System | None" = None, tolerance: float = 1e-5) -> None:
+    def __init__(
+        self, plate: Plate, like: "System | None" = None, tolerance: float = 1e-5, mesh: Mesh | None = None
+    ) -> None:
         """`like` is the system of a slightly different plate, which lends its preconditioner and its solution."""
         self.plate, self.tolerance = plate, tolerance
         self.preconditioner: Preconditioner = (
             like.preconditioner if like else Preconditioner(plate.guide, plate.extent, plate.slots, plate.functions)
         )
         self.response: ComplexArray | None = like.response if like else None
-        self.footprints = Footprints(mesh_for(plate.guide, plate.extent), plate.slots, plate.functions)
+        self.footprints = Footprints(mesh or mesh_for(plate.guide, plate.extent), plate.slots, plate.functions)
         self.feed = plate.feed_reactions()
         self._kernel = near_kernel(plate.guide)
         self._pairs = plate.slots.neighbours(0.8 * self._kernel.reach)  # the near kernel has all but vanished there

@@ -18,7 +18,7 @@ def assert_holds(folder, *antenna):
     result = result_in(folder)
     efficiency, sidelobe = analyse(folder / "slots.csv", *antenna)
     assert result["feasible"]
-    assert result["best"]["metrics"]["power_balance"] == pytest.approx(1, abs=0.002)
+    assert result["best"]["metrics"]["power_balance"] == pytest.approx(1, abs=2e-4)
     assert efficiency == pytest.approx(result["best"]["metrics"]["efficiency"], abs=0.015)
     assert sidelobe == pytest.approx(result["best"]["metrics"]["peak_sll_db"], abs=0.7)
 
