@@ -45,10 +45,14 @@ def _study(folder: str, *arguments: str, **environment: str) -> None:
 def tracking() -> Iterator[Ratio]:
     with tempfile.TemporaryDirectory() as folder:
         _study(folder, "rlsa-tradeoff", "--set", "search.trials=100")  # creates the store
-        ours, theirs = (
-            seconds(lambda: _study(folder, "rlsa-tradeoff"), 2),
-            seconds(lambda: _call(folder, sys.executable, "-c", BARE_LOOP), 2),
-        )
+        turns = [  # in turn, so that a slow spell of the machine falls on both
+            (
+                seconds(lambda: _study(folder, "rlsa-tradeoff")),
+                seconds(lambda: _call(folder, sys.executable, "-c", BARE_LOOP)),
+            )
+            for _ in range(4)
+        ]
+        ours, theirs = map(min, zip(*turns, strict=True))
         start = seconds(lambda: _call(folder, *COMMAND, "--help"), 3)
     yield Ratio(
         "A 5,000-design study, beside a bare loop and MLflow's import",
@@ -61,7 +65,10 @@ def tracking() -> Iterator[Ratio]:
 
 
 def jobs() -> Iterator[Ratio]:
+    """Searching the stubs' heights rebuilds the coupling for every design."""
+    changes = ['variables.stub_height=["3 mm", "4 mm"]', "search.trials=64", "search.population=32"]
+    study = ["stub-tradeoff", *(part for change in changes for part in ("--set", change))]
     with tempfile.TemporaryDirectory() as folder:
         _study(folder, "rlsa-tradeoff", "--set", "search.trials=100")
-        one, two = (seconds(lambda n=n: _study(folder, "stub-array", "--jobs", n, OMP_NUM_THREADS="1")) for n in "12")
-    yield Ratio("stub-array with --jobs 2, beside --jobs 1", two, one, 1.7)
+        one, two = (seconds(lambda n=n: _study(folder, *study, "--jobs", n, OMP_NUM_THREADS="1")) for n in "12")
+    yield Ratio("A search of stub heights with --jobs 2, beside --jobs 1", two, one, 1.7)

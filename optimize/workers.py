@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from functools import cache
@@ -53,6 +53,20 @@ def _follow_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+def _in_background(work: Callable[[], Outcome]) -> Future[Outcome]:
+    """On a thread that does not keep the process from ending."""
+    outcome: Future[Outcome] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return outcome
+
+
 class Workers:
     """`jobs` local processes, or the Dask cluster whose scheduler is at `scheduler`."""
 
@@ -86,6 +100,8 @@ class Workers:
         """`function` of each item, in order. Work of a kind named by `cheap` stays here until it proves slow."""
         if self._client is not None and items:
             return self._on_cluster(function, items)
+        if cheap is not None and cheap not in self._seconds_each and self.jobs > 1 and len(items) > 1:
+            return self._first_of_its_kind(function, items, cheap)
         expected = len(items) * self._seconds_each.get(cheap or "", 0.0)
         slow = cheap is None or (expected > _WORTH_SENDING and self._spent + expected > _WORTH_STARTING)
         if self.jobs > 1 and len(items) > 1 and slow:
@@ -97,6 +113,14 @@ class Workers:
             self._seconds_each[cheap] = elapsed / len(items)
             self._spent += elapsed * (elapsed > _WORTH_SENDING)
         return outcomes
+
+    def _first_of_its_kind(
+        self, function: Callable[[Item], Outcome], items: Sequence[Item], kind: str
+    ) -> list[Outcome]:
+        """Time one item here; if it drags on, the others go to the workers without waiting for it."""
+        first = _in_background(lambda: self.map(function, items[:1], kind))
+        others = self.map(function, items[1:], kind if wait([first], _WORTH_STARTING).done else None)
+        return first.result() + others
 
     def _on_processes(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
         from joblib import Parallel, delayed, parallel_config
@@ -116,20 +140,12 @@ class Workers:
         from joblib import Parallel, delayed, parallel_config
 
         client: Any = self._client
-        outcome: Future[list[Outcome]] = Future()
         done = threading.Event()
         last_seen = time.monotonic()
 
-        def work() -> None:
-            try:
-                with parallel_config("dask", client=client, wait_for_workers_timeout=PATIENCE):
-                    outcome.set_result(
-                        Parallel(-1, batch_size=1)(delayed(_on_worker)(function, item) for item in items)
-                    )
-            except Exception as error:
-                outcome.set_exception(error)
-            finally:
-                done.set()
+        def work() -> list[Outcome]:
+            with parallel_config("dask", client=client, wait_for_workers_timeout=PATIENCE):
+                return Parallel(-1, batch_size=1)(delayed(_on_worker)(function, item) for item in items)
 
         def watch() -> None:
             nonlocal last_seen
@@ -138,8 +154,9 @@ class Workers:
                     if any(client.processing().values()):
                         last_seen = time.monotonic()
 
-        for target in (work, watch):
-            threading.Thread(target=target, daemon=True).start()
+        outcome = _in_background(work)
+        outcome.add_done_callback(lambda _: done.set())
+        _in_background(watch)
         while not done.wait(0.2) and time.monotonic() - last_seen < PATIENCE:
             pass
         lost = not done.is_set()

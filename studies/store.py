@@ -1,5 +1,6 @@
 """Reaching an MLflow store: the embedded one made safely, and a server's without long waits or leaked passwords."""
 
+import gc
 import logging
 import os
 import re
@@ -67,12 +68,18 @@ def quiet_environment() -> dict[str, str]:
 
 def _client(uri: str) -> Any:
     os.environ.update({name: os.environ.get(name, value) for name, value in _ENVIRONMENT.items()})
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        from mlflow import MlflowClient
-    for name in ("mlflow", "alembic", "urllib3"):  # their messages can hold the URI
-        logging.getLogger(name).setLevel(logging.CRITICAL)
-    return MlflowClient(uri)
+    collecting = gc.isenabled()
+    gc.disable()  # these imports make a million lasting objects, and no garbage worth the sweeps
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            from mlflow import MlflowClient
+        for name in ("mlflow", "alembic", "urllib3"):  # their messages can hold the URI
+            logging.getLogger(name).setLevel(logging.CRITICAL)
+        return MlflowClient(uri)
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def _create(path: Path) -> None:

@@ -129,6 +129,7 @@ class TaperModel:
     edge: float | None = None
     permittivity: float = 1.0
     deviation: Deviation = field(default_factory=Deviation)
+    batch_size = 100
 
     def at(self, deviation: Deviation) -> Self:
         return replace(self, deviation=deviation)

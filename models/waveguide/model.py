@@ -38,7 +38,7 @@ class WaveguideModel:
     stubs: Stubs | None = None
     modes: int = MODES
     deviation: Deviation = field(default_factory=Deviation)
-    batch_size = 4
+    batch_size = 2
 
     def at(self, deviation: Deviation) -> Self:
         return replace(self, deviation=deviation)

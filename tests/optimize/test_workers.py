@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from contextlib import ExitStack, closing, contextmanager
 
 import pytest
@@ -115,3 +116,19 @@ def test_a_task_that_kills_every_worker_is_an_error(tmp_path, monkeypatch):
         assert os.getpid() not in remote.map(lambda item: os.getpid(), range(4))
         with pytest.raises(workers.WorkersError, match="keep dying"):
             remote.map(lambda item: os._exit(1), range(1))
+
+
+def test_a_slow_first_batch_is_shared_out_and_a_quick_one_is_not(tmp_path):
+    def slow(item):
+        """The first item cannot end until another has run."""
+        if item:
+            (tmp_path / "shared").touch()
+        for _ in range(1200):
+            if (tmp_path / "shared").exists():
+                break
+            time.sleep(0.05)
+        return item, os.getpid() == parent
+
+    parent = os.getpid()
+    assert Workers(2).map(slow, range(3), cheap="slow") == [(0, True), (1, False), (2, False)]
+    assert Workers(2).map(lambda _: os.getpid(), range(3), cheap="quick") == [parent] * 3
