@@ -23,9 +23,7 @@ class OptunaEngine:
                     seed=seed, n_startup_trials=4 * size, multivariate=True, constant_liar=True
                 )
             elif algorithm == "cmaes":
-                sampler = optuna.samplers.CmaEsSampler(
-                    seed=seed, popsize=size, sigma0=0.25, warn_independent_sampling=False
-                )
+                sampler = optuna.samplers.CmaEsSampler(seed=seed, popsize=size, warn_independent_sampling=False)
             else:
                 sampler = optuna.samplers.NSGAIISampler(seed=seed, population_size=size)
         self._study = optuna.create_study(directions=["minimize"] * len(problem.objectives), sampler=sampler)
@@ -46,5 +44,6 @@ class OptunaEngine:
 
     def tell(self, trials: Sequence[Trial]) -> None:
         for asked, trial in zip(self._asked, trials, strict=True):
-            asked.set_constraint("violation", self.problem.violation(trial))
+            if not self._blind:
+                asked.set_constraint("violation", self.problem.violation(trial))
             self._study.tell(asked, [self.problem.score(trial)] if self._blind else self.problem.costs(trial))

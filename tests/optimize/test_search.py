@@ -32,6 +32,7 @@ def bowl(least=1.0):
     return Problem(Bowl(), VARIABLES, [Objective("cost", maximize=False)], [Constraint("sum", low=least)])
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("engine", "algorithm"), SINGLE)
 def test_every_sampler_keeps_the_constraint_and_repeats(engine, algorithm):
     settings = Settings(engine, algorithm, trials=240, seed=3, population=None if algorithm in ("tpe", "cmaes") else 20)
