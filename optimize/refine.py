@@ -113,27 +113,34 @@ class _Merit:
         self.value, self.multipliers = np.inf, progress.multipliers
         """At the last point whose gradient was asked for, which is the last one accepted."""
 
-    def _score(self, slots: Slots, corner: int) -> Score | None:
-        """None where the plate cannot be solved."""
+    def _score(self, slots: Slots, corner: int) -> Score:
         job, target = self.job, self.target
-        with suppress(ModelError):
-            plate = job.start.with_slots(slots).at(job.corners[corner]).as_built()
-            if corner == _COARSE:
-                plate, target = replace(plate, functions=_COARSE_FUNCTIONS), target * 10 ** (_COARSE_SLACK_DB / 20)
-            mesh = mesh_for(plate.guide, plate.extent, _OVERSAMPLING)
-            if corner not in self.patterns:
-                self.patterns[corner] = PatternMerit(mesh, plate.radius, job.goal, job.start.hand)
-            system = self.systems[corner] = System(plate, self.systems.get(corner), self.tolerance, mesh)
-            return self.patterns[corner](system, self.progress.multipliers[corner], self.stiffness, target)
-        return None
+        plate = job.start.with_slots(slots).at(job.corners[corner]).as_built()
+        if corner == _COARSE:
+            plate, target = replace(plate, functions=_COARSE_FUNCTIONS), target * 10 ** (_COARSE_SLACK_DB / 20)
+        mesh = mesh_for(plate.guide, plate.extent, _OVERSAMPLING)
+        if corner not in self.patterns:
+            self.patterns[corner] = PatternMerit(mesh, plate.radius, job.goal, job.start.hand)
+        system = self.systems[corner] = System(plate, self.systems.get(corner), self.tolerance, mesh)
+        return self.patterns[corner](system, self.progress.multipliers[corner], self.stiffness, target)
+
+    def _score_if_solvable(self, slots: Slots, corner: int) -> Score | None:
+        """Caught for each corner, so that the others' warm starts do not depend on how threads share them."""
+        try:
+            return self._score(slots, corner)
+        except ModelError:
+            return None
 
     def __call__(self, x: FloatArray) -> tuple[float, Callable[[], FloatArray]]:
         job, slots, corners = self.job, self.moves.apply(x), list(self.progress.multipliers)
+        barred = np.inf, lambda: np.zeros_like(x)
         rules, on_rules = rule_penalty(slots, job.goal, job.start.plate.radius, job.start.plate.guide.wavelength)
-        found = on_threads(partial(self._score, slots), corners if np.isfinite(rules) else [])
-        scores = {corner: score for corner, score in zip(corners, found, strict=False) if score is not None}
+        if not np.isfinite(rules):
+            return barred
+        found = on_threads(partial(self._score_if_solvable, slots), corners)
+        scores = {corner: score for corner, score in zip(corners, found, strict=True) if score is not None}
         if len(scores) < len(corners):
-            return np.inf, lambda: np.zeros_like(x)
+            return barred
         losses = (
             np.array([-np.inf if corner == _COARSE else score.loss for corner, score in scores.items()]) / _SOFTNESS
         )
