@@ -26,11 +26,10 @@ def draw(layout: Path) -> None:
     plate.set(xlim=(-255, 255), ylim=(-255, 255), aspect=1, xlabel="mm", title=f"{len(slots):,} slots")
     figure.colorbar(shapes, label="Excitation (dB)", shrink=0.8)
 
-    radiation, theta, phi = Radiation(solution), np.linspace(0, 90, 901), np.radians(np.arange(360))
-    cones = np.sin(np.radians(theta))[:, None, None] * np.column_stack([np.cos(phi), np.sin(phi)])
+    radiation, theta = Radiation(solution), np.linspace(0, 90, 901)
     peak = radiation.lobes(1).peak
     for name, hand in (("Co-polar", 1), ("Cross-polar", -1)):
-        pattern.plot(theta, decibels(radiation.gain(cones, hand).max(axis=1) / peak), label=name)
+        pattern.plot(theta, decibels(radiation.envelope(np.radians(theta), hand) / peak), label=name)
     pattern.axhline(-25, color="red", linestyle="--", linewidth=1, label="Sidelobe limit")
     pattern.set(xlim=(0, 90), ylim=(-50, 1), xlabel="θ (°)", ylabel="dB", title="Simulated, highest over all azimuths")
     pattern.legend()

@@ -56,6 +56,11 @@ class Radiation:
     def gain(self, directions: FloatArray, hand: int) -> FloatArray:
         return np.abs(self.field(directions, hand)) ** 2
 
+    def envelope(self, theta: FloatArray, hand: int) -> FloatArray:
+        """The highest gain over all azimuths, at each angle from the axis."""
+        phi = np.linspace(0, 2 * np.pi, 360, endpoint=False)
+        return self.gain(np.sin(theta)[:, None, None] * np.column_stack([np.cos(phi), np.sin(phi)]), hand).max(axis=1)
+
     def lobes(self, hand: int, edge: float | None = None) -> Lobes:
         """The co-polar lobes, about the beam nearest the axis."""
         return find_lobes(lambda directions: self.gain(directions, hand), np.zeros(2), self.lobe_width, edge)

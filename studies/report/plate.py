@@ -53,14 +53,9 @@ def plate_figures(model: PlateModel, blocking_radius: float, level: float | None
     solution = solve(plate)
     radiation = Radiation(solution)
     peak = radiation.lobes(hand).peak
-    angles, phi = (
-        np.linspace(0, np.pi / 2, int(20 / radiation.lobe_width)),
-        np.linspace(0, 2 * np.pi, 360, endpoint=False),
-    )
-    cones = np.sin(angles)[:, None, None] * np.column_stack([np.cos(phi), np.sin(phi)])
+    angles = np.linspace(0, np.pi / 2, int(20 / radiation.lobe_width))
     envelopes = {
-        name: radiation.gain(cones, side).max(axis=1) / peak
-        for name, side in (("Co-polar", hand), ("Cross-polar", -hand))
+        name: radiation.envelope(angles, side) / peak for name, side in (("Co-polar", hand), ("Cross-polar", -hand))
     }
     near = np.linspace(-1, 1, 241) * min(np.pi / 2, 6 * radiation.lobe_width)
     ranged = {
