@@ -19,7 +19,7 @@ from slotwright.models.arrays.synthesis import cosecant, fourier, sector, tabula
 from slotwright.models.arrays.tapers import chebyshev, circular_taylor, discrete_taylor, taper_efficiency, taylor
 from slotwright.models.base import wavenumber
 from slotwright.models.farfield import array_factor, array_factor_grid
-from slotwright.models.lobes import find_lobes
+from slotwright.models.pattern.lobes import find_lobes
 
 __all__ = [
     "Elements",

@@ -25,6 +25,10 @@ class ModelError(ValueError):
     """A model cannot analyse this antenna; the message says why."""
 
 
+DESIGN_FAILURES = (ModelError, ArithmeticError, np.linalg.LinAlgError)
+"""The errors that one design can cause in our models. Any other is a fault of the code or of a library."""
+
+
 @dataclass(frozen=True)
 class Deviation:
     """How a built antenna, or its use, departs from the design.

@@ -15,10 +15,14 @@ _local = threading.local()
 
 
 def compiled(function: Function) -> Function:
-    """Compile with numba, cached on disk and free of the interpreter lock."""
+    """Compile with numba, free of the interpreter lock, and cached on disk if there is a place to write."""
     import numba
 
-    return cast(Function, numba.njit(function, cache=True, nogil=True, fastmath=True, error_model="numpy"))
+    options = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(function, cache=True, **options))
+    except RuntimeError:  # a read-only install with no writable home
+        return cast(Function, numba.njit(function, **options))
 
 
 def thread_count() -> int:

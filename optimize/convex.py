@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse, special
 from scipy.interpolate import make_interp_spline
 
-from slotwright.models.base import ComplexArray, FloatArray, gauss_panels, wavenumber
+from slotwright.models.base import ComplexArray, FloatArray, ModelError, gauss_panels, wavenumber
 from slotwright.models.rlsa.aperture import Aperture
 
 Block = tuple[object, FloatArray, list[object]]
@@ -125,7 +125,7 @@ def masked_weights(
     ]
     x = _solve(np.zeros(2 * count), blocks, sparse.identity(2 * count) / count)
     if x is None:
-        raise ValueError("no weights meet this mask; widen the main lobe or raise the sidelobe level")
+        raise ModelError("no weights meet this mask; widen the main lobe or raise the sidelobe level")
     return (x[:count] + 1j * x[count:]) / count
 
 

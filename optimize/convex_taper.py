@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from slotwright.models.arrays.axes import line_axis
 from slotwright.models.arrays.elements import Elements
 from slotwright.models.arrays.model import Beam
 from slotwright.models.base import ComplexArray, FloatArray
+from slotwright.models.pattern.charts import lifted
 from slotwright.optimize.convex import masked_weights
 
 
@@ -25,13 +27,15 @@ class ConvexTaper:
     shaped: Beam | None = None
 
     def _pencil(
-        self, grid: FloatArray, planar: bool, design: Mapping[str, float]
+        self, grid: FloatArray, heading: FloatArray | None, design: Mapping[str, float]
     ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """`heading` (2,) is that of a row, whose mask is needed in its own plane alone."""
         edge, aim = np.sin(design["main_lobe_edge"]), np.array(self.aim[:2])
-        phi = np.linspace(0, 2 * np.pi, 48 if planar else 2, endpoint=False)
-        away = np.vstack(
-            [grid[np.linalg.norm(grid - aim, axis=1) > edge], aim + edge * np.column_stack([np.cos(phi), np.sin(phi)])]
-        )
+        phi = np.linspace(0, 2 * np.pi, 48, endpoint=False)
+        around = np.column_stack([np.cos(phi), np.sin(phi)])
+        if heading is not None:
+            aim, around = (aim @ heading) * heading, np.array([heading, -heading])
+        away = np.vstack([grid[np.linalg.norm(grid - aim, axis=1) > edge], aim + edge * around])
         high = np.append(np.inf, np.full(len(away), 10 ** (design["taper_sll_db"] / 20)))
         return np.vstack([aim, away]), np.eye(1, len(high))[0], high
 
@@ -50,16 +54,16 @@ class ConvexTaper:
         return np.column_stack([u, 0 * u]), low, np.where(low > 0, low * ripple, outside)
 
     def __call__(self, elements: Elements, design: Mapping[str, float]) -> ComplexArray:
-        planar = elements.dimensions == 2
-        axis = np.linspace(-1, 1, int((5 if planar else 16) * (self.k * elements.size / np.pi + 2)))
+        heading = line_axis(elements.positions[:, :2]) if elements.chart(np.eye(3)[0]).dimensions == 1 else None
+        axis = np.linspace(-1, 1, int((5 if heading is None else 16) * (self.k * elements.size / np.pi + 2)))
         if self.shaped is not None:
             flat, low, high = self._shape(self.shaped, axis, design)
+        elif heading is None:
+            flat, low, high = self._pencil(np.stack(np.meshgrid(axis, axis), -1).reshape(-1, 2), None, design)
         else:
-            flat, low, high = self._pencil(
-                np.stack(np.meshgrid(axis, axis if planar else [0.0]), -1).reshape(-1, 2), planar, design
-            )
-        visible = (flat**2).sum(axis=1) <= 1
-        directions = np.column_stack([flat[visible], np.sqrt(1 - (flat[visible] ** 2).sum(axis=1))])
+            flat, low, high = self._pencil(np.outer(axis, heading), heading, design)
+        visible = (flat**2).sum(axis=1) <= 1 + 1e-12
+        directions = lifted(flat[visible])
         alone = np.ones(len(directions))
         if elements.normals is None:
             alone = np.maximum(

@@ -1,11 +1,24 @@
 """Optuna's samplers, asked and told in batches of a fixed size."""
 
+import logging
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 import optuna
 
 from slotwright.optimize.problem import Problem, Trial
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    logger = logging.getLogger("optuna")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
 
 
 class OptunaEngine:
@@ -14,7 +27,6 @@ class OptunaEngine:
     ) -> None:
         self.problem, self.size = problem, size
         self._blind = algorithm == "cmaes"  # it ignores constraints, so it is told `Problem.score`
-        optuna.logging.set_verbosity(optuna.logging.ERROR)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
             sampler: optuna.samplers.BaseSampler
@@ -26,7 +38,8 @@ class OptunaEngine:
                 sampler = optuna.samplers.CmaEsSampler(seed=seed, popsize=size, warn_independent_sampling=False)
             else:
                 sampler = optuna.samplers.NSGAIISampler(seed=seed, population_size=size)
-        self._study = optuna.create_study(directions=["minimize"] * len(problem.objectives), sampler=sampler)
+        with _quiet():
+            self._study = optuna.create_study(directions=["minimize"] * len(problem.objectives), sampler=sampler)
         self._space: dict[str, optuna.distributions.BaseDistribution] = {
             variable.name: optuna.distributions.IntDistribution(int(variable.low), int(variable.top))
             if variable.integer
@@ -37,11 +50,13 @@ class OptunaEngine:
             self._study.enqueue_trial({v.name: v.place(start[v.name]) for v in problem.free})
         self._asked: list[optuna.Trial] = []
 
+    @_quiet()
     def ask(self) -> list[dict[str, float]]:
         self._asked = [self._study.ask(self._space) for _ in range(self.size)]
         free = self.problem.free
         return [self.problem.design({v.name: v.value(trial.params[v.name]) for v in free}) for trial in self._asked]
 
+    @_quiet()
     def tell(self, trials: Sequence[Trial]) -> None:
         for asked, trial in zip(self._asked, trials, strict=True):
             if not self._blind:

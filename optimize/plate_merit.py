@@ -33,6 +33,7 @@ class Goal:
     cross_polar: float | None = None
     reflection: float | None = None
     termination_loss: float | None = None
+    rim_margin: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +131,9 @@ def rule_penalty(slots: Slots, goal: Goal, radius: float, wavelength: float) -> 
         inner, outer = Slots(table).radial_extent()
         shortest = np.maximum(1.2 * table[:, 4], 0.1 * wavelength)
         nearest = max(goal.blocking_radius, 0.2 * wavelength)
-        return np.array([nearest - inner, outer - radius, shortest - table[:, 3], table[:, 3] - 0.85 * wavelength])
+        return np.array(
+            [nearest - inner, outer - radius + goal.rim_margin, shortest - table[:, 3], table[:, 3] - 0.85 * wavelength]
+        )
 
     pairs = slots.neighbours(goal.min_wall + spare)
     thin = goal.min_wall - walls(*slots.table[pairs.T])

@@ -15,7 +15,8 @@ class Model(Protocol):
     """Anything that turns a batch of designs into metrics.
 
     It may raise, or give NaN, for a design that it cannot evaluate. An optional `batch_size` attribute says how many
-    designs make one task for a worker; make it small for an expensive model.
+    designs make one task for a worker; make it small for an expensive model. An optional `failures` attribute holds
+    the types of error that a design can cause; any other then ends the search instead of failing one design.
     """
 
     def evaluate(self, designs: Columns) -> Columns: ...
@@ -70,6 +71,12 @@ class Constraint:
         """How far `value` lies outside, as a share of the limit; negative inside."""
         below = (self.low - value) / (abs(self.low) or 1) if self.low > -math.inf else -math.inf
         return max(below, (value - self.high) / (abs(self.high) or 1) if self.high < math.inf else -math.inf)
+
+    @classmethod
+    def on(cls, metric: str, constraints: Iterable["Constraint"]) -> "Constraint":
+        """All the limits on `metric` as one; it has none if no constraint names it."""
+        named = [cls(metric), *(limit for limit in constraints if limit.metric == metric)]
+        return cls(metric, max(limit.low for limit in named), min(limit.high for limit in named))
 
     def __str__(self) -> str:
         limits = [f"{sign} {limit:g}" for sign, limit in (("≥", self.low), ("≤", self.high)) if math.isfinite(limit)]

@@ -50,6 +50,8 @@ class Refinement:
     variables: dict[str, float] = field(default_factory=dict)
     """Of the start; they name its trials."""
     corners: Sequence[Deviation] = (Deviation(),)
+    inherited: bool = False
+    """True where the start is an earlier run's result."""
 
     @property
     def key(self) -> str:
@@ -212,11 +214,12 @@ def refine(
 
     with suppress(Stopped):
         while waiting := [job for job in {job.key: job for job in jobs}.values() if unfinished(job)]:
-            if done:
+            # A start is checked even when time is up if it is the only result there is, or an earlier run's.
+            owed = [job for job in waiting if job.key not in done and (job.inherited or not done)]
+            if not owed:
                 runner.check()
-            waiting = sorted(waiting, key=lambda job: done[job.key].rounds if job.key in done else -1)[
-                : runner.workers.width
-            ]
+            waiting = sorted(waiting, key=lambda job: done[job.key].rounds if job.key in done else -1 - (job in owed))
+            waiting = waiting[: runner.workers.width]
             tasks = [(job, stored[job.key]) for job in waiting]
             for job, arrays in zip(waiting, runner.workers.map(_advance, tasks), strict=True):
                 runner.journal.save(job.key, arrays)

@@ -13,7 +13,8 @@ from slotwright.models.base import Columns, Deviation, FloatArray
 from slotwright.optimize.problem import Constraint, Model, Objective
 from slotwright.optimize.runner import Runner, digest, measure
 
-_BETTER_HIGH = ("efficiency", "gain_dbi", "directivity_dbi", "margin_db", "xpd_db", "min_wall_mm")
+_BETTER_HIGH = ("efficiency", "gain_dbi", "directivity_dbi", "margin_db", "xpd_db", "min_wall_mm", "margin_mm")
+_BEST_AS_DESIGNED = ("beam_deg", "power_balance")
 
 
 class BuiltModel(Model, Protocol):
@@ -63,13 +64,16 @@ def worst(
     results: Sequence[Columns], objectives: Sequence[Objective], constraints: Sequence[Constraint]
 ) -> dict[str, FloatArray]:
     """Each metric at its worst: nearest to breaking its limit, else against its objective, else in its usual sense."""
-    limits, aims = {limit.metric: limit for limit in constraints}, {aim.metric: aim.maximize for aim in objectives}
+    limits = {limit.metric: Constraint.on(limit.metric, constraints) for limit in constraints}
+    aims = {aim.metric: aim.maximize for aim in objectives}
     combined = {}
     for name in results[0]:
         values = np.array([result[name] for result in results], dtype=float).reshape(len(results), -1)
         low, high = values.min(axis=0), values.max(axis=0)
         limit = limits.get(name)
-        if limit is None:
+        if limit is None and name in _BEST_AS_DESIGNED and name not in aims:
+            combined[name] = np.where(values[0] - low > high - values[0], low, high)
+        elif limit is None:
             combined[name] = low if aims.get(name, name.endswith(_BETTER_HIGH)) else high
         else:
             breaks_other_end = (low < limit.low) | (high > limit.high)
@@ -90,6 +94,10 @@ class WorstCase:
     @property
     def batch_size(self) -> int:
         return getattr(self.model, "batch_size", 16)
+
+    @property
+    def failures(self) -> object:
+        return getattr(self.model, "failures", Exception)
 
     def at(self, deviation: Deviation) -> Self:
         """With `deviation` as well, whose frequency, if it has one, replaces the corners'."""

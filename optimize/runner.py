@@ -59,7 +59,7 @@ def measure(model: Model, designs: Sequence[Mapping[str, float]]) -> list[dict[s
         }
     except MemoryError:
         raise
-    except Exception as error:
+    except getattr(model, "failures", Exception) as error:
         if len(designs) == 1:
             return [str(error) or type(error).__name__]
         return [measure(model, [design])[0] for design in designs]

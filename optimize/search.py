@@ -5,6 +5,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Protocol
 
+import numpy as np
+
 from slotwright.optimize.problem import Problem, Trial
 from slotwright.optimize.runner import Runner, Stopped
 from slotwright.optimize.workers import one_blas_thread
@@ -69,13 +71,30 @@ def _engine(problem: Problem, settings: Settings, starts: Sequence[Mapping[str, 
     return PymooEngine(*arguments)
 
 
+def _spread(designs: list[dict[str, float]], count: int) -> list[dict[str, float]]:
+    """At most `count`, evenly from the first to the last, so that both ends of a front seed the engine."""
+    return [designs[index] for index in np.linspace(0, len(designs) - 1, min(count, len(designs))).round().astype(int)]
+
+
+def _exact(problem: Problem, asked: list[dict[str, float]], seeds: list[dict[str, float]]) -> list[dict[str, float]]:
+    """`asked`, with each seed as it was given: an engine's rounding could put a design on a limit just outside it."""
+    places = np.array([problem.encode(seed) for seed in seeds]).reshape(len(seeds), len(problem.free))
+    apart = (np.abs(places - problem.encode(design)).max(axis=1) for design in asked)
+    return [
+        seeds[int(gap.argmin())] if (gap < 1e-12).any() else design for design, gap in zip(asked, apart, strict=True)
+    ]
+
+
 def search(
     problem: Problem,
     settings: Settings | None = None,
     runner: Runner | None = None,
     starts: Sequence[Mapping[str, float]] = (),
 ) -> Result:
-    """Search `problem`, trying `starts` first. The result depends on the seed, and not on the workers."""
+    """Search `problem`, trying `starts` first. The result depends on the seed, and not on the workers.
+
+    Every start is evaluated. Those that do not fit in the first batch come on top of the budget.
+    """
     if not problem.objectives:
         raise ValueError("a search needs at least one objective")
     settings = (settings or Settings()).filled(len(problem.free), len(problem.objectives))
@@ -85,7 +104,14 @@ def search(
     trials: list[Trial] = []
     leaders: list[Trial] = []
 
+    given = [problem.design(start) for start in starts]
+    seeds = _spread(given, min(settings.population or 1, budget))
+    with one_blas_thread():
+        inherited = runner.trials(problem.model, [d for d in given if d not in seeds], "start", stoppable=False)
+
     def evaluate(designs: list[dict[str, float]], stage: str = "polish") -> list[Trial]:
+        if not trials and problem.free:
+            designs = _exact(problem, designs, seeds)
         found = runner.trials(problem.model, designs, stage, stoppable=bool(trials))
         trials.extend(found)
         leaders[:] = [min([*leaders, *found], key=problem.rank)]
@@ -94,7 +120,7 @@ def search(
 
     with one_blas_thread(), suppress(Stopped):
         if problem.free:
-            engine = _engine(problem, settings, [problem.design(start) for start in starts])
+            engine = _engine(problem, settings, seeds)
             while len(trials) < budget and (designs := engine.ask()):
                 found = evaluate(designs[: budget - len(trials)], "search")
                 if len(found) == len(designs):
@@ -102,9 +128,10 @@ def search(
             if extra:
                 from slotwright.optimize.polish import polish
 
-                polish(problem, trials, extra, settings.seed, evaluate)
+                polish(problem, trials + inherited, extra, settings.seed, evaluate)
         else:
             evaluate([problem.design({})], "search")
+    trials += inherited
     trials += runner.other_trials([variable.name for variable in problem.variables], trials)
     best = min(trials, key=problem.rank)
     if best.error:

@@ -1,14 +1,15 @@
-"""Spreading work over processes with joblib, on this machine or on a Dask cluster."""
+"""Spreading work over processes: with joblib on this machine, or on a Dask cluster."""
 
 import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
@@ -40,13 +41,19 @@ def _on_worker(function: Callable[[Item], Outcome], item: Item) -> Outcome:
     return function(item)
 
 
-def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent process, and end when it does."""
-    parent = os.getppid()
+def _call(task: Callable[[], Outcome]) -> Outcome:
+    return task()
+
+
+def _follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the process `parent`, and end when it does. On Windows an orphan keeps its parent's number."""
+    import psutil
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        with suppress(psutil.Error):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -128,7 +135,7 @@ class Workers:
         for _ in range(3):
             with (
                 suppress(BrokenProcessPool),
-                parallel_config("loky", inner_max_num_threads=1, initializer=_follow_parent),
+                parallel_config("loky", inner_max_num_threads=1, initializer=_follow_parent, initargs=(os.getpid(),)),
             ):
                 return Parallel(self.jobs, batch_size=1, max_nbytes=None)(
                     delayed(_on_worker)(function, item) for item in items
@@ -136,16 +143,20 @@ class Workers:
         raise WorkersError("worker processes keep dying, perhaps for lack of memory; try fewer --jobs")
 
     def _on_cluster(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
-        """joblib waits for ever on a cluster that has lost its workers, so it runs on a thread that we can leave."""
-        from joblib import Parallel, delayed, parallel_config
+        """Dask waits for ever on a cluster that has lost its workers, so it does so on a thread that we can leave.
 
+        The tasks do not go through joblib, which would run them in this process if the cluster had one thread.
+        """
         client: Any = self._client
         done = threading.Event()
         last_seen = time.monotonic()
 
         def work() -> list[Outcome]:
-            with parallel_config("dask", client=client, wait_for_workers_timeout=PATIENCE):
-                return Parallel(-1, batch_size=1)(delayed(_on_worker)(function, item) for item in items)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                # Each item is wrapped, since Dask would take a tuple or a string in it for a task or a task's name.
+                tasks = [client.submit(_call, partial(_on_worker, function, item), pure=False) for item in items]
+            return list(client.gather(tasks))
 
         def watch() -> None:
             nonlocal last_seen

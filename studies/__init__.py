@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from slotwright.studies.errors import InputError, RunError
+from slotwright.studies.surroundings import untouched
 
 if TYPE_CHECKING:
     from slotwright.studies.documents import examples
@@ -26,4 +27,5 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    with untouched():
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

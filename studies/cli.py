@@ -62,6 +62,8 @@ def run(
             progress=progress,
         )
     console.show_result(result)
+    for note in result.get("notes", ()):
+        print(f"Note: {note}")
     raise typer.Exit(
         1 if any("error" in point for point in result.get("points", ())) else 0 if result["feasible"] else 3
     )
@@ -76,9 +78,15 @@ def evaluate(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print only the metrics, as JSON.")] = False,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the exports and the report here.")] = None,
+    units: Annotated[
+        str | None, typer.Option(metavar="UNIT", help="The layout's unit of length, whatever its drawing states.")
+    ] = None,
+    feed_at: Annotated[
+        str | None, typer.Option(metavar="X,Y", help="Where the feed is, in the layout's own coordinates.")
+    ] = None,
 ) -> None:
     """Analyse one design, with every variable fixed."""
-    result = studies.evaluate(study, _overrides(overrides), layout=layout, out=out)
+    result = studies.evaluate(study, _overrides(overrides), layout=layout, out=out, units=units, feed_at=feed_at)
     if as_json:
         print(json.dumps({"metrics": result["metrics"]}))
     else:
@@ -153,7 +161,7 @@ class _Warnings(logging.Handler):
     """Writes to whatever `sys.stderr` is at the time, so that the progress bar can make room."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        print(f"warning: {record.getMessage()}", file=sys.stderr)
+        print(f"{'warning' if record.levelno > logging.INFO else 'note'}: {record.getMessage()}", file=sys.stderr)
 
 
 def main() -> None:
@@ -162,6 +170,7 @@ def main() -> None:
     atexit.register(gc.freeze)
     log = logging.getLogger("slotwright")
     log.handlers, log.propagate = [_Warnings()], False
+    log.setLevel(logging.INFO)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
     try:

@@ -1,72 +1,33 @@
-"""A run's folder: its lock, whose study it holds, and the journal of finished work under `state/`.
+"""A run's folder: its lock, whose study it holds, and the results of earlier models.
 
 Nothing here records the folder's own path, so it can be moved.
 """
 
-import io
-import json
 import logging
 import uuid
-import zipfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from filelock import FileLock, Timeout
 
-from slotwright.optimize.runner import Arrays, Journal
+from slotwright.optimize.problem import Problem
+from slotwright.optimize.runner import Runner
+from slotwright.studies import format1
 from slotwright.studies.documents import flattened
 from slotwright.studies.errors import InputError, RunError
 from slotwright.studies.files.disk import json_text, read_json, write_files, writing
+from slotwright.studies.journal import DiskJournal
+from slotwright.studies.kinds.base import WarmStart
+from slotwright.studies.loading import reread
 from slotwright.studies.study import Study
 
 log = logging.getLogger("slotwright")
 _OUTPUTS = ("result.json", "report.html", "trials.csv", "slots.csv", "slots.dxf", "apertures.csv", "elements.csv")
-
-
-class DiskJournal(Journal):
-    """Records are lines of JSON, one a batch; arrays are `.npz` files. What is damaged is computed again."""
-
-    def __init__(self, folder: Path) -> None:
-        super().__init__()
-        self._folder, self._path = folder, folder / "journal.jsonl"
-        content = self._path.read_bytes() if self._path.exists() else b""
-        self._torn = bool(content) and not content.endswith(b"\n")
-        damaged = 0
-        for line in content.splitlines():
-            try:
-                self.records.update(json.loads(line) if line else {})
-            except (ValueError, TypeError):
-                damaged += 1
-        if damaged:
-            log.warning(
-                "%s: %d half-written batches are left out, and computed again where needed", self._path, damaged
-            )
-
-    def add(self, records: Mapping[str, Any]) -> None:
-        line = "\n" * self._torn + json.dumps(records, separators=(",", ":")) + "\n"
-        with writing(self._path), self._path.open("ab") as file:
-            file.write(line.encode())
-        self._torn = False
-        super().add(records)
-
-    def save(self, key: str, arrays: Arrays) -> None:
-        buffer = io.BytesIO()
-        np.savez(buffer, **arrays)
-        write_files(self._folder, {f"{key}.npz": buffer.getvalue()})
-
-    def load(self, key: str) -> Arrays | None:
-        path = self._folder / f"{key}.npz"
-        try:
-            with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
-                return dict(stored)
-        except FileNotFoundError:
-            return None
-        except (ValueError, EOFError, zipfile.BadZipFile):
-            log.warning("%s is damaged; that stage starts again", path)
-            return None
+_OWNER = "state/study.json"
+_BUDGET = {"search.trials", "search.steps", "search.time_limit", "tolerances.samples"}
 
 
 @contextmanager
@@ -88,7 +49,7 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def refuse_other_results(folder: Path) -> None:
-    if found := [name for name in ("state/study.json", *_OUTPUTS) if (folder / name).exists()]:
+    if found := [name for name in (_OWNER, *_OUTPUTS) if (folder / name).exists()]:
         raise InputError(f"{folder} already holds other results ({found[0]}); choose another --out, or move them away")
 
 
@@ -100,23 +61,124 @@ def _holds_no_design(folder: Path) -> bool:
     return not any(key.startswith("trial ") and not isinstance(record[1], str) for key, record in records.items())
 
 
-def claim(folder: Path, study: Study) -> str:
-    """Make a locked folder this study's, or confirm that it is. Returns the run's own key."""
-    stored = read_json(folder / "state/study.json", "fingerprint", "key", "study")
-    if stored is not None and stored["fingerprint"] != study.fingerprint and _holds_no_design(folder):
+def _read_if_whole(path: Path, *keys: str) -> dict[str, Any] | None:
+    with suppress(RunError):
+        return read_json(path, *keys)
+    return None
+
+
+def _matches(folder: Path, stored: Mapping[str, Any], study: Study) -> bool:
+    if stored["fingerprint"] == study.fingerprint or "model" in stored:
+        return bool(stored["fingerprint"] == study.fingerprint)
+    # Release 5eea6bb let `polish` change, so either document that it stored may have the say.
+    documents = [stored["study"], (_read_if_whole(folder / "result.json", "study") or stored)["study"]]
+    if study.search.polish not in [document.get("search", {}).get("polish", True) for document in documents]:
+        return False
+    return any(
+        spelt.work == study.work and format1.fingerprint(spelt) == stored["fingerprint"]
+        for spelt in format1.spellings(study, documents)
+    )
+
+
+def holds(folder: Path, study: Study) -> bool:
+    """True if `folder` is that of a run of `study`."""
+    stored = _read_if_whole(folder / _OWNER, "fingerprint", "study")
+    return stored is not None and _matches(folder, stored, study)
+
+
+def _begin(folder: Path, study: Study, document: Mapping[str, Any]) -> dict[str, Any]:
+    stored = {"fingerprint": study.fingerprint, "key": uuid.uuid4().hex, "model": study.antenna.revision}
+    write_files(folder, {_OWNER: json_text(stored | {"study": document})})
+    return stored | {"study": document}
+
+
+def _set_aside(folder: Path, stored: Mapping[str, Any]) -> None:
+    """Move what an earlier model computed to `earlier/`. Cut short at any point, this can be repeated."""
+    kept = folder / "earlier" / f"model-{stored.get('model', 1)}"
+    result = _read_if_whole(folder / "result.json", "files") or {"files": _OUTPUTS}
+    names = [f"state/{path.name}" for path in (folder / "state").iterdir()] + list(result["files"])
+    write_files(kept, {_OWNER: (folder / _OWNER).read_bytes()})
+    for name in sorted(set(names) - {_OWNER}, key=lambda name: name == "result.json"):
+        if (folder / name).is_file() and (folder / name).resolve().is_relative_to(folder.resolve()):
+            with writing(kept / name):
+                (kept / name).parent.mkdir(exist_ok=True)
+                (folder / name).replace(kept / name)
+    log.warning(
+        "the model has been corrected since this run was stored. Its results are kept in %s, and the study goes on "
+        "from their best design, solved afresh",
+        kept,
+    )
+
+
+def _in_stored_order(study: Study, document: Mapping[str, Any]) -> Study:
+    """A sweep's points numbered and named as they were, though its keys may since have changed places."""
+    with suppress(InputError, StopIteration):
+        waiting, points = list(study.points), []
+        for _, stored in reread(study, document).points if waiting else ():
+            chosen, point = waiting.pop(next(n for n, (_, other) in enumerate(waiting) if other.work == stored.work))
+            points.append((chosen, replace(point, name=stored.name)))
+        return study if waiting else replace(study, points=points)
+    return study
+
+
+def claim(folder: Path, study: Study) -> tuple[Study, str]:
+    """Make a locked folder this study's, or confirm that it is. Returns the study as it is to run, and its key."""
+    stored = read_json(folder / _OWNER, "fingerprint", "key", "study")
+    if stored is not None and not _matches(folder, stored, study):
+        if not _holds_no_design(folder):
+            old, new = flattened(stored["study"]), flattened(study.document)
+            changed = [key for key in {**old, **new} if old.get(key) != new.get(key) and key not in _BUDGET]
+            raise InputError(
+                f"{folder} holds a different study (changed: {', '.join(changed[:5]) or 'its name or layout file'}); "
+                "choose another --out, or move that folder away"
+            )
         for name in ("journal.jsonl", "tracking.json", "study.json"):
             (folder / "state" / name).unlink(missing_ok=True)
         stored = None
     if stored is None:
         refuse_other_results(folder)
-        stored = {"fingerprint": study.fingerprint, "key": uuid.uuid4().hex, "study": study.document}
-        write_files(folder, {"state/study.json": json_text(stored)})
-    if stored["fingerprint"] != study.fingerprint:
-        old, new = flattened(stored["study"]), flattened(study.document)
-        budget = {"search.trials", "search.steps", "search.time_limit"}
-        changed = [key for key in {**old, **new} if old.get(key) != new.get(key) and key not in budget]
-        raise InputError(
-            f"{folder} holds a different study (changed: {', '.join(changed[:5]) or 'its name or layout file'}); "
-            "choose another --out, or move that folder away"
-        )
-    return str(stored["key"])
+        stored = _begin(folder, study, study.document)
+    if stored.get("model", 1) > study.antenna.revision:
+        raise InputError(f"{folder} was computed by a later Slotwright; upgrade to go on with it")
+    if stored.get("model", 1) < study.antenna.revision:
+        _set_aside(folder, stored)
+        stored = _begin(folder, study, stored["study"])
+    return _in_stored_order(study, stored["study"]), str(stored["key"])
+
+
+def key_of(folder: Path) -> str | None:
+    """What ties the run in `folder` to its run in MLflow."""
+    with suppress(InputError, OSError):
+        return (_read_if_whole(folder / _OWNER, "key") or {}).get("key")
+    return None
+
+
+def renew_key(folder: Path) -> str:
+    """Make a copied folder a run of its own."""
+    key = uuid.uuid4().hex
+    write_files(folder, {_OWNER: json_text((read_json(folder / _OWNER) or {}) | {"key": key})})
+    return key
+
+
+def set_aside_runs(folder: Path) -> list[Path]:
+    """The folders that hold earlier models' results, oldest first."""
+    return sorted(folder.glob("earlier/model-*"), key=lambda path: (len(path.name), path.name))
+
+
+def corrected_start(folder: Path, study: Study) -> WarmStart | None:
+    """The best designs of the last model before this one, if the folder was begun under it."""
+    for kept in reversed(set_aside_runs(folder)):
+        with suppress(InputError, KeyError):
+            result = _read_if_whole(kept / "result.json", "best", "files")
+            start = study.antenna.warm_start(kept, result)
+            if result is None:
+                trials = Runner(journal=DiskJournal(kept / "state")).other_trials([v.name for v in study.variables], [])
+                known = next((trial.metrics for trial in trials if not trial.error), {})
+                aims = [aim for aim in study.objectives if aim.metric in known]
+                limits = [limit for limit in study.constraints if limit.metric in known]
+                problem = Problem(study.antenna.model(study), study.variables, aims, limits)
+                leaders = problem.front(trials) or sorted(trials, key=problem.rank)[:1]
+                start = replace(start, designs=[trial.variables for trial in leaders])
+            if start.designs or start.layouts:
+                return start
+    return None

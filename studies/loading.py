@@ -3,8 +3,7 @@
 import itertools
 import math
 import unicodedata
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ from typing import Any
 from slotwright.optimize.problem import Constraint, Objective, Variable
 from slotwright.optimize.robust import Tolerances
 from slotwright.studies.documents import flattened, locate, normalised, overridden, read_document
-from slotwright.studies.errors import InputError, suggestion
+from slotwright.studies.errors import blaming, suggestion
 from slotwright.studies.kinds import kind_named
 from slotwright.studies.kinds.base import Kind, Parameter
 from slotwright.studies.schema import (
@@ -35,15 +34,6 @@ StudySource = str | Path | Mapping[str, Any]
 def _is_one_line(text: str) -> bool:
     """Any script's spaces and joiners pass; controls, line breaks and unassigned codes do not."""
     return not {unicodedata.category(sign) for sign in text} & {"Cc", "Cs", "Cn", "Zl", "Zp"}
-
-
-@contextmanager
-def blaming(place: str) -> Iterator[None]:
-    """Put `place` before the message of a ValueError, and make it an InputError."""
-    try:
-        yield
-    except ValueError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def _known(table: Mapping[str, Any], prefix: str, choices: list[str]) -> None:
@@ -174,6 +164,7 @@ def _resolve(document: dict[str, Any], origin: str, folder: Path, default_name: 
         errors.samples,
         errors.robust,
         wavelengths,
+        folder=folder,
     )
     with blaming("search"):
         _ = study.settings
@@ -187,8 +178,17 @@ def load_study(source: StudySource, overrides: Mapping[str, Any] | None = None) 
     else:
         path = locate(source)
         document, origin, folder, stem = read_document(path), str(source), path.parent, path.stem
+    return _load(document, overrides or {}, origin, folder, stem)
+
+
+def reread(study: Study, document: Mapping[str, Any]) -> Study:
+    """A document that an earlier run stored, read as if it stood in the place of `study`."""
+    return _load(dict(document), {}, study.origin, study.folder, study.name)
+
+
+def _load(document: dict[str, Any], overrides: Mapping[str, Any], origin: str, folder: Path, stem: str) -> Study:
     with blaming(origin):
-        document = overridden(normalised(document), overrides or {})
+        document = overridden(normalised(document), overrides)
         study = _resolve(document, origin, folder, stem)
         axes = flattened(document.get("sweep", {}))
         for key, values in axes.items():

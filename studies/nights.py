@@ -3,27 +3,24 @@
 import logging
 import math
 import time
-from collections.abc import Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from slotwright.studies.errors import InputError, RunError
+from slotwright.studies.errors import InputError, RunError, blaming
 from slotwright.studies.files.disk import json_text, read_json, write_files
-from slotwright.studies.folder import locked
-from slotwright.studies.kinds.base import Legacy
-from slotwright.studies.loading import blaming, load_study
+from slotwright.studies.folder import holds, locked
+from slotwright.studies.history import Entry, History, same_requirement
+from slotwright.studies.loading import load_study
 from slotwright.studies.report.nightly import junit_xml, nightly_page
 from slotwright.studies.running import Context, Listener, command_context, run_study
 from slotwright.studies.schema import Quantity
 from slotwright.studies.study import Study, folder_name
+from slotwright.studies.surroundings import untouched
 from slotwright.studies.tracking import send_missing
 
 log = logging.getLogger("slotwright")
-Entry = dict[str, Any]
 
 
 def _studies(folder: Path) -> dict[str, Study | str]:
@@ -42,66 +39,29 @@ def _studies(folder: Path) -> dict[str, Study | str]:
             key += "-2"
         try:
             study = load_study(path)
-        except InputError as error:
+        except (InputError, RunError) as error:
             studies[key] = str(error)
         else:
             studies |= {f"{key}.point-{n:03d}": point for n, (_, point) in enumerate(study.points, 1)} or {key: study}
     return studies
 
 
-def _score(study: Study, result: Mapping[str, Any], earlier: list[Entry]) -> Entry:
-    """The objective's value; for a front, its hypervolume up to a corner that its first night fixes."""
-    aims = [f"{aim.metric} {'max' if aim.maximize else 'min'}" for aim in study.objectives]
-    if len(aims) == 1:
-        metrics, aim = result["best"].get("worst_case") or result["best"]["metrics"], study.objectives[0]
-        return {"aims": aims, "measure": aim.metric, "score": metrics[aim.metric], "sign": 1 if aim.maximize else -1}
-    from pymoo.indicators.hv import HV
-
-    costs = np.array(
-        [
-            [design["metrics"][aim.metric] * (-1 if aim.maximize else 1) for aim in study.objectives]
-            for design in result["front"]
-        ]
-    )
-    corner = next((entry["corner"] for entry in earlier if entry.get("aims") == aims and entry.get("corner")), None)
-    if corner is None and len(costs):
-        corner = (costs.max(axis=0) + 0.1 * np.ptp(costs, axis=0) + 0.01 * np.abs(costs).max(axis=0)).tolist()
-    volume = float(HV(ref_point=np.array(corner))(costs)) if len(costs) else 0.0
-    return {"aims": aims, "measure": "hypervolume", "score": volume, "sign": 1, "corner": corner}
-
-
-def _best(entries: list[Entry], requirement: str) -> Entry | None:
-    """The best feasible night of this very requirement; the latest of equals."""
-    same = [entry for entry in reversed(entries) if entry.get("requirement") == requirement and entry["feasible"]]
-    return max(same, key=lambda entry: entry["sign"] * entry["score"], default=None)
-
-
-def _verdict(entry: Entry, earlier: list[Entry], tolerance: float) -> Entry:
-    last = next((night for night in reversed(earlier) if night.get("aims") == entry["aims"]), None)
-    best, reasons = _best(earlier, entry["requirement"]), []
-    for name, other in (("the last night", last), ("the best ever", best)):
-        if other is None or not other["feasible"]:
-            continue
-        if not entry["feasible"]:
-            reasons.append(f"misses a limit that {name} met")
-        elif entry["sign"] * (other["score"] - entry["score"]) > tolerance * abs(other["score"]):
-            reasons.append(f"{entry['measure']} is {entry['score']:.6g}, against {other['score']:.6g} for {name}")
-    status = "regressed" if reasons else "ok" if entry["feasible"] else "infeasible"
-    if last is not None and last["requirement"] != entry["requirement"]:
-        reasons.append("the study has changed since the last night")
-    return {
-        "status": status,
-        "message": "; ".join(reasons),
-        "last": last and last["score"],
-        "best": best and best["score"],
-    }
-
-
-def _legacy(out: Path, best: Entry | None) -> Legacy:
-    result = read_json(out / best["folder"] / "result.json", "best") if best else None
-    if best is None or result is None:
-        return Legacy()
-    return Legacy([design["variables"] for design in result.get("front") or [result["best"]]], out / best["folder"])
+def _under_earlier_keys(studies: dict[str, Study | str], nights: list[Entry], out: Path) -> dict[str, Study | str]:
+    """Each point of a sweep keeps the key that it had, though the sweep's keys may since have changed places."""
+    last = nights[-1]["studies"] if nights else {}
+    placed = dict(studies)
+    for stem in {key.rpartition(".point-")[0] for key in studies if ".point-" in key}:
+        points = {key: s for key, s in studies.items() if key.rpartition(".point-")[0] == stem and isinstance(s, Study)}
+        free, unplaced = list(points), []
+        for point in points.values():
+            known = [key for key in free if key in last and same_requirement(point, [last[key]], out)]
+            if known:
+                free.remove(known[0])
+                placed[known[0]] = point
+            else:
+                unplaced.append(point)
+        placed |= zip(free, unplaced, strict=True)
+    return placed
 
 
 def _run_one(
@@ -117,8 +77,9 @@ def _run_one(
     seed = (study.search.seed + night - 1) % 2**32
     document = {**study.document, "search": {**study.document.get("search", {}), "seed": seed}}
     study = replace(study, document=document, search=study.search.model_copy(update={"seed": seed}))
-    folder = f"{key}/night-{night:04d}-{study.fingerprint[:6]}"
-    result = run_study(study, out / folder, context, deadline, _legacy(out, _best(earlier, study.requirement)))
+    begun = (path.name for path in sorted((out / key).glob(f"night-{night:04d}-*")) if holds(path, study))
+    folder, history = f"{key}/{next(begun, f'night-{night:04d}-{study.fingerprint[:6]}')}", History(study, earlier, out)
+    result = run_study(study, out / folder, context, deadline, history.warm_start(), alone=False)
     entry = {
         "name": study.name,
         "folder": folder,
@@ -127,10 +88,10 @@ def _run_one(
         "feasible": result["feasible"],
         "stopped": result["stopped"],
     }
-    entry |= _score(study, result, earlier)
-    return entry | _verdict(entry, earlier, tolerance)
+    return entry | history.scored(result) | history.verdict(result, tolerance)
 
 
+@untouched()
 def nightly(
     folder: str | Path,
     out: str | Path = "runs/nightly",
@@ -158,6 +119,7 @@ def nightly(
     end, studies, root = time.monotonic() + seconds, _studies(Path(folder)), Path(out)
     with command_context(jobs, scheduler, tracking_uri, progress) as context, locked(root):
         nights = (read_json(root / "history.json", "nights") or {"nights": []})["nights"]
+        studies = _under_earlier_keys(studies, nights, root)
         tonight: Entry = {
             "night": len(nights) + 1,
             "date": datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
@@ -191,7 +153,7 @@ def nightly(
                 "history.json": json_text({"nights": nights}),
             },
         )
-        for entry in (entry for night in nights[:-1] for entry in night["studies"].values() if "folder" in entry):
-            if not send_missing(context.tracking_uri, root / entry["folder"]):
-                break
+        context.link.wake()
+        for entry in (entry for night in nights for entry in night["studies"].values() if "folder" in entry):
+            send_missing(context.link, root / entry["folder"])
     return tonight

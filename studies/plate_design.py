@@ -18,9 +18,10 @@ from slotwright.optimize.refine import ROUND, Progress, Refinement, refine
 from slotwright.optimize.robust import measure_at
 from slotwright.optimize.runner import Runner
 from slotwright.optimize.search import SearchError, search
-from slotwright.studies.files.layouts import read_slots, slot_files
-from slotwright.studies.kinds.base import Legacy, Outcome
+from slotwright.studies.files.layouts import slot_files
+from slotwright.studies.kinds.base import Outcome, WarmStart
 from slotwright.studies.kinds.disc import APERTURE_METRICS
+from slotwright.studies.schema import DEFAULT_LEVELS
 from slotwright.studies.study import Study
 from slotwright.studies.tolerance import corner_summary
 
@@ -28,7 +29,6 @@ if TYPE_CHECKING:
     from slotwright.studies.kinds.rlsa import RlsaKind
 
 STEPS = 300
-LEVELS = (-20.0, -23.0, -26.0, -29.0, -32.0)
 Refined = tuple[Refinement, Progress]
 
 
@@ -71,6 +71,7 @@ class PlateDesigner:
             min((purity for purity in purities if purity), default=None),
             ratio(limit("reflection_db").high),
             max(loss, 1e-4) if loss < 1 else None,
+            kind.margin(self.study) + 0.75 * thinning,
         )
 
     def _job(self, label: str, slots: Slots, variables: dict[str, float], level: float | None) -> Refinement:
@@ -86,7 +87,7 @@ class PlateDesigner:
             judge = replace(judge, objectives=[Objective("efficiency")], constraints=limits)
         return Refinement(label, start, self._goal(level), judge, variables)
 
-    def _search(self, legacy: Legacy) -> tuple[list[Trial], Trial]:
+    def _search(self, earlier: WarmStart) -> tuple[list[Trial], Trial]:
         """The estimate knows only the aperture's metrics; the others wait for the whole plate."""
         study = self.study
         objectives = [aim for aim in study.objectives if aim.metric in APERTURE_METRICS] or [Objective("efficiency")]
@@ -94,7 +95,7 @@ class PlateDesigner:
             self.estimate, study.variables, objectives, [c for c in study.constraints if c.metric in APERTURE_METRICS]
         )
         settings = replace(study.settings, trials=study.search.trials or min(study.settings.trials or 0, 400))
-        found = search(problem, settings, self.runner, legacy.designs)
+        found = search(problem, settings, self.runner, earlier.designs)
         return [replace(trial, stage=f"estimate {trial.stage}") for trial in found.trials], found.best
 
     def _convex_start(self, pitch: float, level: float | None) -> list[Refinement]:
@@ -112,19 +113,31 @@ class PlateDesigner:
         slots = self.kind.lay_out(self.study, amplitude, found.variables["pair_pitch"])
         return self._job("searched taper", slots, dict(found.variables), level)
 
-    def _inherited(self, legacy: Legacy, name: str, level: float | None) -> list[Refinement]:
-        if legacy.folder is None or not (legacy.folder / name).is_file():
+    def _inherited(self, earlier: WarmStart, name: str, level: float | None) -> list[Refinement]:
+        """An earlier run's plate, cut back if it was made before the rim's margin was held."""
+        if name not in earlier.layouts:
             return []
-        return [self._job("earlier best", read_slots(legacy.folder / name, self.kind.diameter, {})[0], {}, level)]
+        slots, reach = Slots(earlier.layouts[name]), self.kind.diameter / 2 - self.kind.margin(self.study)
+        if slots.reach > reach:
+            slots = slots.within(reach - 1e-6).rounded()
+        return [replace(self._job("earlier best", slots, {}, level), inherited=True)]
+
+    def _earlier_front(self, earlier: WarmStart) -> list[Refined]:
+        """Each plate of an earlier front, solved afresh, so that tonight's front holds all that that one did."""
+        study, names = self.study, [name for name in earlier.layouts if name.startswith("front/")]
+        jobs = [job for name in names for job in self._inherited(earlier, name, study.sidelobe_limit)]
+        if study.robust and study.tolerances:
+            jobs = [replace(job, corners=study.tolerances.corners()) for job in jobs]
+        return refine(self.runner, jobs, 0, "earlier front")
 
     def _race(self, starts: Sequence[Refinement]) -> tuple[list[Refined], Refinement]:
         """One round for each start; the lowest merit wins."""
         raced = refine(self.runner, starts, min(self.steps, ROUND), "race")
         return raced, min(raced, key=lambda entry: (entry[1].merit, entry[0].judge.rank(entry[1].trials[0])))[0]
 
-    def _single(self, found: Trial, legacy: Legacy) -> tuple[list[Refined], list[Refined], dict[str, Any]]:
+    def _single(self, found: Trial, earlier: WarmStart) -> tuple[list[Refined], list[Refined], dict[str, Any]]:
         study, level, pitches = self.study, self.study.sidelobe_limit, self.estimate.pitches
-        starts = [*self._inherited(legacy, "slots.csv", level), self._taylor_start(found, level)]
+        starts = [*self._inherited(earlier, "slots.csv", level), self._taylor_start(found, level)]
         if not self.runner.stopped:
             for pitch in sorted(
                 {pitches[len(pitches) // 2], pitches[int(np.argmax(self.estimate.limits))]}, reverse=True
@@ -148,12 +161,12 @@ class PlateDesigner:
         )
         return every + hardened, hardened, {"nominal_design": corner_summary(study, corners, at_corners)}
 
-    def _levels(self, found: Trial, legacy: Legacy) -> list[Refined]:
+    def _levels(self, found: Trial, earlier: WarmStart) -> list[Refined]:
         """A trade-off against sidelobes is one refinement for each level."""
         study, jobs = self.study, []
-        for level in study.search.levels or LEVELS:
+        for level in study.search.levels or DEFAULT_LEVELS:
             pitch = self.estimate.pitches[int(np.argmax(self.estimate.limits))]
-            starts = self._inherited(legacy, f"front/slots{level:g}dB.csv", level) or self._convex_start(pitch, level)
+            starts = self._inherited(earlier, f"front/slots{level:g}dB.csv", level) or self._convex_start(pitch, level)
             job = starts[0] if starts else self._taylor_start(found, level)
             job = replace(job, variables={**job.variables, "sll_target_db": level})
             jobs.append(replace(job, corners=study.tolerances.corners()) if study.robust and study.tolerances else job)
@@ -168,16 +181,19 @@ class PlateDesigner:
             layouts.append((earlier.trials[0], layouts[0][1].with_slots(earlier.best)))
         return layouts
 
-    def design(self, legacy: Legacy) -> Outcome:
+    def design(self, earlier: WarmStart) -> Outcome:
         study, details = self.study, dict[str, Any]()
-        trials, found = self._search(legacy)
+        trials, found = self._search(earlier)
         trading = any(aim.metric == "peak_sll_db" for aim in study.objectives)
         if trading:
-            every = finalists = self._levels(found, legacy)
+            every = finalists = self._levels(found, earlier)
         else:
-            every, finalists, details = self._single(found, legacy)
+            every, finalists, details = self._single(found, earlier)
         judge = Problem(self.estimate, [], study.objectives, study.constraints)
         layouts = self._with_earlier(finalists)
+        handed_on = [(progress.trials[0], job.start) for job, progress in self._earlier_front(earlier)]
+        unbeaten = judge.front([trial for trial, _ in handed_on + layouts])
+        layouts += [entry for entry in handed_on if any(entry[0] is member for member in unbeaten)]
         best, model = min(layouts, key=lambda entry: judge.rank(entry[0]))
         if best.error:
             raise SearchError(f"no layout could be solved: {best.error}")
@@ -199,7 +215,8 @@ class PlateDesigner:
         ]
         front, files = judge.front(trial for trial, _ in layouts), dict[str, str]()
         for number, (trial, layout) in enumerate(layouts if len(study.objectives) > 1 else (), 1):
-            stem = f"front/slots{trial.variables['sll_target_db']:g}dB" if trading else f"front/slots-{number}"
+            level = trial.variables.get("sll_target_db")
+            stem = f"front/slots-{number}" if level is None else f"front/slots{level:g}dB"
             files |= slot_files(layout.plate.slots, layout.plate.radius, stem)
             front = [replace(trial, stage=f"{stem}.csv") if member is trial else member for member in front]
         trials += [trial for _, progress in every for trial in progress.trials]

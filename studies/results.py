@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from importlib import metadata
 from typing import Any
 
-from slotwright.models.base import ModelError
+from slotwright.models.base import Deviation, ModelError
 from slotwright.optimize.problem import Problem, Trial
 from slotwright.optimize.runner import Runner, measure
 from slotwright.studies.files.tables import csv_text
@@ -22,10 +22,22 @@ def header(study: Study) -> dict[str, Any]:
     return {
         "name": study.name,
         "kind": study.antenna.kind,
+        "model": study.antenna.revision,
         "seed": study.search.seed,
         "versions": versions,
         "study": study.document,
     }
+
+
+def _cautions(study: Study, outcome: Outcome, result: Mapping[str, Any]) -> list[str]:
+    """Those of the design as drawn; or if it has none, those of the first corner that has any."""
+    if notes := study.antenna.cautions(study, outcome, result["best"]["metrics"], Deviation()):
+        return notes
+    for row in result.get("tolerances", {}).get("corners", ()):
+        at = Deviation(row["frequency"], row["offsets"])
+        if "metrics" in row and (notes := study.antenna.cautions(study, outcome, row["metrics"], at)):
+            return [f"at {row['case']}, {note}" for note in notes]
+    return []
 
 
 def judge(study: Study, outcome: Outcome, runner: Runner, with_tolerances: bool = True) -> dict[str, Any]:
@@ -44,16 +56,11 @@ def judge(study: Study, outcome: Outcome, runner: Runner, with_tolerances: bool 
         for limit in study.constraints
         if judged is not None and limit.excess(judged[limit.metric]) > 0
     ]
-    notes = list(outcome.notes)
+    notes = [*outcome.reading.facts, *outcome.reading.warnings, *_cautions(study, outcome, result)]
     if study.robust and not with_tolerances:
         notes.append("only the design as drawn was judged; --out adds its corners")
     if judged is None:
         notes.append("a corner of the tolerances could not be solved, so the design does not count as feasible")
-    if metrics.get("xpd_db", 1) < 0:
-        notes.append(
-            "the other hand of polarisation is the stronger; check antenna.polarization, "
-            "and that the layout is seen from the radiating side"
-        )
     return {
         **header(study),
         "feasible": judged is not None and not violations,

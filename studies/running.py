@@ -5,7 +5,7 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,18 +15,23 @@ from slotwright.models.base import ModelError
 from slotwright.optimize.runner import Runner
 from slotwright.optimize.search import SearchError
 from slotwright.optimize.workers import Workers, WorkersError, one_blas_thread
-from slotwright.studies.errors import InputError, RunError
+from slotwright.studies.errors import InputError, RunError, blaming, computing
 from slotwright.studies.files.disk import FORMAT, json_text, read_json, write_files
-from slotwright.studies.folder import DiskJournal, claim, locked, refuse_other_results
-from slotwright.studies.kinds.base import Legacy
-from slotwright.studies.loading import StudySource, blaming, load_study
+from slotwright.studies.files.reading import Placement
+from slotwright.studies.folder import claim, corrected_start, locked, refuse_other_results, set_aside_runs
+from slotwright.studies.journal import DiskJournal
+from slotwright.studies.kinds.base import WarmStart
+from slotwright.studies.loading import StudySource, load_study
 from slotwright.studies.results import header, judge, present
-from slotwright.studies.store import resolve_uri
+from slotwright.studies.store import Link, resolve_uri
 from slotwright.studies.study import Study, folder_name
+from slotwright.studies.surroundings import handling, untouched
 from slotwright.studies.sweep import sweep_files, sweep_summary
-from slotwright.studies.tracking import Tracker
+from slotwright.studies.tracking import Tracker, send_missing
 
 log = logging.getLogger("slotwright")
+_REST = 600.0
+"""Seconds for which the runs within one command leave a failed MLflow store alone."""
 Listener = Callable[[str, int, int, Mapping[str, float]], None]
 
 
@@ -35,7 +40,7 @@ class Context:
     """What the runs of one command share."""
 
     workers: Workers
-    tracking_uri: str
+    link: Link
     listener: Listener | None = None
     interrupted: threading.Event = field(default_factory=threading.Event)
 
@@ -47,33 +52,33 @@ def command_context(
     """The first Ctrl-C or SIGTERM asks for a clean stop; the second ends the process at once."""
     if not 1 <= jobs <= 1024:
         raise InputError(f"--jobs must be from 1 to 1024, not {jobs}")
-    uri, previous = resolve_uri(tracking_uri), {}
+    link = Link(resolve_uri(tracking_uri))
     try:
         with closing(Workers(jobs, scheduler)) as workers, one_blas_thread():
-            context = Context(workers, uri, listener)
+            context = Context(workers, link, listener)
 
-            def interrupt(number: int, frame: object) -> None:
+            def interrupt() -> None:
                 if context.interrupted.is_set():
                     raise KeyboardInterrupt
                 context.interrupted.set()
 
-            if threading.current_thread() is threading.main_thread():
-                previous = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
-            yield context
+            with handling((signal.SIGINT, signal.SIGTERM), interrupt):
+                yield context
     except WorkersError as error:
         raise RunError(str(error)) from None
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
 
 
 def _design(
-    study: Study, folder: Path, context: Context, tracker: Tracker, deadline: float, legacy: Legacy
+    study: Study, folder: Path, context: Context, tracker: Tracker, deadline: float, earlier: WarmStart
 ) -> tuple[dict[str, Any], dict[str, str]]:
     def progress(stage: str, done: int, total: int, figures: Mapping[str, float]) -> None:
         tracker.progress(stage, done, total, figures)
         if context.listener:
-            context.listener(stage, done, total, figures)
+            try:
+                context.listener(stage, done, total, figures)
+            except Exception as error:
+                vars(error)["from_caller"] = True
+                raise
 
     runner = Runner(
         context.workers,
@@ -84,18 +89,19 @@ def _design(
         context.interrupted,
     )
     try:
-        outcome = study.antenna.design(study, runner, legacy)
-        result = judge(study, outcome, runner)
+        with computing(SearchError, ModelError, WorkersError):
+            outcome = study.antenna.design(study, runner, corrected_start(folder, study) or earlier)
+            result = judge(study, outcome, runner)
+            result |= {
+                "evaluations": len(outcome.trials),
+                "failed": sum(bool(trial.error) for trial in outcome.trials),
+                "stopped": runner.stopped,
+            }
+            return result, present(study, outcome, result, runner)
     except SearchError as error:
         raise RunError(f"{study.origin}: {error}") from None
     except ModelError as error:
         raise InputError(f"{study.origin}: {error}") from None
-    result |= {
-        "evaluations": len(outcome.trials),
-        "failed": sum(bool(t.error) for t in outcome.trials),
-        "stopped": runner.stopped,
-    }
-    return result, present(study, outcome, result, runner)
 
 
 def _sweep(
@@ -117,11 +123,17 @@ def _sweep(
                     share,
                     experiment=study.name,
                     parent=tracker.run_id,
+                    alone=False,
                 )
             )
         except (InputError, RunError) as error:
             log.warning("%s", error)
             results.append(str(error))
+    context.link.wake()
+    parent = tracker.address()["run_id"]
+    for number, done in enumerate(results, 1):
+        if not isinstance(done, str):
+            done["mlflow"] = send_missing(context.link, folder / f"point-{number:03d}", parent) or done["mlflow"]
     result = sweep_summary(study, results)
     return result, sweep_files(study, result)
 
@@ -131,12 +143,17 @@ def run_study(
     folder: Path,
     context: Context,
     deadline: float = math.inf,
-    legacy: Legacy | None = None,
+    earlier: WarmStart | None = None,
     experiment: str | None = None,
     parent: str | None = None,
+    alone: bool = True,
 ) -> dict[str, Any]:
-    """Run, or carry on, one study in its folder."""
+    """Run, or carry on, one study in its folder. One that is not `alone` leaves a failed store to its command."""
     with locked(folder):
+        study, key = claim(folder, study)
+        context.link.wake(_REST)
+        for kept in set_aside_runs(folder):
+            send_missing(context.link, kept)
         settings = study.settings
         params = {
             "seed": settings.seed,
@@ -145,12 +162,12 @@ def run_study(
             "search.trials": settings.trials,
         }
         tracker = Tracker(
-            context.tracking_uri,
+            context.link,
             folder,
             {
-                "key": claim(folder, study),
+                "key": key,
                 "experiment": experiment or study.name,
-                "name": study.name if parent else folder.name,
+                "name": study.name if experiment else folder.name,
                 "study": study.document,
                 "parent": parent,
                 "params": params | {f"version.{name}": version for name, version in header(study)["versions"].items()},
@@ -161,7 +178,8 @@ def run_study(
             if study.points:
                 result, files = _sweep(study, folder, context, tracker, deadline)
             else:
-                result, files = _design(study, folder, context, tracker, deadline, legacy or Legacy())
+                result, files = _design(study, folder, context, tracker, deadline, earlier or WarmStart())
+                context.link.wake(0 if alone else _REST)
             result["mlflow"] = tracker.address()
             write_files(folder, files | {"result.json": json_text(result)})
         except BaseException:
@@ -171,6 +189,7 @@ def run_study(
     return {"format": FORMAT, **result, "folder": str(folder)}
 
 
+@untouched()
 def run(
     study: StudySource,
     out: str | Path | None = None,
@@ -190,29 +209,38 @@ def run(
         return run_study(loaded, Path("runs", folder_name(loaded.name)) if out is None else Path(out), context)
 
 
+@untouched()
 def evaluate(
     study: StudySource,
     overrides: Mapping[str, Any] | None = None,
     *,
     layout: str | Path | None = None,
     out: str | Path | None = None,
+    units: str | None = None,
+    feed_at: str | Sequence[str | float] | None = None,
 ) -> dict[str, Any]:
     """Analyse one design, with no search and no tracking; `metrics` holds its figures.
 
-    With `out` it also assesses the tolerances, and writes the exports and the report there.
+    With `out` it also assesses the tolerances, and writes the exports and the report there. `units` (such as
+    "mm") and `feed_at` (x and y, in the file's unit) override what the `layout` file states or implies.
     """
+    placement = Placement.of(units, feed_at)
+    if layout is None and placement != Placement():
+        raise InputError("--units and --feed-at describe a layout file; give one with --layout")
     loaded, runner = load_study(study, overrides), Runner()
-    with one_blas_thread(), blaming(loaded.origin if layout is None else f"{loaded.origin} with {layout}"):
-        outcome = loaded.antenna.fixed(loaded, None if layout is None else Path(layout))
+    place = loaded.origin if layout is None else f"{loaded.origin} with {layout}"
+    with one_blas_thread(), blaming(place, (InputError, ModelError)), computing(ModelError):
+        outcome = loaded.antenna.fixed(loaded, None if layout is None else Path(layout), placement)
         result = judge(loaded, outcome, runner, with_tolerances=out is not None)
     for note in result["notes"]:
-        log.warning("%s", note)
+        log.log(logging.INFO if note in outcome.reading.facts else logging.WARNING, "%s", note)
     if out is not None:
         with one_blas_thread(), locked(Path(out)):
             earlier = read_json(Path(out, "result.json")) or {}
             result |= {"evaluations": 1, "command": "evaluate"}
             if earlier.get("command") != "evaluate":
                 refuse_other_results(Path(out))
-            files = present(loaded, outcome, result, runner)
+            with blaming(place, ModelError), computing(ModelError):
+                files = present(loaded, outcome, result, runner)
             write_files(Path(out), files | {"result.json": json_text(result)})
     return {"format": FORMAT, **result, "metrics": result["best"]["metrics"]}

@@ -12,6 +12,7 @@ from slotwright.studies.errors import suggestion
 from slotwright.studies.units import plain, quantity, shown
 
 MOST_TRIALS = 1_000_000
+DEFAULT_LEVELS = (-20.0, -23.0, -26.0, -29.0, -32.0)
 
 
 class Section(BaseModel):

@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, astuple, dataclass, field, is_dataclass
+from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from slotwright.optimize.problem import Constraint, Objective, Problem, Variable
 from slotwright.optimize.robust import BuiltModel, Tolerances, WorstCase
 from slotwright.optimize.runner import digest
 from slotwright.optimize.search import Settings
-from slotwright.studies.schema import SearchSection
+from slotwright.studies.schema import DEFAULT_LEVELS, SearchSection
 
 if TYPE_CHECKING:
     from slotwright.studies.kinds.base import Kind
@@ -18,6 +20,17 @@ if TYPE_CHECKING:
 def folder_name(name: str) -> str:
     """A name as one harmless part of a path."""
     return re.sub(r"[^\w.-]+", "-", name).strip(".-")[:60].rstrip(".") or "study"
+
+
+def canonical(value: Any) -> Any:
+    """Plain data that is the same whatever the order of a table's keys, and the unit or type of a number."""
+    if is_dataclass(value) and not isinstance(value, type):
+        value = asdict(value)
+    if isinstance(value, Mapping):
+        return {key: canonical(entry) for key, entry in sorted(value.items())}
+    if isinstance(value, list | tuple):
+        return [canonical(entry) for entry in value]
+    return float(f"{value:.11g}") + 0.0 if isinstance(value, int | float) and not isinstance(value, bool) else value
 
 
 @dataclass(frozen=True)
@@ -38,10 +51,12 @@ class Study:
     wavelengths: Mapping[str, float] = field(default_factory=dict)
     points: Sequence[tuple[Mapping[str, Any], "Study"]] = ()
     """Of a sweep: what is set at each point, and the study that results."""
+    folder: Path = Path()
+    """Where the files that it names lie."""
 
     def limit(self, metric: str) -> Constraint:
-        """The constraint on `metric`, or one with no limits."""
-        return next((limit for limit in self.constraints if limit.metric == metric), Constraint(metric))
+        """All the limits on `metric` as one constraint, which may have none."""
+        return Constraint.on(metric, self.constraints)
 
     @property
     def sidelobe_limit(self) -> float | None:
@@ -62,15 +77,27 @@ class Study:
             model = WorstCase(model, self.tolerances.corners(), self.objectives, self.constraints)
         return Problem(model, self.variables, self.objectives, self.constraints)
 
-    @property
+    @cached_property
     def requirement(self) -> str:
-        """A digest of what is asked for, whatever the units it was written in and however it is searched."""
-        return digest(
-            self.antenna.identity(), self.variables, self.objectives, self.constraints, self.tolerances, self.robust
+        """A digest of what is asked for, however it was written and however it is searched."""
+        parts = (
+            self.antenna.identity(),
+            {variable.name: (variable.low, variable.top) for variable in self.variables},
+            {aim.metric: aim.maximize for aim in self.objectives},
+            {limit.metric: astuple(self.limit(limit.metric)) for limit in self.constraints},
+            self.tolerances,
+            self.robust,
         )
+        return digest(canonical(parts))
+
+    @cached_property
+    def work(self) -> str:
+        """A digest of the requirement and of the search's method, less its budget."""
+        settings, levels = self.settings, self.search.levels or DEFAULT_LEVELS
+        method = settings.engine, settings.algorithm, settings.population, settings.seed, settings.polish, levels
+        return digest(self.requirement, canonical(method), sorted(point.work for _, point in self.points))
 
     @property
     def fingerprint(self) -> str:
         """The same for two studies exactly when one run can be carried on as the other: they differ only in budget."""
-        method = self.search.model_dump(exclude={"trials", "steps", "time_limit", "polish"})
-        return digest(self.name, self.requirement, method, [point.fingerprint for _, point in self.points])
+        return digest(self.name, self.work)

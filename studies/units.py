@@ -54,11 +54,12 @@ UNITS: dict[str, dict[str, float]] = {
         "hours": 3600.0,
     },
     "level": {"": 1.0, "db": 1.0, "dbi": 1.0},
+    "amplitude": {"": 1.0, "db": 1.0},
     "number": {"": 1.0, "%": 0.01},
 }
 _EXAMPLES = {
     "length": "500 mm", "frequency": "12 GHz", "angle": "15 deg", "coupling": "23.8 /m", "conductivity": "5.8e7 S/m",
-    "duration": "30 min", "level": "-25 dB", "number": "1.5",
+    "duration": "30 min", "level": "-25 dB", "amplitude": "0.5", "number": "1.5",
 }  # fmt: skip
 _WAVELENGTHS = {"lambda": "lambda", "lambda0": "lambda", "lambdag": "lambda_g"}
 _QUANTITY = re.compile(r"([+-]?)\s*((?:\d[\d.,]*|[.,]\d+)(?:e[+-]?\d+)?)\s*(.*)", re.DOTALL)

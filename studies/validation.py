@@ -23,6 +23,7 @@ from slotwright.models.waveguide.radiation import Scan, element_pattern, polariz
 from slotwright.optimize.convex import aperture_bound
 from slotwright.optimize.workers import one_blas_thread
 from slotwright.studies.running import evaluate
+from slotwright.studies.surroundings import untouched
 
 Row = tuple[str, float, float, float | None]
 """A figure's name, its reference value, ours, and the tolerance."""
@@ -192,6 +193,7 @@ def line_arrays() -> Iterator[Row]:
         yield f"mutual reactance at {distance}λ against direct integration, Ω", direct.imag, ours.imag, 0.001
 
 
+@untouched()
 def validate() -> list[Comparison]:
     """Every comparison; `agrees` is None for those that have no tolerance."""
     with one_blas_thread():

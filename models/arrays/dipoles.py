@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from slotwright.models.base import ComplexArray, FloatArray, gauss_panels
+from slotwright.models.base import ComplexArray, FloatArray, ModelError, gauss_panels
 
 SELF_IMPEDANCE = complex(
     30 * (np.euler_gamma + np.log(2 * np.pi) - special.sici(2 * np.pi)[1]), 30 * special.sici(2 * np.pi)[0]
@@ -15,7 +15,7 @@ def mutual_impedance(distance: ArrayLike, stagger: ArrayLike = 0.0) -> ComplexAr
     """Between parallel dipoles `distance` apart and shifted along their length by `stagger`, both in wavelengths."""
     apart, shift = np.broadcast_arrays(np.abs(np.asarray(distance, float)), np.abs(np.asarray(stagger, float)))
     if np.any((apart < 1e-9) & (shift > 1e-9) & (shift < 0.5 - 1e-9)):
-        raise ValueError("two dipoles on one line overlap; their centres must be half a wavelength apart")
+        raise ModelError("two dipoles on one line overlap; their centres must be half a wavelength apart")
     impedance = np.full(apart.shape, SELF_IMPEDANCE)
     beside = (shift <= 1e-9) & (apart >= 1e-9)
     gap = apart[beside]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from slotwright.models.base import ComplexArray, FloatArray
+from slotwright.models.base import ComplexArray, FloatArray, ModelError
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,5 +48,5 @@ def space_feed(positions: FloatArray, cell_area: float, k: float, distance: floa
     path = np.sqrt((positions**2).sum(axis=1) + distance**2)
     caught = (exponent + 1) / (2 * np.pi) * (distance / path) ** (exponent + 1) * cell_area / path**2
     if caught.sum() > 1.001:
-        raise ValueError("the horn's beam is too narrow for these cells; move it back or lower its exponent")
+        raise ModelError("the horn's beam is too narrow for these cells; move it back or lower its exponent")
     return Feed(np.sqrt(caught / max(caught.sum(), 1)) * np.exp(-1j * k * path), max(1 - float(caught.sum()), 0.0))

@@ -6,20 +6,24 @@ from typing import Self
 
 import numpy as np
 
-from slotwright.models.arrays import dipoles, feeds, geometry, synthesis, tapers
+from slotwright.models.arrays import axes, dipoles, feeds, geometry, synthesis, tapers
 from slotwright.models.arrays.elements import Elements
-from slotwright.models.arrays.scanning import steering_phases
 from slotwright.models.base import (
+    DESIGN_FAILURES,
     Columns,
     ComplexArray,
     Deviation,
     FloatArray,
+    ModelError,
     columns_of,
     decibels,
     rows_of,
     wavenumber,
 )
-from slotwright.models.lobes import crests, find_lobes
+from slotwright.models.pattern.charts import lifted
+from slotwright.models.pattern.cuts import crests
+from slotwright.models.pattern.lobes import measure_lobes
+from slotwright.models.pattern.widths import pointing_error
 
 Design = Mapping[str, float]
 
@@ -37,6 +41,14 @@ class Beam:
         if self.shape == "table":
             return synthesis.tabulated(np.array(self.angles), np.array(self.levels_db))
         return (synthesis.sector if self.shape == "sector" else synthesis.cosecant)(*self.angles)
+
+
+@dataclass(frozen=True, eq=False)
+class Drives:
+    """What a layout file says reaches each element at the design frequency; None leaves that part to the study."""
+
+    amplitudes: FloatArray | None = None
+    phases: FloatArray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +72,7 @@ class ArrayModel:
     layout: str = "line"
     count: tuple[int, int] = (16, 1)
     given: tuple[FloatArray, FloatArray | None] | None = None
+    drives: Drives = field(default_factory=Drives)
     arc_radius: float = 0.0
     element: str = "isotropic"
     element_exponent: float = 1.0
@@ -75,6 +88,7 @@ class ArrayModel:
     feed_loss_db: float = 0.0
     undo_coupling: bool = False
     deviation: Deviation = field(default_factory=Deviation)
+    failures = DESIGN_FAILURES
 
     def at(self, deviation: Deviation) -> Self:
         return replace(self, deviation=deviation)
@@ -88,6 +102,10 @@ class ArrayModel:
         return np.array(
             [*(np.sin(self.scan) * np.array([np.cos(self.scan_plane), np.sin(self.scan_plane)])), np.cos(self.scan)]
         )
+
+    @property
+    def heading(self) -> FloatArray:
+        return np.array([np.cos(self.scan_plane), np.sin(self.scan_plane), 0])
 
     def elements(self, design: Design) -> Elements:
         normals: FloatArray | None = None
@@ -116,12 +134,10 @@ class ArrayModel:
         if self.taper == "uniform":
             return np.ones(len(positions))
         level, nbar = design["taper_sll_db"], int(design.get("nbar", 0))
-        centred = positions[:, :2] - (positions[:, :2].max(axis=0) + positions[:, :2].min(axis=0)) / 2
         if self.taper == "circular-taylor":
-            radius = np.hypot(*centred.T)
-            return tapers.circular_taylor(radius / max(radius.max(), 1e-300), level, nbar)
+            return tapers.circular_taylor(axes.taper_radii(positions), level, nbar)
         if self.given is not None:
-            return tapers.line_taylor(centred / np.maximum(centred.max(axis=0), 1e-300), level, nbar).prod(axis=1)
+            return tapers.line_taylor(axes.taper_coordinates(positions), level, nbar).prod(axis=1)
         lines = [
             tapers.chebyshev(count, level)
             if self.taper == "chebyshev"
@@ -130,8 +146,9 @@ class ArrayModel:
         ]
         return np.outer(lines[1], lines[0]).ravel()
 
-    def excite(self, design: Design) -> Excitation:
-        elements, centre = self.elements(design), wavenumber(self.frequency)
+    def _realised(self, design: Design) -> tuple[Elements, ComplexArray]:
+        """The elements that are built, and their unsteered weights."""
+        elements = self.elements(design)
         weights = self._taper(elements, design)
         weights = weights / np.abs(weights).max() + design.get("end_correction", 0.0)
         if self.realise == "thinning":
@@ -144,22 +161,45 @@ class ArrayModel:
         elif self.realise == "spacing":
             line = geometry.unequal_line(len(weights), len(weights) * design["spacing"], np.abs(weights))
             elements, weights = replace(elements, positions=np.pad(line, ((0, 0), (0, 1)))), np.ones(len(weights))
-        positions, numbers = elements.positions, range(1, len(weights) + 1)
+        numbers = range(1, len(weights) + 1)
         if "weight_1" in design or "phase_1" in design:
             weights = weights * [
                 design.get(f"weight_{n}", 1.0) * np.exp(1j * design.get(f"phase_{n}", 0.0)) for n in numbers
             ]
-        weights = weights * np.exp(
-            1j
-            * steering_phases(
-                positions, self.k if self.steering == "delay" else centre, self.direction, self.phase_bits
-            )
-        )
+        return elements, weights
+
+    def _wanted(self, positions: FloatArray, weights: ComplexArray) -> ComplexArray:
+        """What the feed is to deliver: `weights`, steered. Steering counts from the element furthest from the beam."""
+        centre, ahead = wavenumber(self.frequency), positions @ self.direction
+        ahead -= ahead.min()
+        weights = weights * np.exp(-1j * centre * ahead)
         if self.element == "dipole" and self.undo_coupling:
-            weights = dipoles.drive_voltages(
-                dipoles.impedance_matrix(positions[:, :2], centre), weights, dipoles.SELF_IMPEDANCE.conjugate()
-            )
-        feed = self._feed(positions, weights, design)
+            impedance = dipoles.impedance_matrix(positions[:, :2], centre)
+            weights = dipoles.drive_voltages(impedance, weights, dipoles.SELF_IMPEDANCE.conjugate())
+        sizes = np.abs(weights) if self.drives.amplitudes is None else self.drives.amplitudes
+        phases = np.angle(weights) if self.drives.phases is None else self.drives.phases
+        return sizes * np.exp(1j * (phases - (self.k - centre) * ahead * (self.steering == "delay")))
+
+    def _paths(self, positions: FloatArray, design: Design) -> FloatArray:
+        """The length of air between the feed's input and each element."""
+        if self.feed == "series":
+            return np.append(0, np.cumsum(np.linalg.norm(np.diff(positions, axis=0), axis=1)))
+        if self.feed == "space":
+            return np.hypot(np.hypot(*positions[:, :2].T), design.get("feed_distance", 0.0))
+        return np.zeros(len(positions))
+
+    def excite(self, design: Design) -> Excitation:
+        elements, weights = self._realised(design)
+        positions = elements.positions
+        weights, paths = self._wanted(positions, weights), self._paths(positions, design)
+        # A shifter makes the wanted phase and undoes its path's, and it is that sum which it rounds. The paths keep
+        # their lengths, so away from the design frequency their phase drifts.
+        shifts = np.angle(weights) + wavenumber(self.frequency) * paths
+        if self.phase_bits is not None and self.drives.phases is None:
+            step = 2 * np.pi / 2**self.phase_bits
+            shifts = step * np.floor(shifts / step + 0.5 + 1e-6)  # a phase halfway between two states goes up
+        feed = self._feed(positions, np.abs(weights), design)
+        feed = replace(feed, waves=np.abs(feed.waves) * np.exp(1j * (shifts - self.k * paths)))
         currents: ComplexArray = feed.waves * self.deviation.drive_error(len(weights))
         reflection = None
         if self.element == "dipole":
@@ -168,17 +208,22 @@ class ArrayModel:
             reflection = dipoles.active_reflection(impedance, currents)[np.abs(feed.waves) > 0]
         return Excitation(elements, feed, currents, reflection)
 
-    def _feed(self, positions: FloatArray, weights: ComplexArray, design: Design) -> feeds.Feed:
-        """A series feed's line and a horn's paths keep their lengths, so their phases drift with frequency."""
-        drift = self.k - wavenumber(self.frequency)
+    def _feed(self, positions: FloatArray, sizes: FloatArray, design: Design) -> feeds.Feed:
+        """How the feed shares out its power, for weights of these `sizes`."""
+        if not sizes.any():
+            raise ModelError("every element has a weight of zero")
         if self.feed == "series":
-            path = np.append(0, np.cumsum(np.linalg.norm(np.diff(positions, axis=0), axis=1)))
-            return feeds.series_feed(weights * np.exp(-1j * drift * path), self.max_coupling, self.feed_loss_db)
-        if self.feed == "space":
-            area = design["spacing"] * design.get("row_spacing", design["spacing"])
-            lit = feeds.space_feed(positions[:, :2], area, drift, design["feed_distance"], design["feed_exponent"])
-            return replace(lit, waves=lit.waves * np.exp(1j * np.angle(weights)) * 10 ** (-self.feed_loss_db / 20))
-        return feeds.parallel_feed(weights, self.feed_loss_db)
+            return feeds.series_feed(sizes, self.max_coupling, self.feed_loss_db)
+        if self.feed != "space":
+            return feeds.parallel_feed(sizes, self.feed_loss_db)
+        kept = 10 ** (-self.feed_loss_db / 20)
+        if self.drives.amplitudes is not None:
+            if (caught := float(sizes @ sizes) / kept**2) > 1 + 1e-6:
+                raise ModelError("the amplitudes of a space-fed array cannot hold more than the horn's unit power")
+            return feeds.Feed(sizes, max(1 - caught, 0.0))
+        area = design["spacing"] * design.get("row_spacing", design["spacing"])
+        lit = feeds.space_feed(positions[:, :2], area, self.k, design["feed_distance"], design["feed_exponent"])
+        return replace(lit, waves=lit.waves * kept)
 
     def _measure(self, design: Design) -> dict[str, float]:
         driven, k = self.excite(design), self.k
@@ -188,15 +233,16 @@ class ArrayModel:
             return np.abs(elements.field(currents, k, directions)) ** 2
 
         width = 2 * np.pi / (k * elements.size + np.pi)
-        aim, shaped = self.direction[: elements.dimensions], dict[str, float]()
+        aim, metrics = self.direction, dict[str, float]()
         if self.beam is not None:
-            aim, shaped = _shaped_metrics(power, self.beam, width)
-        lobes = find_lobes(power, aim, width)
-        on_target = lobes.peak if self.beam else float(power(aim[None])[0])
-        directivity = on_target / elements.mean_power(currents, k)
-        delivered, taper = feed.efficiency, on_target / float((np.abs(currents) ** 2).sum())
-        taper /= elements.best_power(k, aim)
-        heading, metrics = np.array([np.cos(self.scan_plane), np.sin(self.scan_plane)]), {}
+            aim, metrics = _shaped_metrics(power, self.beam, width)
+        lobes = measure_lobes(power, aim, width, elements.chart(self.heading), steered=self.beam is not None)
+        directivity = lobes.peak / elements.mean_power(currents, k)
+        delivered = feed.efficiency
+        taper = lobes.peak / (float((np.abs(currents) ** 2).sum()) * elements.best_power(k, lobes.direction))
+        if self.beam is None:
+            metrics["pointing_loss_db"] = max(-float(decibels(power(aim[None])[0] / lobes.peak)), 0.0)
+            metrics["pointing_error"] = pointing_error(power, lobes.direction, lobes.peak, aim, width)
         if driven.reflection is not None:
             sent = np.abs((feed.waves * self.deviation.drive_error(len(currents)))[np.abs(feed.waves) > 0]) ** 2
             delivered *= 1 - float(sent @ np.abs(driven.reflection) ** 2 / sent.sum())
@@ -212,14 +258,22 @@ class ArrayModel:
             "gain_dbi": float(decibels(directivity * delivered)),
             "peak_sll_db": float(decibels(lobes.peak_sidelobe)),
             "hpbw_deg": float(np.degrees(lobes.beamwidth)),
-            "beam_deg": float(np.degrees(np.arcsin(np.clip(lobes.direction @ heading[: len(aim)], -1, 1)))),
+            "hpbw_narrow_deg": float(np.degrees(lobes.principal_widths[0])),
+            "hpbw_wide_deg": float(np.degrees(lobes.principal_widths[1])),
+            "beam_deg": float(np.degrees(_signed_angle(lobes.direction, self.heading))),
             "element_count": len(currents),
             **metrics,
-            **shaped,
         }
 
     def evaluate(self, designs: Columns) -> dict[str, FloatArray]:
         return columns_of([self._measure(design) for design in rows_of(designs)])
+
+
+def _signed_angle(direction: FloatArray, heading: FloatArray) -> float:
+    """The angle from +z, negative on the side away from `heading`; across that plane, negative to its right."""
+    level = complex(*direction[:2]) / complex(*heading[:2])
+    side = level.real if abs(level.real) > 1e-3 * abs(level) else level.imag
+    return float(np.copysign(np.arctan2(abs(level), direction[2]), side)) + 0.0
 
 
 def _shaped_metrics(
@@ -238,4 +292,4 @@ def _shaped_metrics(
     sides = (-np.pi / 2, low - beam.transition), (high + beam.transition, np.pi / 2)
     outside = max((crests(power(span(*side)[:, None])).max() for side in sides if side[0] < side[1]), default=0.0)
     ripple = float(np.ptp(decibels(inside / beam.wanted()(u) ** 2)))
-    return u[[inside.argmax()]], {"ripple_db": ripple, "peak_sll_db": float(decibels(outside / inside.max()))}
+    return lifted(u[[inside.argmax()]]), {"ripple_db": ripple, "peak_sll_db": float(decibels(outside / inside.max()))}

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from slotwright.models.arrays.tapers import circular_taylor, taylor_parameter
-from slotwright.models.base import Columns, ComplexArray, Deviation, FloatArray, decibels, wavenumber
-from slotwright.models.lobes import crests, cut_lobes
+from slotwright.models.base import DESIGN_FAILURES, Columns, ComplexArray, Deviation, FloatArray, decibels, wavenumber
+from slotwright.models.pattern.cuts import crests, cut_lobes
 
 _SAMPLES_PER_LOBE = 16
 
@@ -62,6 +62,11 @@ class Aperture:
         It lies a quarter beyond the first null of the ideal pattern whose sidelobes all have that level.
         """
         return min(1.0, 1.25 * self.lobe_width * float(np.hypot(taylor_parameter(sll_db), 0.5)))
+
+
+def own_level(peak_sll_db: float) -> float:
+    """The level that sets the main lobe's edge where a study has no limit: the pattern's own, within reason."""
+    return min(max(peak_sll_db, -150.0), -17.6)  # no disc has a narrower beam than the evenly lit one
 
 
 @lru_cache(maxsize=16)
@@ -130,6 +135,7 @@ class TaperModel:
     permittivity: float = 1.0
     deviation: Deviation = field(default_factory=Deviation)
     batch_size = 100
+    failures = DESIGN_FAILURES
 
     def at(self, deviation: Deviation) -> Self:
         return replace(self, deviation=deviation)

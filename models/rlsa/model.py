@@ -6,8 +6,17 @@ from typing import Self
 
 import numpy as np
 
-from slotwright.models.base import Columns, Deviation, FloatArray, ModelError, axial_ratio_db, columns_of, decibels
-from slotwright.models.rlsa.aperture import TaperModel, taylor_amplitude
+from slotwright.models.base import (
+    DESIGN_FAILURES,
+    Columns,
+    Deviation,
+    FloatArray,
+    ModelError,
+    axial_ratio_db,
+    columns_of,
+    decibels,
+)
+from slotwright.models.rlsa.aperture import Aperture, TaperModel, own_level, taylor_amplitude
 from slotwright.models.rlsa.plate import Plate, Solution, solve
 from slotwright.models.rlsa.power import dissipated_power, rim_power
 from slotwright.models.rlsa.radiation import Radiation
@@ -23,6 +32,7 @@ class SpiralEstimate:
     taper: TaperModel
     pitches: tuple[float, ...]
     limits: tuple[float, ...]
+    failures = DESIGN_FAILURES
 
     def at(self, deviation: Deviation) -> Self:
         return replace(self, taper=self.taper.at(deviation))
@@ -44,6 +54,7 @@ class PlateModel:
     hand: int = 1
     edge: float | None = None
     deviation: Deviation = field(default_factory=Deviation)
+    failures = DESIGN_FAILURES
 
     def at(self, deviation: Deviation) -> Self:
         return replace(self, deviation=deviation)
@@ -69,14 +80,21 @@ class PlateModel:
             raise ModelError(
                 f"slots {first + 1} and {second + 1} touch or overlap, which the thin-slot model cannot analyse"
             )
-        return columns_of([plate_metrics(solve(plate), self.hand, self.edge) | {"min_wall_mm": wall * 1e3}])
+        metal = {"min_wall_mm": wall * 1e3, "rim_margin_mm": (plate.radius - plate.slots.reach) * 1e3}
+        return columns_of([plate_metrics(solve(plate), self.hand, self.edge) | metal])
 
 
 def plate_metrics(solution: Solution, hand: int, edge: float | None) -> dict[str, float]:
-    """`power_balance` is the sum of radiated, reflected, rim and dissipated power, each by its own route."""
+    """`power_balance` is the sum of radiated, reflected, rim and dissipated power, each by its own route.
+
+    With no `edge`, the main lobe's edge is the one that goes with the pattern's own peak sidelobe.
+    """
     plate, radiation = solution.plate, Radiation(solution)
-    lobes = radiation.lobes(hand, edge)
-    co, cross = (complex(radiation.field(np.zeros(2), side)) for side in (hand, -hand))
+    disc = Aperture(plate.guide.frequency, plate.radius, 0.0)
+    lobes = radiation.lobes(hand, edge or (lambda sidelobe: disc.main_lobe_edge(own_level(float(decibels(sidelobe))))))
+    on_axis = float(radiation.gain(np.zeros(2), hand)) / lobes.peak
+    purity_at = np.zeros(2) if on_axis > 0.5 else lobes.direction[:2]
+    co, cross = (complex(radiation.field(purity_at, side)) for side in (hand, -hand))
     radiated, rim, heat = radiation.radiated_power(), rim_power(solution, radiation), dissipated_power(solution)
     balance = radiated + rim + heat + abs(solution.reflection) ** 2
     if not abs(balance - 1) < _WORST_BALANCE:
@@ -92,8 +110,11 @@ def plate_metrics(solution: Solution, hand: int, edge: float | None) -> dict[str
         "gain_dbi": float(decibels(lobes.peak)),
         "peak_sll_db": float(decibels(lobes.peak_sidelobe)),
         "first_sll_db": float(decibels(lobes.first_sidelobe)),
-        **({} if edge is None else {"beyond_edge_db": float(decibels(lobes.beyond_edge))}),
+        "beyond_edge_db": float(decibels(lobes.beyond_edge)),
         "hpbw_deg": float(np.degrees(lobes.beamwidth)),
+        "hpbw_narrow_deg": float(np.degrees(lobes.principal_widths[0])),
+        "hpbw_wide_deg": float(np.degrees(lobes.principal_widths[1])),
+        "beam_deg": float(np.degrees(np.arctan2(np.hypot(*lobes.direction[:2]), lobes.direction[2]))),
         "xpd_db": float(decibels(abs(co) ** 2) - decibels(abs(cross) ** 2)),
         "axial_ratio_db": axial_ratio_db(co, cross),
         "reflection_db": float(decibels(abs(solution.reflection) ** 2)),

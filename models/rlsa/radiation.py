@@ -1,13 +1,14 @@
 """What a solved plate radiates. `hand` is +1 where right-hand circular is the co-polarisation, and −1 for left."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import ndimage
 
 from slotwright.models.base import ComplexArray, FloatArray
 from slotwright.models.farfield import array_factor, array_factor_grid, hemisphere
-from slotwright.models.lobes import Lobes, find_lobes
+from slotwright.models.pattern.charts import UP
+from slotwright.models.pattern.lobes import Edge, Lobes, in_front, measure_lobes
 from slotwright.models.rlsa.basis import sample_points
 from slotwright.models.rlsa.plate import Solution
 
@@ -61,9 +62,9 @@ class Radiation:
         phi = np.linspace(0, 2 * np.pi, 360, endpoint=False)
         return self.gain(np.sin(theta)[:, None, None] * np.column_stack([np.cos(phi), np.sin(phi)]), hand).max(axis=1)
 
-    def lobes(self, hand: int, edge: float | None = None) -> Lobes:
-        """The co-polar lobes, about the beam nearest the axis."""
-        return find_lobes(lambda directions: self.gain(directions, hand), np.zeros(2), self.lobe_width, edge)
+    def lobes(self, hand: int, edge: Edge | None = None) -> Lobes:
+        """The co-polar lobes, about the strongest beam; `edge` counts from the axis."""
+        return measure_lobes(in_front(partial(self.gain, hand=hand)), UP, self.lobe_width, edge=edge)
 
     def radiated_power(self) -> float:
         """From the far field, both hands, over the hemisphere."""

@@ -89,6 +89,22 @@ class Slots:
         half = self.table[:, 3:].T / 2
         return np.hypot(*np.maximum(local - half, 0)), np.hypot(*(local + half))
 
+    @property
+    def reach(self) -> float:
+        """How far from the feed the furthest corner lies."""
+        return float(self.radial_extent()[1].max())
+
+    def within(self, radius: float) -> Self:
+        """With the slots that reach beyond `radius` cut back at their outer end, or left out if little would remain."""
+        table = self.table.copy()
+        outward = self.axes * np.sign((self.centres * self.axes).sum(axis=1))[:, None]
+        for _ in range(40):
+            beyond = Slots(table).radial_extent()[1] > radius
+            cut = 0.01 * self.lengths * beyond
+            table[:, 3] -= cut
+            table[:, :2] -= outward * cut[:, None] / 2
+        return replace(self, table=table[Slots(table).radial_extent()[1] <= radius])
+
 
 def walls(first: FloatArray, second: FloatArray) -> FloatArray:
     """The metal between slots, row by row of two tables; negative by the depth of an overlap."""

@@ -8,8 +8,12 @@ from slotwright.models.rlsa.pairs import PairFamily
 from slotwright.models.rlsa.slots import Slots, walls
 
 
-def spiral(family: PairFamily, radii: FloatArray, coupling: FloatArray, min_wall: float, hand: int = 1) -> Slots:
-    """Pairs that leak `coupling` (Np/m) at `radii`, all in phase, wholly between the first radius and the last.
+def spiral(
+    family: PairFamily, radii: FloatArray, coupling: FloatArray, min_wall: float, hand: int = 1, rim_margin: float = 0.0
+) -> Slots:
+    """Pairs that leak `coupling` (Np/m) at `radii`, all in phase, between the first radius and the last.
+
+    `min_wall` of metal is left between slots, and `rim_margin` within the last radius.
 
     A pair's circular wave turns in phase with its azimuth, so the spiral is the line where the azimuth makes up for
     the guided wave's delay, the slots' own share in that delay, and the pair's phase.
@@ -33,7 +37,9 @@ def spiral(family: PairFamily, radii: FloatArray, coupling: FloatArray, min_wall
     slots = Slots(table[np.argsort(table[:, 5]), :5])
     inner, outer = slots.radial_extent()
     spare = family.width / 50
-    slots = slots.select((inner > max(radii[0], family.period[0] / 2) + spare) & (outer < radii[-1] - spare))
+    slots = slots.select(
+        (inner > max(radii[0], family.period[0] / 2) + spare) & (outer < radii[-1] - rim_margin - spare)
+    )
     if len(slots) < 2:
         raise ModelError("no slot pair fits between the blocked centre and the rim")
     slots = _keep_walls(slots, min_wall + spare)

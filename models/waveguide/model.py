@@ -8,7 +8,16 @@ from typing import Self
 import numpy as np
 from scipy.spatial import cKDTree
 
-from slotwright.models.base import Columns, Deviation, FloatArray, ModelError, columns_of, rows_of, wavenumber
+from slotwright.models.base import (
+    DESIGN_FAILURES,
+    Columns,
+    Deviation,
+    FloatArray,
+    ModelError,
+    columns_of,
+    rows_of,
+    wavenumber,
+)
 from slotwright.models.waveguide.apertures import Opening, gap_floors, stub_places
 from slotwright.models.waveguide.network import MODES, Network, solve
 from slotwright.models.waveguide.radiation import Scan, scan_metrics
@@ -39,6 +48,7 @@ class WaveguideModel:
     modes: int = MODES
     deviation: Deviation = field(default_factory=Deviation)
     batch_size = 2
+    failures = DESIGN_FAILURES
 
     def at(self, deviation: Deviation) -> Self:
         return replace(self, deviation=deviation)
@@ -102,4 +112,4 @@ class WaveguideModel:
         return solve(self.openings(design), self.k, self.modes)
 
     def evaluate(self, designs: Columns) -> dict[str, FloatArray]:
-        return columns_of([scan_metrics(self.network(design), self.scan, self.pitch) for design in rows_of(designs)])
+        return columns_of([scan_metrics(self.network(design), self.scan) for design in rows_of(designs)])

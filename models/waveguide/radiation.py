@@ -5,10 +5,16 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from slotwright.models.arrays.axes import lattice_cell, line_axis
 from slotwright.models.base import FLOOR_DB, ComplexArray, FloatArray, decibels
 from slotwright.models.farfield import array_factor, hemisphere
-from slotwright.models.lobes import crests, cut_lobes, find_lobes
+from slotwright.models.pattern.charts import lifted
+from slotwright.models.pattern.cuts import crests, sidelobes_about
+from slotwright.models.pattern.lobes import in_front, measure_lobes
 from slotwright.models.waveguide.network import Coupling, Network, linear_weights
+
+_NEAR_BEAM = 0.75
+"""The share of the way to a grating lobe within which a level does not count against `grating_margin_db`."""
 
 
 @dataclass(frozen=True)
@@ -75,16 +81,24 @@ def _highest_beyond(power: FloatArray, sines: FloatArray, beam: FloatArray, apar
 
 
 @lru_cache(maxsize=6)
-def _line_view(coupling: Coupling, scan: Scan) -> tuple[FloatArray, ComplexArray]:
-    """Direction cosines along a line array, and the far-field matrix on the cone of each.
+def _lattice(coupling: Coupling, scan: Scan) -> tuple[FloatArray | None, FloatArray]:
+    """The driven guides' axis if they form a line, and the matrix that is 1 long at the edge of the beam's surround."""
+    centres = coupling.centres[np.unique(coupling.owner[coupling.ports])]
+    axis = line_axis(centres, slack=1e-3) if len(centres) > 1 else scan.heading
+    return axis, lattice_cell(centres) * coupling.k / (2 * np.pi * _NEAR_BEAM)
+
+
+@lru_cache(maxsize=6)
+def _line_view(coupling: Coupling, scan: Scan, axis: tuple[float, float]) -> tuple[FloatArray, ComplexArray]:
+    """Direction cosines along a line array's `axis`, and the far-field matrix on the cone of each.
 
     A line in its E-plane is strongest in that plane; any other is sampled around the cone too.
     """
     sines = np.linspace(-1, 1, 2 * int(max(60, 16 / _lobe_width(coupling))) + 1)
-    in_e_plane = abs(np.cos(scan.plane)) < 1e-9 and not coupling.along_x.any()
+    in_e_plane = abs(axis[0]) < 1e-9 and not coupling.along_x.any()
     around = np.zeros(1) if in_e_plane else np.sin(np.linspace(-np.pi / 2, np.pi / 2, 13))
-    sideways = np.outer(np.sqrt(1 - sines**2), around)[..., None] * scan.heading[::-1] * [-1, 1]
-    directions = (np.outer(sines, scan.heading)[:, None] + sideways).reshape(-1, 2)
+    sideways = np.outer(np.sqrt(1 - sines**2), around)[..., None] * [-axis[1], axis[0]]
+    directions = (np.outer(sines, axis)[:, None] + sideways).reshape(-1, 2)
     parts = np.array_split(directions, len(directions) // 1000 + 1)
     return sines, np.vstack([coupling.far_field(part, scan.polarization)[0].astype(np.complex64) for part in parts])
 
@@ -96,43 +110,40 @@ def _beam_view(coupling: Coupling, scan: Scan) -> tuple[FloatArray, ComplexArray
     return angles, scan.drives(coupling, angles), coupling.far_field(scan.directions(angles), scan.polarization)[0]
 
 
-def _line_levels(network: Network, scan: Scan, apart: float) -> tuple[float, float]:
+def _line_levels(network: Network, scan: Scan, axis: FloatArray, surround: FloatArray) -> tuple[float, float]:
     """The worst level away from the beam, and the worst sidelobe, as ratios to the beam's peak."""
     angles, drives, _ = _beam_view(network.coupling, scan)
-    sines, matrix = _line_view(network.coupling, scan)
+    sines, matrix = _line_view(network.coupling, scan, (axis[0], axis[1]))
     elements = matrix @ network.voltages.astype(np.complex64)
     power = (np.abs(drives @ elements.T) ** 2).reshape(len(angles), len(sines), -1).max(axis=2)
-    near = np.abs(sines - np.sin(angles)[:, None]) <= _lobe_width(network.coupling)
-    raised = np.where(near, crests(power), 0)
-    top, peak = raised.argmax(axis=1), raised.max(axis=1)
-    outward = np.clip(top[:, None] + np.array([1, -1])[:, None, None] * np.arange(len(sines)), 0, len(sines) - 1)
-    cuts = cut_lobes(power[np.arange(len(angles))[:, None], outward].reshape(-1, len(sines)))
-    sidelobe = cuts.peak_sidelobe.reshape(2, -1).max(axis=0)
-    return float((_highest_beyond(power, sines, np.sin(angles), apart) / peak).max()), float((sidelobe / peak).max())
+    beams, apart = scan.directions(angles) @ axis, 1 / max(float(np.linalg.norm(surround @ axis)), 1e-9)
+    raised = np.where(np.abs(sines - beams[:, None]) <= _lobe_width(network.coupling), crests(power), 0)
+    peak, sidelobe = raised.max(axis=1), sidelobes_about(power, raised.argmax(axis=1))
+    return float((_highest_beyond(power, sines, beams, apart) / peak).max()), float((sidelobe / peak).max())
 
 
-def _planar_levels(network: Network, scan: Scan, apart: float) -> tuple[float, float]:
+def _planar_levels(network: Network, scan: Scan, surround: FloatArray) -> tuple[float, float]:
     """The same over the hemisphere, at scan angles at most 15° apart."""
 
     def gain(drive: ComplexArray, directions: FloatArray) -> FloatArray:
         return np.abs(field(network, drive, directions, scan.polarization)[0]) ** 2
 
-    angles = scan.angles(np.radians(15))
+    angles, width = scan.angles(np.radians(15)), _lobe_width(network.coupling)
     found = [
-        find_lobes(partial(gain, drive), beam, _lobe_width(network.coupling), apart)
-        for drive, beam in zip(scan.drives(network.coupling, angles), scan.directions(angles), strict=True)
+        measure_lobes(in_front(partial(gain, drive)), aim, width, edge=surround, steered=True)
+        for drive, aim in zip(scan.drives(network.coupling, angles), lifted(scan.directions(angles)), strict=True)
     ]
     return max(lobes.beyond_edge for lobes in found), max(lobes.peak_sidelobe for lobes in found)
 
 
-def scan_metrics(network: Network, scan: Scan, pitch: float) -> dict[str, float]:
-    """The worst of each figure over the scan range."""
-    coupling = network.coupling
-    _, drives, rows = _beam_view(coupling, scan)
+def scan_metrics(network: Network, scan: Scan) -> dict[str, float]:
+    """The worst of each figure over the scan range. The beam is the lobe that the drive steers, even if it is blind."""
+    _, drives, rows = _beam_view(network.coupling, scan)
     gain = np.abs(((rows @ network.voltages) * drives).sum(axis=1)) ** 2
-    across = coupling.centres[coupling.owner[coupling.ports]] @ (scan.heading[::-1] * [-1, 1])
-    levels = _line_levels if np.ptp(across) < 1e-6 else _planar_levels
-    grating, sidelobe = levels(network, scan, 0.75 * 2 * np.pi / (coupling.k * pitch))
+    axis, surround = _lattice(network.coupling, scan)
+    grating, sidelobe = (
+        _planar_levels(network, scan, surround) if axis is None else _line_levels(network, scan, axis, surround)
+    )
     return {
         "min_scan_gain_dbi": float(decibels(gain.min())),
         "scan_ripple_db": float(np.ptp(decibels(gain))),

@@ -4,6 +4,7 @@ import codecs
 import json
 import os
 import re
+import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -75,13 +76,42 @@ def write_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
                     file.write(content.encode(errors="replace") if isinstance(content, str) else content)
                     file.flush()
                     os.fsync(file.fileno())
-        for name, draft in drafts.items():
-            with writing(folder / name):
-                draft.replace(folder / name)
+        _replace_all({draft: folder / name for name, draft in drafts.items()})
     finally:
         for draft in drafts.values():
             with suppress(OSError):
                 draft.unlink()
+
+
+def _replace_all(places: Mapping[Path, Path]) -> None:
+    """Move each draft to its place, or else none: Windows refuses to replace a file that a spreadsheet has open."""
+    spares = {
+        place: draft.with_suffix(".old") for draft, place in places.items() if len(places) > 1 and place.is_file()
+    }
+    placed = []
+    try:
+        for draft, place in places.items():
+            with writing(place):
+                if place in spares:
+                    spares[place].unlink(missing_ok=True)
+                    try:
+                        os.link(place, spares[place])
+                    except OSError:  # not every file system has links
+                        shutil.copy2(place, spares[place])
+                draft.replace(place)
+            placed.append(place)
+    except RunError:
+        for place in placed:
+            with suppress(OSError):
+                if place in spares:
+                    spares[place].replace(place)
+                else:
+                    place.unlink()
+        raise
+    finally:
+        for spare in spares.values():
+            with suppress(OSError):
+                spare.unlink()
 
 
 def json_text(content: Mapping[str, Any]) -> str:

@@ -6,12 +6,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from slotwright.models.arrays.model import Drives
 from slotwright.models.base import ComplexArray, FloatArray, decibels, rows_of
 from slotwright.models.rlsa.slots import Slots
 from slotwright.models.waveguide.apertures import Opening
 from slotwright.studies.errors import InputError
-from slotwright.studies.files.dxf import dxf_text, read_plate
+from slotwright.studies.files.dxf import dxf_text
+from slotwright.studies.files.reading import Placement, Reading
 from slotwright.studies.files.tables import csv_text, read_table
+from slotwright.studies.units import unit_factor
 
 if TYPE_CHECKING:
     from slotwright.models.rlsa.pairs import PairFamily
@@ -19,16 +22,25 @@ if TYPE_CHECKING:
 MOST_SLOTS = 60_000
 MOST_APERTURES = 2_000
 MOST_ELEMENTS = 10_000
+_POSITION_COLUMNS = dict.fromkeys("xyz", "length") | dict.fromkeys(("nx", "ny", "nz"), "number")
 _SLOT_COLUMNS = {"x": "length", "y": "length", "angle": "angle", "length": "length", "width": "length"}
 
 
-def read_slots(path: Path, diameter: float, wavelengths: Mapping[str, float]) -> tuple[Slots, list[str]]:
-    """From CSV or DXF, with notes on what was assumed."""
+def read_slots(
+    path: Path, diameter: float, wavelengths: Mapping[str, float], placement: Placement | None = None
+) -> tuple[Slots, Reading]:
+    """From a table or a DXF drawing of a plate about `diameter` across; a drawing needs the wavelength `lambda_g`."""
+    placement = placement or Placement()
     if path.suffix.lower() == ".dxf":
-        table, notes = read_plate(path, diameter, MOST_SLOTS)
-        return Slots(table), notes
-    rows = read_table(path, _SLOT_COLUMNS, list(_SLOT_COLUMNS), MOST_SLOTS, wavelengths)
-    return Slots(np.array([[row[name] for name in _SLOT_COLUMNS] for row in rows])), []
+        from slotwright.studies.files.drawing.plate import read_plate
+
+        rows, reading = read_plate(path, diameter, wavelengths["lambda_g"], MOST_SLOTS, placement)
+        return Slots(rows), reading
+    table = read_table(path, _SLOT_COLUMNS, list(_SLOT_COLUMNS), MOST_SLOTS, wavelengths, placement.unit)
+    rows = np.array([[row[name] for name in _SLOT_COLUMNS] for row in table.rows])
+    if (feed := placement.feed(unit_factor(table.units["x"], "length", wavelengths) or 1e-3)) is not None:
+        rows[:, :2] -= feed
+    return Slots(rows), table.reading(path, "slots")
 
 
 def slots_csv(slots: Slots) -> str:
@@ -59,15 +71,16 @@ def cell_csv(family: "PairFamily") -> str:
     return csv_text(rows_of(columns))
 
 
-def read_apertures(path: Path, wavelengths: Mapping[str, float]) -> tuple[Opening, ...]:
+def read_apertures(
+    path: Path, wavelengths: Mapping[str, float], unit: float | None = None
+) -> tuple[tuple[Opening, ...], Reading]:
     columns = dict.fromkeys(("x", "y", "width", "height", "depth"), "length") | {
         "role": "text",
         "permittivity": "number",
     }
     openings = []
-    for number, row in enumerate(
-        read_table(path, columns, ["x", "y", "width", "height"], MOST_APERTURES, wavelengths), 1
-    ):
+    table = read_table(path, columns, ["x", "y", "width", "height"], MOST_APERTURES, wavelengths, unit)
+    for number, row in enumerate(table.rows, 1):
         if row.get("depth") and not {"role", "permittivity"} & set(row):
             raise InputError(f"{path}: aperture {number} has a depth and no role; say whether it is driven or short")
         role = row.pop("role", "driven")
@@ -76,7 +89,7 @@ def read_apertures(path: Path, wavelengths: Mapping[str, float]) -> tuple[Openin
         if role == "short" and "depth" not in row:
             raise InputError(f"{path}: aperture {number} is a short, and needs a depth")
         openings.append(Opening(driven=role == "driven", **row))
-    return tuple(openings)
+    return tuple(openings), table.reading(path, "apertures")
 
 
 def aperture_files(openings: Sequence[Opening]) -> dict[str, str]:
@@ -106,11 +119,27 @@ def touchstone_file(frequencies: Sequence[float], scattering: Sequence[ComplexAr
     return {f"array.s{network.nports}p": network.write_touchstone(return_string=True, skrf_comment=False, form="ri")}
 
 
-def read_positions(path: Path, wavelengths: Mapping[str, float]) -> tuple[FloatArray, FloatArray | None]:
+def read_drives(path: Path, wavelengths: Mapping[str, float], unit: float | None = None) -> tuple[Drives, Reading]:
+    """The `amplitude` and `phase` columns of a table of elements, where it has them; an amplitude may be in dB."""
+    columns = _POSITION_COLUMNS | {"amplitude": "amplitude", "phase": "angle", "coupling": "text"}
+    table = read_table(path, columns, ["x"], MOST_ELEMENTS, wavelengths, unit)
+    found: dict[str, FloatArray] = {}
+    for name in table.units.keys() & {"amplitude", "phase"}:
+        if missing := [number for number, row in enumerate(table.rows, 1) if name not in row]:
+            raise InputError(f"{path}: element {missing[0]} has no {name}")
+        found[name] = np.array([row[name] for row in table.rows])
+    if table.units.get("amplitude") == "db":
+        found["amplitude"] = 10 ** (found["amplitude"] / 20)
+    return Drives(found.get("amplitude"), found.get("phase")), table.reading(path, "elements")
+
+
+def read_positions(
+    path: Path, wavelengths: Mapping[str, float], unit: float | None = None
+) -> tuple[FloatArray, FloatArray | None, Reading]:
     """Elements' positions (n, 3), and their unit normals if the file has `nx`, `ny` or `nz`."""
-    columns = dict.fromkeys("xyz", "length") | dict.fromkeys(("nx", "ny", "nz"), "number")
-    rows = read_table(path, columns, ["x"], MOST_ELEMENTS, wavelengths)
-    table = np.array([[row.get(name, 0.0) for name in columns] for row in rows])
+    read = read_table(path, _POSITION_COLUMNS, ["x"], MOST_ELEMENTS, wavelengths, unit)
+    table = np.array([[row.get(name, 0.0) for name in _POSITION_COLUMNS] for row in read.rows])
+    reading = read.reading(path, "elements")
     first = np.unique(table[:, :3] + 0.0, axis=0, return_index=True)[1]
     if len(first) < len(table):
         raise InputError(
@@ -118,7 +147,7 @@ def read_positions(path: Path, wavelengths: Mapping[str, float]) -> tuple[FloatA
         )
     sizes = np.linalg.norm(table[:, 3:], axis=1)
     if not sizes.any():
-        return table[:, :3], None
+        return table[:, :3], None, reading
     if not sizes.all():
         raise InputError(f"{path}: element {sizes.argmin() + 1} has no normal, though others have")
-    return table[:, :3], table[:, 3:] / sizes[:, None]
+    return table[:, :3], table[:, 3:] / sizes[:, None], reading

@@ -1,15 +1,19 @@
 """`kind = "rlsa-aperture"`."""
 
+import math
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from slotwright.models.base import columns_of, rows_of
-from slotwright.models.rlsa.aperture import TaperModel, power_budget, six_step_baseline, taylor_amplitude
+from slotwright.models.base import Deviation, ModelError, columns_of, rows_of
+from slotwright.models.rlsa.aperture import TaperModel, own_level, power_budget, six_step_baseline, taylor_amplitude
 from slotwright.optimize.convex import aperture_bound
 from slotwright.optimize.runner import Runner
+from slotwright.studies.errors import InputError, computing
 from slotwright.studies.files.tables import csv_text
 from slotwright.studies.kinds.base import Exhibits, Outcome
 from slotwright.studies.kinds.disc import APERTURE_METRICS, DiscKind
@@ -32,7 +36,7 @@ class ApertureKind(DiscKind):
     def _has_limit(self) -> Self:
         if self.max_coupling is None:
             if not (self.guide_height and self.permittivity and self.slot_width):
-                raise ValueError(
+                raise InputError(
                     "antenna.max_coupling is missing; give it, or guide_height, "
                     "permittivity and slot_width to compute it"
                 )
@@ -46,14 +50,29 @@ class ApertureKind(DiscKind):
         from slotwright.models.rlsa.pairs import pair_family
 
         width = self.slot_width or 0.0
-        return pair_family(self.guide, self.pair_pitch or 0.6 * self.guide.wavelength, width, width / 4).max_coupling
+        with computing(ModelError):
+            return pair_family(self.guide, self.pair_pitch or self._usual_pitch, width, width / 4).max_coupling
+
+    @property
+    def _usual_pitch(self) -> float:
+        return 0.6 * self.guide.wavelength
+
+    def implied_keys(self) -> set[str]:
+        usual = self.guide_height and self.pair_pitch and math.isclose(self.pair_pitch, self._usual_pitch)
+        return super().implied_keys() | ({"pair_pitch"} if usual else set())
+
+    def cautions(self, study: Study, outcome: Outcome, metrics: Mapping[str, float], at: Deviation) -> list[str]:
+        if "beyond_edge_db" in metrics:
+            return self.widened(study, metrics, metrics["beyond_edge_db"])
+        model = replace(self.model(study), edge=self.edge(own_level(metrics["peak_sll_db"]))).at(at)
+        return self.widened(study, metrics, model.evaluate(columns_of([dict(outcome.variables)]))["beyond_edge_db"][0])
 
     def metrics(self) -> list[str]:
         return APERTURE_METRICS
 
     def completed(self, study: Study) -> Study:
         if study.tolerances and (study.tolerances.band or study.tolerances.bounds) and self.permittivity is None:
-            raise ValueError("antenna.permittivity is needed for tolerances.band and tolerances.permittivity")
+            raise InputError("antenna.permittivity is needed for tolerances.band and tolerances.permittivity")
         return super().completed(study)
 
     def model(self, study: Study) -> TaperModel:

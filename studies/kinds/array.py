@@ -1,6 +1,7 @@
 """`kind = "array"`."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -8,13 +9,16 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, ValidationInfo, model_validator
 
-from slotwright.models.arrays.model import ArrayModel, Beam
-from slotwright.models.base import LIGHT_SPEED, FloatArray, rows_of, wavenumber
+from slotwright.models.arrays.model import ArrayModel, Beam, Drives
+from slotwright.models.base import LIGHT_SPEED, Deviation, FloatArray, rows_of, wavenumber
 from slotwright.optimize.convex_taper import ConvexTaper
+from slotwright.optimize.problem import Constraint
 from slotwright.optimize.runner import Runner
-from slotwright.studies.files.layouts import MOST_ELEMENTS, read_positions
+from slotwright.studies.errors import InputError
+from slotwright.studies.files.layouts import MOST_ELEMENTS, read_drives, read_positions
+from slotwright.studies.files.reading import Placement, Reading
 from slotwright.studies.files.tables import csv_text
-from slotwright.studies.kinds.base import Exhibits, Kind, Outcome, Parameter, fixed_values
+from slotwright.studies.kinds.base import Exhibits, Kind, Outcome, Parameter, WarmStart, fixed_values
 from slotwright.studies.report.array import array_figures
 from slotwright.studies.schema import (
     LENGTH,
@@ -32,6 +36,7 @@ from slotwright.studies.study import Study
 
 _MOST_DIPOLES = 2_500
 _MOST_CONVEX = 400
+_MOVE_THE_BEAM = {"spacing", "row_spacing", "phase", "weight"}
 _LEVELLED = ("chebyshev", "taylor", "discrete-taylor", "circular-taylor", "convex")
 Taper = Literal[
     "uniform", "chebyshev", "taylor", "discrete-taylor", "circular-taylor", "fourier", "woodward-lawson", "convex"
@@ -48,7 +53,7 @@ class BeamSection(Section):
     def _is_a_shape(self) -> Self:
         wanted = len(self.levels_db) if self.shape == "table" else 2
         if len(self.angles) != wanted or wanted < 2 or (np.diff(self.angles) <= 0).any():
-            raise ValueError("angles must rise: two of them, or for a table one for each of levels_db")
+            raise InputError("angles must rise: two of them, or for a table one for each of levels_db")
         Beam(**self.model_dump()).wanted()
         return self
 
@@ -76,7 +81,10 @@ class ArrayKind(Kind):
     feed_loss_db: Annotated[float, Quantity("level", 0, 10).field] = 0.0
     undo_coupling: bool = False
     _given: tuple[FloatArray, FloatArray | None] | None = None
+    _drives: Drives = Drives()
+    _reading: Reading = Reading()
 
+    revision: ClassVar[int] = 2
     errors: ClassVar[tuple[str, ...]] = ("amplitude", "phase")
     leaves_out: ClassVar[str] = (
         "Only dipoles couple, as thin wires with sinusoidal currents and no ground plane. Dividers and shifters are "
@@ -87,9 +95,10 @@ class ArrayKind(Kind):
     def _is_an_array(self, info: ValidationInfo) -> Self:
         context: Any = info.context
         if self.file:
-            self._given = read_positions(self.file, context)
+            positions, normals, self._reading = read_positions(self.file, context)
+            self._given = positions, normals
         elif len(self.count) != (2 if self.is_grid else 1):
-            raise ValueError(
+            raise InputError(
                 "antenna.count takes one number for a line or an arc, and [along x, "
                 'along y] for layout = "rectangular" or "triangular"'
             )
@@ -130,7 +139,9 @@ class ArrayKind(Kind):
             (self.realise == "spacing" and not straight, 'realise = "spacing" needs a line'),
             (self.nulls and self.taper != "convex", 'nulls need taper = "convex"'),
             (
-                self.feed == "space" and (not self.is_grid or self._given or self.taper != "uniform"),
+                self.feed == "space"
+                and self._drives.amplitudes is None
+                and (not self.is_grid or self._given or self.taper != "uniform"),
                 'feed = "space" needs a grid, and sets the taper itself',
             ),
             (self.max_coupling < 1 and self.feed != "series", 'max_coupling needs feed = "series"'),
@@ -141,10 +152,10 @@ class ArrayKind(Kind):
             ),
         ):
             if broken:
-                raise ValueError(f"antenna.{message}")
+                raise InputError(f"antenna.{message}")
 
-    def identity(self) -> object:
-        return super().identity(), [part.tolist() for part in self._given or () if part is not None]
+    def layout_content(self) -> object:
+        return [part.tolist() for part in self._given or () if part is not None]
 
     def parameters(self) -> dict[str, Parameter]:
         wavelength = LIGHT_SPEED / self.frequency
@@ -183,6 +194,8 @@ class ArrayKind(Kind):
             "gain_dbi",
             "peak_sll_db",
             "hpbw_deg",
+            "hpbw_narrow_deg",
+            "hpbw_wide_deg",
             "beam_deg",
             "element_count",
         ]
@@ -190,20 +203,38 @@ class ArrayKind(Kind):
             "max_active_reflection_db": self.element == "dipole",
             "max_coupling": self.feed == "series",
             "ripple_db": self.beam,
+            "pointing_loss_db": not self.beam,
+            "pointing_error": not self.beam,
         }
         return names + [name for name, applies in extras.items() if applies]
 
     def completed(self, study: Study) -> Study:
         top = {variable.name: variable.top for variable in study.variables}
         for name in ("main_lobe_edge", "feed_distance"):
-            if name in self.parameters() and name not in top:
-                raise ValueError(f"variables.{name} is missing")
+            if name in self.parameters() and name not in top and self._drives.amplitudes is None:
+                raise InputError(f"variables.{name} is missing")
         elements = self.model(study).elements(top)
-        simple_line = not elements.positions[:, 1:].any() and elements.normals is None and self.element != "dipole"
-        size, most = elements.size * self.frequency / LIGHT_SPEED, 20_000 if simple_line else 200
+        size, most = elements.size * self.frequency / LIGHT_SPEED, 20_000 if elements.is_simple_line else 200
         if size > most:
-            raise ValueError(f"the array is {size:.4g} wavelengths across, over the limit of {most}")
-        return study
+            raise InputError(f"the array is {size:.4g} wavelengths across, over the limit of {most}")
+        return self._held_to_scan(study)
+
+    def _held_to_scan(self, study: Study) -> Study:
+        """Figures are those of the strongest beam, so a search that could move it must keep it at `scan`."""
+        free = {v.name.rstrip("_0123456789") for v in study.variables if v.top > v.low}
+        by_hand = "phase" not in free and any(v.name.startswith("phase_") for v in study.variables)
+        named = {aim.metric for aim in study.objectives} | {limit.metric for limit in study.constraints}
+        if self.beam or by_hand or named & {"beam_deg", "pointing_error"} or not free & _MOVE_THE_BEAM:
+            return study
+        return replace(study, constraints=[*study.constraints, Constraint("pointing_error", high=1.0)])
+
+    def cautions(self, study: Study, outcome: Outcome, metrics: Mapping[str, float], at: Deviation) -> list[str]:
+        if metrics.get("pointing_error", 0) <= 1:
+            return []
+        return [
+            f"the beam lies {abs(metrics['beam_deg']):.3g}° from the normal, away from antenna.scan, where the level "
+            f"is {metrics['pointing_loss_db']:.3g} dB lower; every figure is that of the beam where it is"
+        ]
 
     def model(self, study: Study) -> ArrayModel:
         plain = self.model_dump(exclude={"kind", "count", "arc_radius", "file", "beam", "nulls"})
@@ -212,6 +243,7 @@ class ArrayKind(Kind):
             **plain,
             count=(count[0], count[1]),
             given=self._given,
+            drives=self._drives,
             arc_radius=self.arc_radius or 0.0,
             beam=Beam(**self.beam.model_dump()) if self.beam else None,
         )
@@ -229,16 +261,37 @@ class ArrayKind(Kind):
         }
         return [untouched] if untouched else []
 
-    def fixed(self, study: Study, layout: Path | None) -> Outcome:
+    def design(self, study: Study, runner: Runner, earlier: WarmStart) -> Outcome:
+        return replace(super().design(study, runner, earlier), reading=self._reading)
+
+    def fixed(self, study: Study, layout: Path | None, placement: Placement) -> Outcome:
+        """A layout is taken as built: it is not thinned or spaced again, and its own drives replace the study's."""
         if layout is None:
-            return Outcome(self.model(study), fixed_values(study))
-        placed = self.model_copy()
-        placed._given = read_positions(layout, study.wavelengths)
+            return Outcome(self.model(study), fixed_values(study), reading=self._reading)
+        if placement.feed_at:
+            raise InputError('--feed-at applies only to kind = "rlsa"')
+        drives, reading = read_drives(layout, study.wavelengths, placement.unit)
+        has_taper = drives.amplitudes is not None or self.realise != "amplitude"
+        # Phases that the file lacks may be the taper's own, as they are for a shaped beam.
+        plain = has_taper and (drives.phases is not None or self.realise != "amplitude")
+        placed = self.model_copy(update={"realise": "amplitude"} | ({"taper": "uniform", "nulls": ()} if plain else {}))
+        placed._given, placed._drives = read_positions(layout, study.wavelengths, placement.unit)[:2], drives
         placed._check()
-        study = placed.completed(
-            replace(study, variables=[v for v in study.variables if not v.name.endswith("spacing")])
-        )
-        return Outcome(placed.model(study), fixed_values(study))
+        unused = {"thinning_seed"} | ({"end_correction"} if plain else set())
+        unused |= {"weight", "feed_exponent"} if drives.amplitudes is not None else set()
+        unused |= {"phase"} if drives.phases is not None else set()
+        unused |= set() if study.tolerances and study.tolerances.band else {"feed_distance"}
+        used = placed.parameters().keys() - unused - {"row_spacing"}
+        variables = [v for v in study.variables if v.name.rstrip("_0123456789") in used]
+        if any(v.name.startswith(("weight_", "phase_")) for v in variables) and placed.size != self.size:
+            raise InputError(f"variables.weight and phase are for {self.size} elements, and it has {placed.size}")
+        study = placed.completed(replace(study, variables=variables))
+        taken = [
+            name for name, part in (("amplitudes", drives.amplitudes), ("phases", drives.phases)) if part is not None
+        ]
+        facts = [f"{layout}: its {' and '.join(taken)} replace those of the study"] * bool(taken)
+        reading = replace(reading, facts=[*reading.facts, *facts])
+        return Outcome(placed.model(study), fixed_values(study), reading=reading)
 
     def exhibits(self, study: Study, outcome: Outcome, runner: Runner) -> Exhibits:
         model = outcome.model

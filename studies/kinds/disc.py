@@ -1,15 +1,17 @@
 """What the two RLSA kinds share: the disc, the guide, the Taylor variables and the main lobe's edge."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, ValidationInfo, model_validator
 
 from slotwright.models.base import LIGHT_SPEED
-from slotwright.models.rlsa.aperture import Aperture
+from slotwright.models.rlsa.aperture import Aperture, own_level
 from slotwright.models.rlsa.guide import Guide
 from slotwright.optimize.problem import Constraint
+from slotwright.studies.errors import InputError
 from slotwright.studies.kinds.base import Kind, Parameter
 from slotwright.studies.schema import PERMITTIVITY, SIDELOBE, Depth, Length, Quantity
 from slotwright.studies.study import Study
@@ -49,25 +51,25 @@ class DiscKind(Kind):
     def _fits(self) -> Self:
         diameter = f"antenna.diameter ({shown(self.diameter, 'length')})"
         if self.blocking_diameter >= self.diameter:
-            raise ValueError(
+            raise InputError(
                 f"antenna.blocking_diameter ({shown(self.blocking_diameter, 'length')}) must be smaller than {diameter}"
             )
         if (size := self.diameter * self.frequency / LIGHT_SPEED) > self.most_wavelengths:
-            raise ValueError(f"{diameter} is {size:.4g} wavelengths, over the limit of {self.most_wavelengths}")
+            raise InputError(f"{diameter} is {size:.4g} wavelengths, over the limit of {self.most_wavelengths}")
         if self.guide_height and self.permittivity:
             try:
                 guide = self.guide
             except ValueError as error:
-                raise ValueError(f"antenna.guide_height: {error}") from None
+                raise InputError(f"antenna.guide_height: {error}") from None
             if self.slot_width and not guide.wavelength / 2000 <= self.slot_width <= guide.widest_slot:
-                raise ValueError(
+                raise InputError(
                     f"antenna.slot_width ({shown(self.slot_width, 'length')}) is too "
                     f"{'wide' if self.slot_width > guide.widest_slot else 'narrow'} "
                     f"for the thin-slot model, which holds from {guide.wavelength / 2:.2g} to "
                     f"{guide.widest_slot * 1e3:.3g} mm here"
                 )
             if guide.height < guide.wavelength / 200:
-                raise ValueError(
+                raise InputError(
                     f"antenna.guide_height must be at least {guide.wavelength * 5:.2g} mm, "
                     "a 200th of a guide wavelength"
                 )
@@ -87,6 +89,17 @@ class DiscKind(Kind):
             return math.sin(self.main_lobe_edge)
         return None if sll_db is None else self.aperture.main_lobe_edge(sll_db)
 
+    def widened(self, study: Study, metrics: Mapping[str, float], beyond_edge_db: float) -> list[str]:
+        """A caution if the main lobe has swallowed a sidelobe, which `peak_sll_db` then does not count."""
+        level = study.sidelobe_limit
+        if beyond_edge_db < max(metrics["peak_sll_db"], level or -150) + 1:
+            return []
+        edge = math.degrees(math.asin(self.edge(own_level(metrics["peak_sll_db"]) if level is None else level) or 1))
+        return [
+            f"the beam has widened: {edge:.3g}° from the axis or beyond, the level is still {beyond_edge_db:.3g} dB "
+            f"(beyond_edge_db), though peak_sll_db is {metrics['peak_sll_db']:.3g} dB"
+        ]
+
     def min_wall(self, study: Study) -> float:
         """The study's limit on `min_wall_mm`; a quarter of a slot's width where it has none."""
         stated = study.limit("min_wall_mm").low
@@ -103,7 +116,7 @@ class DiscKind(Kind):
         """A sidelobe limit also holds from the main lobe's edge outward, so that no sidelobe can hide in the beam."""
         named = [entry.metric for entry in study.objectives] + [entry.metric for entry in study.constraints]
         if "beyond_edge_db" in named and self.edge(study.sidelobe_limit) is None:
-            raise ValueError("beyond_edge_db needs antenna.main_lobe_edge, or a limit on peak_sll_db")
+            raise InputError("beyond_edge_db needs antenna.main_lobe_edge, or a limit on peak_sll_db")
         if study.sidelobe_limit is None or study.limit("beyond_edge_db").high < 0:
             return study
         return replace(study, constraints=[*study.constraints, Constraint("beyond_edge_db", high=study.sidelobe_limit)])

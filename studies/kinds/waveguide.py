@@ -18,8 +18,10 @@ from slotwright.models.waveguide.resonance import even_phase_depths
 from slotwright.optimize.problem import Objective
 from slotwright.optimize.robust import BuiltModel, WorstCase
 from slotwright.optimize.runner import Runner
+from slotwright.studies.errors import InputError
 from slotwright.studies.files.layouts import MOST_APERTURES, aperture_files, read_apertures, touchstone_file
-from slotwright.studies.kinds.base import Exhibits, Kind, Legacy, Outcome, Parameter, fixed_values
+from slotwright.studies.files.reading import Placement, Reading
+from slotwright.studies.kinds.base import Exhibits, Kind, Outcome, Parameter, WarmStart, fixed_values
 from slotwright.studies.report.waveguide import waveguide_exhibits
 from slotwright.studies.schema import (
     DEPTH,
@@ -44,7 +46,7 @@ def _note_guide_wavelength(width: float, info: ValidationInfo) -> float:
     context: Any = info.context
     if "lambda" in context:
         if 2 * width <= context["lambda"]:
-            raise ValueError(
+            raise InputError(
                 f"aperture 1 is driven below cut-off: its width ({width * 1e3:g} mm) must exceed half a wavelength "
                 f"({context['lambda'] * 500:.4g} mm)"
             )
@@ -77,7 +79,9 @@ class WaveguideKind(Kind):
     stubs: StubsSection | None = None
     _guides: tuple[Opening, ...] = ()
     _guide_wavelength: float = 0.0
+    _reading: Reading = Reading()
 
+    revision: ClassVar[int] = 2
     errors: ClassVar[tuple[str, ...]] = ("depth_bias", "depth")
     default_objective: ClassVar[Objective] = Objective("min_scan_gain_dbi")
     default_samples: ClassVar[int] = 200
@@ -89,16 +93,18 @@ class WaveguideKind(Kind):
     @model_validator(mode="after")
     def _place_guides(self, info: ValidationInfo) -> Self:
         context: Any = info.context
-        self._guides = read_apertures(self.file, context) if self.file else self._regular_guides()
+        self._guides, self._reading = (
+            read_apertures(self.file, context) if self.file else (self._regular_guides(), Reading())
+        )
         if self.stubs and self.stubs.per_gap:
             along_y = self.layout == "rectangular" or (self.layout == "line" and abs(math.cos(self.axis)) < 1e-9)
             if self.file or not along_y or not self.pitch:
-                raise ValueError(
+                raise InputError(
                     'antenna.stubs need a pitch, and a line with axis = "90 deg" or a rectangular grid; '
                     "list other stubs in antenna.file"
                 )
         if self.band and not self.band[0] <= self.frequency <= self.band[1]:
-            raise ValueError("antenna.band must contain antenna.frequency")
+            raise InputError("antenna.band must contain antenna.frequency")
         check_openings(self._guides, wavenumber(self.frequency))
         first = next(guide for guide in self._guides if guide.driven)
         self._guide_wavelength = context["lambda_g"] = context["lambda"] / math.sqrt(
@@ -108,16 +114,16 @@ class WaveguideKind(Kind):
 
     def _regular_guides(self) -> tuple[Opening, ...]:
         if self.width is None or self.height is None:
-            raise ValueError("antenna.width and antenna.height are needed, unless antenna.file lists the apertures")
+            raise InputError("antenna.width and antenna.height are needed, unless antenna.file lists the apertures")
         if len(self.count) != (1 if self.layout == "line" else 2) or len(self.pitch) > len(self.count):
-            raise ValueError(
+            raise InputError(
                 "antenna.count and antenna.pitch take one value for a line, and [along x, "
                 'along y] for layout = "rectangular" or "triangular"'
             )
         if math.prod(self.count) > MOST_APERTURES:
-            raise ValueError(f"antenna.count is over the limit of {MOST_APERTURES} apertures")
+            raise InputError(f"antenna.count is over the limit of {MOST_APERTURES} apertures")
         if not self.pitch and math.prod(self.count) > 1:
-            raise ValueError("antenna.pitch is missing")
+            raise InputError("antenna.pitch is missing")
         pitch = self.pitch or (0.0,)
         if self.layout == "line":
             centres = geometry.line(self.count[0], pitch[0], self.axis)
@@ -125,8 +131,8 @@ class WaveguideKind(Kind):
             centres = geometry.grid(self.count[0], self.count[1], pitch[0], pitch[-1], self.layout == "triangular")
         return tuple(Opening(x, y, self.width, self.height) for x, y in np.round(centres, 15).tolist())
 
-    def identity(self) -> object:
-        return super().identity(), self._guides
+    def layout_content(self) -> object:
+        return self._guides
 
     @property
     def array(self) -> WaveguideModel:
@@ -169,11 +175,11 @@ class WaveguideKind(Kind):
     def completed(self, study: Study) -> Study:
         lowest = {variable.name: variable.low for variable in study.variables}
         if not self.file and ("plug_depth" in lowest) != ("plug_permittivity" in lowest):
-            raise ValueError("a plug needs both variables.plug_depth and variables.plug_permittivity")
+            raise InputError("a plug needs both variables.plug_depth and variables.plug_permittivity")
         self._check(self.array.openings(lowest), study)
         return study
 
-    def design(self, study: Study, runner: Runner, legacy: Legacy) -> Outcome:
+    def design(self, study: Study, runner: Runner, earlier: WarmStart) -> Outcome:
         """Depths are searched evenly in the phase of each stub's echo, which widens the basins near resonance."""
         openings = self.array.openings({variable.name: variable.low for variable in study.variables})
         stubs = {f"stub_depth_{n}": stub for n, stub in enumerate((o for o in openings if not o.driven), 1)}
@@ -183,21 +189,21 @@ class WaveguideKind(Kind):
             else v
             for v in study.variables
         ]
-        return super().design(replace(study, variables=variables), runner, legacy)
+        return replace(super().design(replace(study, variables=variables), runner, earlier), reading=self._reading)
 
     def _check(self, openings: list[Opening], study: Study) -> None:
         if len(openings) > MOST_APERTURES:
-            raise ValueError(f"the array has {len(openings)} apertures, over the limit of {MOST_APERTURES}")
+            raise InputError(f"the array has {len(openings)} apertures, over the limit of {MOST_APERTURES}")
         band = [*self.frequencies, *(study.tolerances.band or () if study.tolerances else ())]
         if np.ptp([[o.x, o.y] for o in openings], axis=0).max() * wavenumber(max(band)) > 2 * np.pi * _MOST_WAVELENGTHS:
-            raise ValueError(f"the array is over the limit of {_MOST_WAVELENGTHS} wavelengths across")
+            raise InputError(f"the array is over the limit of {_MOST_WAVELENGTHS} wavelengths across")
         for k in {wavenumber(min(band)), wavenumber(max(band))}:
             modes_of(openings, k, self.modes)
             check_openings(openings, k)
             if abs(math.cos(self.polarization)) > 1e-9 and (
                 self.modes < 2 or any(o.driven and o.height * k <= np.pi for o in openings)
             ):
-                raise ValueError(
+                raise InputError(
                     'antenna.polarization other than "90 deg" needs TE01: guides over half a wavelength high, '
                     "and at least two modes"
                 )
@@ -212,12 +218,14 @@ class WaveguideKind(Kind):
     def model(self, study: Study) -> BuiltModel:
         return self._over_band(self.array, study)
 
-    def fixed(self, study: Study, layout: Path | None) -> Outcome:
+    def fixed(self, study: Study, layout: Path | None, placement: Placement) -> Outcome:
         if layout is None:
-            return Outcome(self.model(study), fixed_values(study))
-        guides = read_apertures(layout, study.wavelengths)
+            return Outcome(self.model(study), fixed_values(study), reading=self._reading)
+        if placement.feed_at:
+            raise InputError('--feed-at applies only to kind = "rlsa"')
+        guides, reading = read_apertures(layout, study.wavelengths, placement.unit)
         self._check(list(guides), study)
-        return Outcome(self._over_band(replace(self.array, guides=guides, stubs=None), study), {})
+        return Outcome(self._over_band(replace(self.array, guides=guides, stubs=None), study), {}, reading=reading)
 
     def exhibits(self, study: Study, outcome: Outcome, runner: Runner) -> Exhibits:
         array = outcome.model.model if isinstance(outcome.model, WorstCase) else outcome.model

@@ -7,14 +7,18 @@ import numpy as np
 from slotwright.models.arrays.geometry import grating_lobes
 from slotwright.models.arrays.model import ArrayModel, Excitation
 from slotwright.models.base import FloatArray, decibels
+from slotwright.models.pattern.charts import UP, Upright, unit
 from slotwright.studies.report.parts import Figure, axes, curve, limit_line, second_axis
 from slotwright.studies.report.patterns import cut_figure, uv_figure
 
 
 def _grating_diagram(model: ArrayModel, design: Mapping[str, float]) -> Figure:
     rows = design.get("row_spacing", design["spacing"]) if model.count[1] > 1 else None
-    u, v = model.direction[:2]
-    lobes = grating_lobes(2 * np.pi / model.k, design["spacing"], rows, (u, v), model.layout == "triangular", reach=3)
+    (u, v), wavelength, triangular = model.direction[:2], 2 * np.pi / model.k, model.layout == "triangular"
+    if rows and model.count[0] == 1 and not triangular:  # a line along y
+        lobes = grating_lobes(wavelength, rows, None, (v, u), reach=3)[:, ::-1]
+    else:
+        lobes = grating_lobes(wavelength, design["spacing"], rows, (u, v), triangular, reach=3)
     circle = np.exp(2j * np.pi * np.linspace(0, 1, 121))
     traces = [
         curve("Beam", [u], [v], mode="markers"),
@@ -33,8 +37,9 @@ def array_figures(
         return np.abs(elements.field(driven.currents, model.k, directions)) ** 2
 
     angles = np.linspace(-np.pi / 2, np.pi / 2, int(np.clip(4 * model.k * elements.size, 720, 20_000)) + 1)
-    plane = model.scan_plane if elements.dimensions == 2 else 0.0
-    cut = power(np.outer(np.sin(angles), [np.cos(plane), np.sin(plane)]))
+    chart = elements.chart(model.heading)
+    heading = model.heading if (along := chart.along(UP)) is None else unit(along * [1, 1, 0], model.heading)
+    cut = power(np.outer(np.sin(angles), heading[:2] * (1 if heading @ model.heading > -1e-9 else -1)))
     cut /= cut.max()
     limits = [] if level is None else [limit_line("Sidelobe limit", [-90, 90], [level, level])]
     if model.beam is not None:
@@ -53,8 +58,11 @@ def array_figures(
         curve("Amplitude", numbers, np.abs(waves) / np.abs(waves).max(), mode="lines+markers"),
         curve("Phase", numbers, np.degrees(np.angle(waves)).round(6), mode="markers", yaxis="y2"),
     ]
+    scope = "Sidelobes are sought " + ("in this plane alone." if isinstance(chart, Upright) else "over the hemisphere.")
     figures = [
-        cut_figure("Pattern", angles, {"Scan plane": cut}, limits, level),
+        cut_figure(
+            "Pattern", angles, {"Scan plane" if along is None else "Plane of the row": cut}, limits, level, scope
+        ),
         Figure(
             "Drive of each element", drive, second_axis(axes("Element", "Relative amplitude", (0, 1.05)), "Phase (°)")
         ),

@@ -27,7 +27,7 @@ def nightly_page(nights: Sequence[Mapping[str, Any]]) -> str:
             trend = [
                 (number, run["score"] if run["feasible"] else None)
                 for number, run in past
-                if run["aims"] == latest["aims"]
+                if all(run.get(key, 1) == latest.get(key, 1) for key in ("aims", "model", "corner"))
             ]
             layout = axes("Night", latest["measure"])
             layout["xaxis"]["dtick"] = len(nights) // 10 + 1

@@ -112,7 +112,12 @@ def sweep_figures(rows: Sequence[Mapping[str, Any]], level: float | None) -> lis
     frequencies = [row["frequency"] / 1e9 for row in solved]
     gain, *levels = (
         curve(name, frequencies, [row["metrics"][metric] for row in solved], mode="lines+markers")
-        for name, metric in (("Gain", "gain_dbi"), ("Peak sidelobe", "peak_sll_db"), ("Reflection", "reflection_db"))
+        for name, metric in (
+            ("Gain", "gain_dbi"),
+            ("Peak sidelobe", "peak_sll_db"),
+            ("Beyond the main lobe's edge", "beyond_edge_db"),
+            ("Reflection", "reflection_db"),
+        )
     )
     if level is not None:
         levels.append(limit_line("Sidelobe limit", [frequencies[0], frequencies[-1]], [level, level]))

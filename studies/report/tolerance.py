@@ -12,7 +12,7 @@ def key_metrics(study: Study, available: Mapping[str, float]) -> list[str]:
     names = [*(aim.metric for aim in study.objectives), *(limit.metric for limit in study.constraints)]
     return [
         name
-        for name in dict.fromkeys([*names, "efficiency", "gain_dbi", "peak_sll_db", "reflection_db"])
+        for name in dict.fromkeys([*names, "efficiency", "gain_dbi", "peak_sll_db", "beyond_edge_db", "reflection_db"])
         if name in available
     ]
 

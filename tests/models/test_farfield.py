@@ -7,7 +7,7 @@ from scipy import special
 from slotwright.models import array_factor, array_factor_grid, find_lobes
 from slotwright.models.base import decibels
 from slotwright.models.farfield import hemisphere
-from slotwright.models.lobes import cut_lobes
+from slotwright.models.pattern.cuts import cut_lobes
 
 
 @pytest.mark.parametrize("dimensions", [1, 2, 3])

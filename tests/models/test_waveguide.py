@@ -115,10 +115,14 @@ def test_stubs_fill_every_gap_and_both_ends():
 
 
 @pytest.mark.parametrize(
-    ("centres", "plane"),
-    [(line(8, 0.8, 0.7), 0.7), (line(8, 0.8, np.pi / 2), np.pi / 2), (grid(4, 3, 0.8, 0.6, True), 0)],
+    ("centres", "plane", "sides"),
+    [
+        (line(8, 0.8, 0.7), 0.7, [[6.4 * np.cos(0.7), 6.4 * np.sin(0.7)]]),
+        (line(8, 0.8, np.pi / 2), np.pi / 2, [[0, 6.4]]),
+        (grid(4, 3, 0.8, 0.6, True), 0, [[3.2, 0], [0, 1.8]]),
+    ],
 )
-def test_the_beam_goes_where_it_is_sent(centres, plane):
+def test_the_beam_goes_where_it_is_sent(centres, plane, sides):
     network, scan = (
         solve([Opening(x, y, 0.6, 0.25) for x, y in centres.round(12).tolist()], K, 4),
         Scan(0.15, 0.15, plane),
@@ -126,9 +130,14 @@ def test_the_beam_goes_where_it_is_sent(centres, plane):
     angles = np.linspace(-0.5, 0.5, 101)
     gain = np.abs(field(network, scan.drives(network.coupling, np.array([0.15]))[0], scan.directions(angles))[0]) ** 2
     assert angles[gain.argmax()] == pytest.approx(0.15, abs=0.03)
-    found = scan_metrics(network, scan, 0.8)
+    found = scan_metrics(network, scan)
     assert found["min_scan_gain_dbi"] == pytest.approx(decibels(gain[65]))
-    assert -14.5 < found["peak_sll_db"] < 0
+    # By brute force: the highest level beyond the first nulls of the array factor, over the beam's peak.
+    theta, phi = np.meshgrid(np.linspace(0, np.pi / 2, 181), np.linspace(0, 2 * np.pi, 721))
+    ways = np.sin(theta)[..., None] * np.stack([np.cos(phi), np.sin(phi)], -1)
+    power = np.abs(field(network, scan.drives(network.coupling, np.array([0.15]))[0], ways)[0]) ** 2
+    in_beam = (np.abs((ways - np.sin(0.15) * scan.heading) @ np.transpose(sides)) < 1).all(axis=-1)
+    assert found["peak_sll_db"] == pytest.approx(decibels(power[~in_beam].max() / power.max()), abs=0.1)
 
 
 @pytest.mark.parametrize(
@@ -142,3 +151,9 @@ def test_the_beam_goes_where_it_is_sent(centres, plane):
 def test_impossible_apertures_are_named(second, reason):
     with pytest.raises(ModelError, match=f"aperture 2 .*{reason}"):
         solve([Opening(0, 0, 0.7, 0.3), second], K, 1)
+
+
+@pytest.mark.parametrize("angle", [0.0, 0.6])
+def test_a_line_has_the_same_levels_whatever_plane_it_would_be_scanned_in(angle):
+    network = solve([Opening(x, y, 0.6, 0.25) for x, y in line(8, 0.9, angle).round(12).tolist()], K, 1)
+    assert scan_metrics(network, Scan(plane=np.pi / 2)) == pytest.approx(scan_metrics(network, Scan(plane=angle)))

@@ -53,3 +53,10 @@ def test_the_worst_case_never_flatters():
         "window": 5,
         "both": 5,
     }
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_two_limits_on_one_metric_both_count(order):
+    limits = [Constraint("m", low=1), Constraint("m", high=4)][::order]
+    for corners, expected in (((0.0, 2, 3), 0), ((5.0, 2, 3), 5)):
+        assert worst([{"m": np.array([value])} for value in corners], [], limits)["m"] == expected

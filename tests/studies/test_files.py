@@ -1,13 +1,14 @@
 import io
-import re
+from pathlib import Path
 
-import ezdxf
 import numpy as np
 import pytest
 from helpers import DATA
 
-from slotwright.studies import InputError
-from slotwright.studies.files.layouts import read_apertures, read_positions, read_slots, slot_files, slots_csv
+from slotwright.studies import InputError, RunError
+from slotwright.studies.files.disk import write_files
+from slotwright.studies.files.layouts import read_apertures, read_positions, read_slots, slots_csv
+from slotwright.studies.files.reading import Placement
 from slotwright.studies.files.tables import csv_text
 
 SPIRAL = read_slots(DATA / "plain-spiral.csv", 0.5, {})[0]
@@ -70,60 +71,70 @@ def test_a_bad_layout_is_named(content, message, tmp_path):
         read(tmp_path, content)
 
 
-def test_our_drawing_has_units_and_layers_and_reads_back(tmp_path):
-    text = slot_files(SLOTS, 0.07)["slots.dxf"]
-    drawing = ezdxf.read(io.StringIO(text))
-    assert (drawing.header["$INSUNITS"], drawing.header["$MEASUREMENT"]) == (4, 1)
-    assert [entity.dxf.layer for entity in drawing.modelspace()] == ["SLOTS"] * len(SLOTS) + ["OUTLINE"]
-    for saved in (text, text.replace("\n", "  \r\n")):
-        assert read(tmp_path, saved, "plate.DXF")[0].table == pytest.approx(SLOTS.table, abs=1e-7)
+@pytest.mark.parametrize(
+    ("header", "options"),
+    [
+        ("x_mm y_mm angle_deg length_mm width_mm", {}),
+        ("x_mm,y_mm,angle_deg,length_mm,width_mm", {}),
+        ("x_mm y_mm angle_deg length_mm width_mm", {"delimiter": ","}),
+        ("x_mm, y_mm, angle_deg, length_mm, width_mm", {"delimiter": "\t", "footer": "end"}),
+        ("x (mm)  y (mm)   angle (deg) length [mm] width / mm", {"fmt": "%12.4f", "comments": ""}),
+        ("x mm y mm angle deg length mm width mm", {"comments": "% "}),
+        ("Slots: x and y are the centre\nx y angle length width\nmm mm deg mm mm", {}),
+    ],
+)
+def test_tables_as_savetxt_writes_them(header, options, tmp_path):
+    np.savetxt(tmp_path / "slots.txt", np.loadtxt(io.StringIO(BODY), delimiter=","), header=header, **options)
+    assert read_slots(tmp_path / "slots.txt", 0.14, {})[0].table == pytest.approx(SLOTS.table)
 
 
-@pytest.mark.parametrize(("unit", "scale"), [("mm", 1e3), ("inches", 1 / 0.0254)])
-@pytest.mark.parametrize("as_lines", [False, True])
-def test_an_old_drawing_with_no_units_and_repeated_handles(unit, scale, as_lines, tmp_path):
-    drawing, shift = ezdxf.new("R12"), np.array([0.3, 0.1])
-    space = drawing.modelspace()
-    space.add_circle(shift * scale, 0.07 * scale)
-    space.add_circle(shift * scale, 0.001 * scale)
-    for corners in (SLOTS.corners() + shift) * scale:
-        if as_lines:
-            for index in range(4):
-                space.add_line(corners[index], corners[index - 1])
-        else:
-            space.add_polyline2d([*corners, corners[0]])
-    drawing.write(out := io.StringIO())
-    head, marker, entities = out.getvalue().partition("ENTITIES")
-    slots, notes = read(tmp_path, head + marker + re.sub(r"\n  5\n\w+\n", "\n  5\nAB\n", entities), "old.dxf")
-    assert slots.table == pytest.approx(SLOTS.table, abs=1e-7)
-    for assumed in (f"assumed {unit}", "the outline's centre", "1 closed shapes are not slots"):
-        assert any(assumed in note for note in notes)
+def test_a_hash_heads_a_column_only_of_row_numbers(tmp_path):
+    path = tmp_path / "elements.txt"
+    for text in ("# x_mm y_mm\n1 5 7\n2 6 7\n3 8 9\n", "#,x_mm,y_mm\n1,5,7\n2,6,7\n3,8,9\n"):
+        path.write_text(text)
+        assert read_positions(path, {})[0][:, :2] * 1e3 == pytest.approx(np.array([[5, 7], [6, 7], [8, 9]]))
+    for text in ("# x_mm y_mm\n4 5 7\n2 6 7\n3 8 9\n", "Element no x_mm y_mm\n1 5 7\n", "x_mm y_mm\n1 5\n7\n"):
+        path.write_text(text)
+        with pytest.raises(InputError, match=r"ambiguous|1 cells under 2"):
+            read_positions(path, {})
 
 
-def test_a_drawing_that_is_cut_short_is_refused(tmp_path):
-    with pytest.raises(InputError, match="cut short"):
-        read(tmp_path, slot_files(SLOTS, 0.07)["slots.dxf"][:-6000], "plate.dxf")
+def test_units_and_feed_at_serve_a_table_too(tmp_path):
+    (tmp_path / "bare.csv").write_text("x,y,angle_deg,length,width,note\n2,1,0,0.4,0.04,first\n#3,1,0,0.4,0.04,old\n")
+    slots, reading = read_slots(tmp_path / "bare.csv", 0.14, {}, Placement.of("in", "1,1"))
+    assert slots.table[0] == pytest.approx([0.0254, 0, 0, 0.01016, 0.001016])
+    for said in ("read 1 slots", "left out the columns note", "left out 1 rows that begin with #"):
+        assert said in " ".join([*reading.facts, *reading.warnings])
+    (tmp_path / "stated.csv").write_text(TEXT)
+    with pytest.raises(InputError, match="in mm, against --units"):
+        read_slots(tmp_path / "stated.csv", 0.14, {}, Placement.of("in", None))
 
 
-def test_a_drawing_with_too_many_shapes_or_no_number_is_refused(tmp_path):
-    text = slot_files(SLOTS, 0.07)["slots.dxf"]
-    slot = re.search(r"(?s)  0\nLWPOLYLINE.*?(?=  0\nLWPOLYLINE)", text)[0]
-    with pytest.raises(InputError, match="more shapes than the limit of 60000"):
-        read(tmp_path, text.replace(slot, slot * 62_000), "plate.dxf")
-    broken = text.replace(slot, re.sub(r"(?<=\n 20\n).*", "NaN", slot, count=1))
-    with pytest.raises(InputError, match=f"line {broken.splitlines().index('NaN') + 1} is not a finite"):
-        read(tmp_path, broken, "plate.dxf")
+def test_a_file_that_cannot_be_replaced_leaves_all_the_old_ones(tmp_path, monkeypatch):
+    """As on Windows, when a spreadsheet has one of them open."""
+    write_files(tmp_path, {"a.csv": "old", "b.csv": "old"})
+    replace = Path.replace
+
+    def refuse(draft, place):
+        if place.name == "b.csv":
+            raise PermissionError(13, "in use by another program")
+        return replace(draft, place)
+
+    monkeypatch.setattr(Path, "replace", refuse)
+    with pytest.raises(RunError, match=r"b\.csv .in use"):
+        write_files(tmp_path, {"a.csv": "new", "c.csv": "new", "b.csv": "new"})
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a.csv": "old", "b.csv": "old"}
 
 
 def test_apertures_and_positions(tmp_path):
     path = tmp_path / "table.csv"
     path.write_text("x_mm,y_mm,width_mm,height_mm,role,depth_mm\n0,0,22.9,10.2,Driven,\n0,12,22.9,4,short,9\n")
-    assert [(opening.driven, opening.depth) for opening in read_apertures(path, {})] == [(True, 0), (False, 0.009)]
+    assert [(opening.driven, opening.depth) for opening in read_apertures(path, {})[0]] == [(True, 0), (False, 0.009)]
     path.write_text("x_mm,y_mm,width_mm,height_mm,depth_mm\n0,0,22.9,10.2,0\n0,12,22.9,4,9\n")
     with pytest.raises(InputError, match="aperture 2 has a depth and no role"):
         read_apertures(path, {})
     path.write_text("x (λ),nx,nz\n0,0,2\n0.5,3,4\n")
-    positions, normals = read_positions(path, {"lambda": 2.0})
+    positions, normals, _ = read_positions(path, {"lambda": 2.0})
     assert (positions[1], normals[1]) == (pytest.approx([1, 0, 0]), pytest.approx([0.6, 0, 0.8]))
 
 

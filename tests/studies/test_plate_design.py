@@ -33,7 +33,7 @@ def test_a_design_holds_in_an_independent_solver(designed):
     assert len(result["sensitivity"]) == 5
     assert len(result["frequency_sweep"]) == 9
     inner, outer = read_slots(designed / "slots.csv", 0.16, {})[0].radial_extent()
-    assert 0.012 <= inner.min() < outer.max() <= 0.08
+    assert 0.012 <= inner.min() < outer.max() <= 0.08 - 0.4e-3
 
 
 @pytest.mark.xdist_group("plate")
@@ -85,15 +85,15 @@ def test_robust_refinement_beats_the_nominal_design_at_the_corners(here):
     changes = SMALL_PLATE | {
         "tolerances.band": ["11.85 GHz", "12.15 GHz"],
         "tolerances.etch_bias": "0 mm",
-        "search.steps": 50,
+        "search.steps": 140,
         "tolerances.length": "0.01 mm",
         "tolerances.samples": 2,
     }
     result = run("rlsa-robust", "out", changes)
     assert result["best"]["worst_case"]["peak_sll_db"] < result["nominal_design"]["worst_case"]["peak_sll_db"] - 0.5
-    assert result["feasible"] == (
-        max(result["best"]["worst_case"][name] for name in ("peak_sll_db", "beyond_edge_db")) <= -20
-    )
+    assert result["feasible"]
+    for frequency in (11.85, 12.15):
+        assert analyse("out/slots.csv", frequency, 160, 3, 1.5, -1)[1] < -19.9
 
 
 SCALED = {
@@ -131,3 +131,10 @@ def test_the_robust_study(here):
     result = run("rlsa-robust")
     assert result["feasible"]
     assert np.min([corner["metrics"]["efficiency"] for corner in result["tolerances"]["corners"]]) >= 0.70
+
+
+def test_a_wide_rim_margin_holds_in_the_layout_and_through_refinement(here):
+    result = run("rlsa-12ghz", "out", SMALL_PLATE | {"antenna.rim_margin": "5 mm", "search.steps": 40})
+    margins = [stage["metrics"]["rim_margin_mm"] for stage in result["stages"][1:]]
+    assert 5 <= min(margins) < 5.2
+    assert np.linalg.norm(read_slots(here / "out/slots.csv", 0.16, {})[0].corners(), axis=2).max() <= 0.075

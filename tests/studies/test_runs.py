@@ -3,13 +3,16 @@ import os
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import skrf
 from helpers import QUICK, cli, options, result_in, rows_in
 
+from slotwright.models.rlsa.aperture import Aperture, TaperModel
 from slotwright.models.waveguide.network import solve
+from slotwright.optimize.robust import Tolerances
 from slotwright.studies import InputError, evaluate, run, validate
 from slotwright.studies.files.layouts import read_apertures
 
@@ -85,8 +88,15 @@ def test_a_robust_search_holds_at_its_corners(here):
     )
     assert robust["feasible"]
     assert robust["best"]["worst_case"]["peak_sll_db"] <= -25 < nominal["tolerances"]["worst_case"]["peak_sll_db"]
-    low, high = robust["tolerances"]["yield_interval"]
-    assert low <= robust["tolerances"]["yield"] <= high
+    # The yield, counted again from each sample's own evaluation at the band's middle and ends.
+    model = TaperModel(Aperture(12e9, 0.25, 0.025), 23.8, Aperture(12e9, 0.25, 0.025).main_lobe_edge(-25), 1.5)
+    for result in (nominal, robust):
+        design, passed = {name: np.array([value]) for name, value in result["best"]["variables"].items()}, 0
+        for sample in Tolerances(spreads={"phase": np.radians(1)}).samples(30, 1):
+            built = [model.at(replace(sample, frequency=f)).evaluate(design) for f in (None, 11.97e9, 12.03e9)]
+            passed += all(max(found["peak_sll_db"], found["beyond_edge_db"]) <= -25 for found in built)
+        assert result["tolerances"]["yield"] == pytest.approx(passed / 30)
+    assert nominal["tolerances"]["yield"] < robust["tolerances"]["yield"] < 1
     assert len(robust["tolerances"]["sensitivities"]) == 3
 
 
@@ -97,7 +107,7 @@ def test_a_waveguide_run_exports_what_it_analysed(here):
     assert result["power_balance"] == pytest.approx(1, abs=0.002)
     assert result["tolerances"]["spread"]["min_scan_gain_dbi"]["std"] > 0
     scattering = solve(
-        read_apertures(here / "out/apertures.csv", {}), 2 * np.pi * 9.1638e9 / 299_792_458, 10
+        read_apertures(here / "out/apertures.csv", {})[0], 2 * np.pi * 9.1638e9 / 299_792_458, 10
     ).scattering
     for folder in ("out", "again"):
         network = skrf.Network(f"{folder}/array.s3p")

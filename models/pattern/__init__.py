@@ -1,0 +1,1 @@
+"""Measuring a pattern, for every model: its beam, beamwidths and sidelobes."""
