@@ -3,8 +3,9 @@ VENV := .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/ready
 TYPECHECK := build/typecheck
+OLDEST := build/oldest
 
-.PHONY: run test test-slow lint bench
+.PHONY: run test test-slow test-oldest lint bench
 
 run: $(READY)
 	$(BIN)/slotwright run rlsa-12ghz
@@ -14,6 +15,13 @@ test: $(READY)
 
 test-slow: $(READY)
 	$(BIN)/pytest -m slow
+
+# The same tests on the lowest version of each library that pyproject.toml admits.
+test-oldest:
+	$(PYTHON) -m venv $(OLDEST)
+	$(PYTHON) .ci/oldest.py > $(OLDEST)/constraints.txt
+	$(OLDEST)/bin/pip install --quiet -c $(OLDEST)/constraints.txt -e '.[dask,dev]'
+	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/numba OMP_NUM_THREADS=1 $(OLDEST)/bin/pytest -n 2
 
 # mypy cannot follow the mapping from top-level folders to packages, so it reads them through links.
 lint: $(READY)

@@ -40,7 +40,9 @@ def computing(*understood: type[Exception]) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if isinstance(error, (InputError, RunError, OSError, MemoryError, *understood)) or hasattr(error, "from_caller"):
+        if isinstance(error, (InputError, RunError, OSError, MemoryError, *understood)) or hasattr(
+            error, "from_caller"
+        ):
             raise
         frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
         package = str(frames[-1].f_globals.get("__name__")).partition(".")[0]

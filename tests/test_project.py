@@ -75,3 +75,16 @@ def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, here):
             for line in re.findall(r"(?m)^\$ slotwright (.*)", block.replace("\\\n", "")):
                 done = cli(*shlex.split(line, comments=True))
                 assert done.returncode == 0, line + done.stderr
+
+
+def test_the_solver_compiles_where_nothing_can_be_cached(tmp_path):
+    """As in a read-only install with no home: numba is left only a place that cannot be made."""
+    (tmp_path / "file").touch()
+    nowhere = {
+        "NUMBA_CACHE_DIR": str(tmp_path / "file/cache"),
+        "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
+    }
+    code = (
+        "from slotwright.models.rlsa.mesh import _window; import numpy; assert _window(5.5, numpy.empty((2, 6))) == 3"
+    )
+    assert subprocess.run([sys.executable, "-c", code], env=os.environ | nowhere).returncode == 0

@@ -56,7 +56,7 @@ class Coupling:
         self.along_x = n[self.ports] == 1
         matrix = exterior_admittance(k, self.modes, self.centres)
         np.fill_diagonal(matrix, matrix.diagonal() + self.admittance)
-        self.impedance = linalg.inv(matrix.T, overwrite_a=True, check_finite=False, assume_a="gen").T
+        self.impedance = linalg.inv(matrix.T, overwrite_a=True, check_finite=False).T
 
     def far_field(self, directions: FloatArray, polarization: float) -> ComplexArray:
         """The matrix (2, directions, unknowns) from voltages to co- and cross-polar field, whose square is gain."""

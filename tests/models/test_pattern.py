@@ -63,7 +63,9 @@ def test_against_a_brute_force_search(shape, seed):
     crests = crests[np.argsort(-sampled[tuple(crests.T)])[:60]]
     peaks = []
     for i, j in crests:
-        top = optimize.minimize(lambda x: -np.log(power(way(*x)) + 1e-300), [theta[i, j], phi[i, j]], tol=1e-7).x
+        start = np.array([theta[i, j], phi[i, j]])
+        options = {"initial_simplex": start + 0.01 * np.eye(3, 2), "xatol": 1e-5, "fatol": 1e-8}
+        top = optimize.minimize(lambda x: -power(way(*x)), start, method="Nelder-Mead", options=options).x
         if all(np.linalg.norm(way(*top) - other) > 0.02 for other in peaks):
             peaks.append(way(*top))
     beam, sidelobe = sorted(peaks, key=power, reverse=True)[:2]

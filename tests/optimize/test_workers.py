@@ -6,6 +6,7 @@ import threading
 import time
 from contextlib import ExitStack, closing, contextmanager
 
+import psutil
 import pytest
 from helpers import (
     COMMAND,
@@ -98,6 +99,8 @@ def test_a_cluster_gives_the_local_result_though_a_worker_dies_and_an_error_when
         run("rlsa-aperture", "remote", STUDY, scheduler=address)
         killer.join()
         assert_same_run("local", "remote")
+        with closing(Workers(scheduler=address)) as lone:  # joblib would run these in this process
+            assert set(lone.map(lambda item: (os.getpid(), item[0]), [(len, "x")] * 3)) == {(processes[1].pid, len)}
         command = ["run", "rlsa-aperture", "--out", "lost", *options(STUDY)]
         with background([*COMMAND, *command, "--scheduler", address], stderr=subprocess.PIPE) as lost:
             wait_for(lambda: batches("lost") > 2)
@@ -132,3 +135,15 @@ def test_a_slow_first_batch_is_shared_out_and_a_quick_one_is_not(tmp_path):
     parent = os.getpid()
     assert Workers(2).map(slow, range(3), cheap="slow") == [(0, True), (1, False), (2, False)]
     assert Workers(2).map(lambda _: os.getpid(), range(3), cheap="quick") == [parent] * 3
+
+
+def test_workers_end_with_a_killed_parent():
+    code = "from slotwright.optimize import Workers; Workers(2).map(abs, [1, 2]); print(flush=True); input()"
+    with background([sys.executable, "-c", code], stdout=subprocess.PIPE, stdin=subprocess.PIPE) as parent:
+        parent.stdout.readline()
+        family = [
+            child for child in psutil.Process(parent.pid).children() if "LokyProcess" in " ".join(child.cmdline())
+        ]
+        assert len(family) == 2
+        parent.kill()
+        wait_for(lambda: all(not child.is_running() or child.status() == "zombie" for child in family), 60)

@@ -16,7 +16,6 @@ from slotwright.studies.files.reading import Placement
 
 SLOTS = read_slots(DATA / "cases/plate.csv", 0.12, {})[0]
 MM = Slots(SLOTS.table * [1e3, 1e3, 1, 1e3, 1e3])
-RANDOM = np.random.default_rng(0)
 
 
 def read(tmp_path, drawing, fmt="asc", **placement):
@@ -44,9 +43,10 @@ def outline(space, c):
 
 
 def lines(space, c, noise=0.0, layers="0000"):
+    random = np.random.default_rng(len(space))
     for index, layer in enumerate(layers):
-        ends = c[[index, index - 1]] + RANDOM.uniform(-noise, noise, (2, 2))
-        space.add_line(*ends[:: RANDOM.choice([1, -1])], dxfattribs={"layer": layer})
+        ends = c[[index, index - 1]] + random.uniform(-noise, noise, (2, 2))
+        space.add_line(*ends[:: random.choice([1, -1])], dxfattribs={"layer": layer})
 
 
 def overlapping_lines(space, c):

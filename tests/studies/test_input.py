@@ -1,9 +1,9 @@
 import math
 
 import pytest
-from helpers import cli
+from helpers import DATA, QUICK, cli
 
-from slotwright.studies import InputError, evaluate, examples, run
+from slotwright.studies import InputError, RunError, evaluate, examples, run
 from slotwright.studies.loading import load_study
 from slotwright.studies.study import folder_name
 from slotwright.studies.units import quantity
@@ -132,3 +132,43 @@ def test_a_name_is_one_harmless_folder(name, tmp_path):
 def test_a_name_may_hold_any_scripts_spaces_and_joiners():
     name = "50\xa0cm\u3000می\u200cشود"
     assert load_study("rlsa-aperture", {"name": name}).name == name
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        ("rlsa-12ghz", {"constraints": {"min_wall_mm": {"min": 0.4}, "peak_sll_db": {"max": -25}}}),
+        ("rlsa-12ghz", {"antenna.rim_margin": "0.4 mm", "antenna.loss_tangent": 0, "objectives": {}}),
+        ("rlsa-12ghz", {"constraints.beyond_edge_db.max": -25, "search.levels": [-20, -23, -26, -29, -32]}),
+        ("rlsa-aperture", {"variables": {}, "search.algorithm": "tpe", "search.population": 8, "search.polish": True}),
+        ("rlsa-tradeoff", {"objectives": {"peak_sll_db": "min", "efficiency": "max"}, "tolerances.robust": False}),
+        ("stub-array", {"antenna.polarization": "90 deg", "antenna.modes": 66, "antenna.stubs.independent": False}),
+        ("cosecant-beam", {"antenna.beam": {"shape": "cosecant", "angles": ["8 deg", "50 deg"]}}),
+    ],
+)
+def test_the_order_of_keys_and_stated_defaults_are_no_part_of_the_identity(name, changes):
+    assert load_study(name, changes).fingerprint == load_study(name).fingerprint
+    assert load_study(name, changes | {"constraints.peak_sll_db.max": -21}).requirement != load_study(name).requirement
+
+
+@pytest.mark.parametrize("fault", [TypeError("unexpected keyword"), ValueError("bad shape")])
+def test_a_librarys_error_is_not_blamed_on_the_study(fault, here, monkeypatch):
+    def fail(*arguments, **keywords):
+        raise fault
+
+    changes = {"antenna.count": 2, "antenna.modes": 3, "antenna.pitch": "0.83 lambda", "search.trials": 4}
+    with monkeypatch.context() as patch:
+        patch.setattr("scipy.linalg.lu_factor", fail)
+        for call in (
+            lambda: run("stub-array", "out", changes),
+            lambda: evaluate("stub-array", changes | {"variables.stub_depth": "5 mm"}),
+            lambda: evaluate(DATA / "cases/plate.toml", layout=DATA / "cases/plate.csv"),
+        ):
+            with pytest.raises(RunError, match=f"{fault}.*not of the study"):
+                call()
+    assert run("stub-array", "out", changes)["failed"] == 0
+
+
+def test_an_error_of_the_callers_own_callback_stays_as_it_is(here):
+    with pytest.raises(ZeroDivisionError):
+        run("rlsa-aperture", "out", QUICK, progress=lambda *arguments: 1 / 0)

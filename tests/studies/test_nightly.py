@@ -1,8 +1,12 @@
 import json
+import shutil
 from xml.etree import ElementTree
 
-from helpers import cli, result_in, rows_in
+import numpy as np
+import pytest
+from helpers import DATA, cli, result_in, rows_in
 
+from slotwright.models.rlsa.aperture import Aperture
 from slotwright.studies import examples, nightly, run
 from slotwright.studies.store import connect
 
@@ -65,3 +69,64 @@ def test_a_sweep_is_child_runs_and_one_table(here, store):
             connect(store).get_run(point["mlflow"]["run_id"]).data.tags["mlflow.parentRunId"]
             == result["mlflow"]["run_id"]
         )
+
+
+FRONT = examples()["rlsa-tradeoff"].replace("trials = 5000", "trials = 100\npopulation = 10")
+
+
+def night(key="front"):
+    return nightly("studies", "out")["studies"][key]
+
+
+def test_an_unchanged_front_is_handed_on_whole_and_a_lost_night_costs_only_itself(here):
+    write(here, front=FRONT)
+    first, second = night(), night()
+    fronts = [result_in(f"out/{entry['folder']}")["front"] for entry in (first, second)]
+    assert len(fronts[0]) > 10
+    tried = {row["taylor_sll_db"] for row in rows_in(f"out/{second['folder']}/trials.csv")}
+    assert {repr(design["variables"]["taylor_sll_db"]) for design in fronts[0]} <= tried
+    shutil.rmtree(f"out/{second['folder']}")
+    write(here, front=FRONT.replace("trials = 100", "trials = 10"))
+    third = night()
+    assert first["score"] == third["best"] <= third["score"] < second["score"]
+    damaged = here / "out" / third["folder"] / "result.json"
+    damaged.write_bytes(damaged.read_bytes()[:500])
+    fourth = night()
+    assert fourth["score"] >= first["score"]
+    assert [entry["status"] for entry in (first, second, third, fourth, night())] == ["ok"] * 5
+
+
+def test_a_front_can_regress_after_its_antenna_has_shrunk(here, monkeypatch):
+    text = FRONT.replace('efficiency = "max"', 'gain_dbi = "max"')
+    write(here, front=text)
+    night()
+    write(here, front=text.replace("500 mm", "250 mm"))
+    shrunk, again = night(), night()
+    assert (shrunk["status"], again["status"]) == ("regressed", "ok")
+    assert again["score"] >= shrunk["score"] > 0
+    monkeypatch.setattr(Aperture, "ideal_gain", property(lambda disc: 0.8 * (np.pi / disc.lobe_width) ** 2))
+    assert night()["status"] == "regressed"
+
+
+def test_swapped_keys_keep_the_history(here):
+    sweep = 'antenna.diameter = ["400 mm", "600 mm"]', 'antenna.max_coupling = ["10 /m", "30 /m"]'
+    aims, limits = ('efficiency = "max"', 'peak_sll_db = "min"'), ("hpbw_deg = { max = 9 }", "gain_dbi = { min = 9 }")
+    nights = []
+    for order in (1, -1):
+        front = FRONT.replace("\n".join(aims), "\n".join([*aims[::order], "[constraints]", *limits[::order]]))
+        write(here, front=front, sizes=TAPER + "\n".join(["[sweep]", *sweep[::order]]))
+        nights.append(nightly("studies", "out")["studies"])
+        assert run("studies/sizes.toml", "sweep")["points"][1]["set"]["antenna.diameter"] == "400 mm"
+    for key, entry in nights[1].items():
+        assert (entry["status"], entry["message"], entry["last"]) == ("ok", "", nights[0][key]["score"])
+
+
+def test_a_front_of_plates_loses_nothing_on_a_night_with_no_time(here):
+    text = (
+        (DATA / "format-1-runs/studies/plate.toml").read_text().replace("steps = 40", "steps = 20\nlevels = [-14, -20]")
+    )
+    aims = '[objectives]\nefficiency = "max"\npeak_sll_db = "min"\n[constraints]'
+    write(here, front=text.replace("[constraints]\npeak_sll_db = { max = -15 }", aims))
+    first, second = night(), nightly("studies", "out", budget=0.01)["studies"]["front"]
+    assert (second["status"], second["stopped"]) == ("ok", "time limit")
+    assert second["score"] == pytest.approx(first["score"], rel=1e-4)

@@ -75,7 +75,13 @@ def test_a_larger_budget_extends_a_moved_run(here):
 
 
 @pytest.mark.parametrize(
-    "change", [{"antenna.diameter": "600 mm"}, {"search.seed": 9}, {"constraints.peak_sll_db.max": -26}]
+    "change",
+    [
+        {"antenna.diameter": "600 mm"},
+        {"search.seed": 9},
+        {"constraints.peak_sll_db.max": -26},
+        {"search.polish": False},
+    ],
 )
 def test_a_changed_study_leaves_old_results_alone(change, here):
     run("rlsa-aperture", "out", QUICK)
@@ -107,13 +113,14 @@ def test_a_folder_in_use_or_holding_other_files_is_refused(here):
 
 def test_half_written_files(here, caplog):
     run("rlsa-aperture", "whole", QUICK)
-    shutil.copytree("whole", "out")
+    shutil.copytree("whole", "spare")
+    shutil.move("whole", "out")
     for name in ("state/journal.jsonl", "state/tracking.json", "result.json"):
         path = here / "out" / name
         path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
-    assert run("rlsa-aperture", "out", QUICK)["mlflow"] == result_in("whole")["mlflow"]
+    assert run("rlsa-aperture", "out", QUICK)["mlflow"] == result_in("spare")["mlflow"]
     assert "half-written" in caplog.text
-    assert_same_run("whole", "out")
+    assert_same_run("spare", "out")
     (here / "out/state/study.json").write_text('{"form')
     with pytest.raises(RunError, match=r"study\.json is damaged"):
         run("rlsa-aperture", "out", QUICK)

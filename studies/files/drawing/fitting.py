@@ -42,11 +42,11 @@ def _long_axis(polygon: Any) -> float:
     return float(np.angle(areas @ (one**2 + one * other + other**2) * np.sign(areas.sum())) / 2)
 
 
-def _four_sided(polygon: Any) -> tuple[float, ...] | None:
+def _four_sided(polygon: Any, envelope: Any) -> tuple[float, ...] | None:
     """The box through the middles of a polygon's four sides, in which its corners' rounding errors cancel."""
-    ring = polygon.exterior.simplify(0.04 * polygon.area / polygon.length)
-    corners = shapely.get_coordinates(ring) @ [1, 1j]
-    if len(corners) != 5:
+    points, box = (shapely.get_coordinates(shape) @ [1, 1j] for shape in (polygon, envelope))
+    corners = points[np.abs(points - box[:, None]).argmin(axis=1)]
+    if abs(shapely.Polygon(np.column_stack([corners.real, corners.imag])).area / polygon.area - 1) > 0.01:
         return None
     middles = (corners[:-1] + corners[1:]) / 2
     axis = max(middles[2:] - middles[:2], key=abs)
@@ -60,7 +60,7 @@ def fit_boxes(shapes: Sequence[Any]) -> Boxes:
     hulls = shapely.convex_hull(geometries)
     convex = areas > 0.97 * shapely.area(hulls)
     for row, (shape, envelope) in enumerate(zip(shapes, shapely.oriented_envelope(hulls), strict=True)):
-        if areas[row] > 0.95 * envelope.area and (box := _four_sided(shape)):
+        if areas[row] > 0.95 * envelope.area and (box := _four_sided(shape, envelope)):
             table[row] = box
             continue
         sides = np.diff(shapely.get_coordinates(envelope) @ [1, 1j], append=np.nan)[:2]

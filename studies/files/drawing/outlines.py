@@ -124,7 +124,9 @@ def _welded(polygons: Any, gap: float) -> Any:
     polygons = shapely.set_coordinates(polygons.copy(), corners)
     points = shapely.points(np.unique(corners, axis=0))
     face, near = shapely.STRtree(points).query(polygons, "dwithin", gap)
-    return shapely.union_all(shapely.make_valid(shapely.snap(polygons, shapely.multipoints(points[near], indices=face), gap)))
+    return shapely.union_all(
+        shapely.make_valid(shapely.snap(polygons, shapely.multipoints(points[near], indices=face), gap))
+    )
 
 
 def _merged(faces: dict[int, Curve], gap: float) -> Iterator[Shape]:

@@ -1,0 +1,2 @@
+<?xml version="1.0" encoding="utf-8"?>
+<testsuites><testsuite name="slotwright nightly" tests="4" errors="0" failures="1"><testcase classname="nightly" name="front" time="0.3" /><testcase classname="nightly" name="line" time="0.1" /><testcase classname="nightly" name="plate" time="3.3"><failure type="infeasible" message="no feasible design" /></testcase><testcase classname="nightly" name="taper" time="0.1" /></testsuite></testsuites>
