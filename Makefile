@@ -2,7 +2,6 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/ready
-TYPECHECK := build/typecheck
 OLDEST := build/oldest
 
 .PHONY: run test test-slow test-oldest lint bench
@@ -23,13 +22,11 @@ test-oldest:
 	$(OLDEST)/bin/pip install --quiet -c $(OLDEST)/constraints.txt -e '.[dask,dev]'
 	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/numba OMP_NUM_THREADS=1 $(OLDEST)/bin/pytest -n 2
 
-# mypy cannot follow the mapping from top-level folders to packages, so it reads them through links.
+# mypy cannot follow the mapping from top-level folders to packages, so it reads them through the links in slotwright/.
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	mkdir -p $(TYPECHECK)/slotwright
-	for layer in models optimize studies; do ln -sfn ../../../$$layer $(TYPECHECK)/slotwright/$$layer; done
-	MYPYPATH=$(TYPECHECK) $(BIN)/mypy --strict -p slotwright
+	$(BIN)/mypy --strict -p slotwright
 
 bench: $(READY)
 	$(BIN)/pip install --quiet -c constraints.txt phased-array-modeling

@@ -18,8 +18,8 @@ from slotwright.models.rlsa.plate import Plate, System
 from slotwright.models.rlsa.spiral import spiral
 from slotwright.models.waveguide import exterior, network
 from slotwright.optimize.workers import one_blas_thread
-from slotwright.studies.kinds.waveguide import WaveguideKind
-from slotwright.studies.loading import load_study
+from slotwright.studies.kinds.registry import load_study
+from slotwright.studies.kinds.waveguide.kind import WaveguideKind
 
 
 def far_field() -> Iterator[Ratio]:

@@ -11,7 +11,7 @@ from slotwright.models.base import decibels
 from slotwright.models.rlsa.guide import Guide
 from slotwright.models.rlsa.plate import Plate, solve
 from slotwright.models.rlsa.radiation import Radiation
-from slotwright.studies.files.layouts import read_slots
+from slotwright.studies.kinds.rlsa.files import read_slots
 
 
 def draw(layout: Path) -> None:

@@ -1,6 +1,6 @@
 """Problems and searches. A model of your own joins through `Model`."""
 
-from slotwright.optimize.convex import optimal_weights
+from slotwright.optimize.arrays.weights import optimal_weights
 from slotwright.optimize.problem import Constraint, Model, Objective, Problem, Trial, Variable
 from slotwright.optimize.runner import Runner
 from slotwright.optimize.search import Result, Settings, search

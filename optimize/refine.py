@@ -21,9 +21,9 @@ from slotwright.models.rlsa.plate import System
 from slotwright.models.rlsa.slots import Slots
 from slotwright.models.threads import on_threads
 from slotwright.optimize.lbfgs import Descent, descend
-from slotwright.optimize.plate_merit import Goal, PatternMerit, Score, rule_penalty
-from slotwright.optimize.plate_moves import Moves
 from slotwright.optimize.problem import Problem, Trial
+from slotwright.optimize.rlsa.merit import Goal, PatternMerit, Score, rule_penalty
+from slotwright.optimize.rlsa.moves import Moves
 from slotwright.optimize.robust import worst
 from slotwright.optimize.runner import Arrays, Runner, Stopped, digest
 from slotwright.optimize.search import standing

@@ -7,19 +7,19 @@ from slotwright.studies.errors import InputError, RunError
 from slotwright.studies.surroundings import untouched
 
 if TYPE_CHECKING:
-    from slotwright.studies.documents import examples
-    from slotwright.studies.nights import nightly
-    from slotwright.studies.running import evaluate, run
+    from slotwright.studies.reading.documents import examples
+    from slotwright.studies.running.commands import evaluate, run
+    from slotwright.studies.running.nights import nightly
+    from slotwright.studies.tracking.viewer import ui
     from slotwright.studies.validation import validate
-    from slotwright.studies.viewer import ui
 
 __all__ = ["InputError", "RunError", "evaluate", "examples", "nightly", "run", "ui", "validate"]
 _HOMES = {
-    "evaluate": "running",
-    "examples": "documents",
-    "nightly": "nights",
-    "run": "running",
-    "ui": "viewer",
+    "evaluate": "running.commands",
+    "examples": "reading.documents",
+    "nightly": "running.nights",
+    "run": "running.commands",
+    "ui": "tracking.viewer",
     "validate": "validation",
 }
 

@@ -34,7 +34,7 @@ TrackingUri = Annotated[
 
 
 def _overrides(texts: list[str] | None) -> dict[str, Any]:
-    from slotwright.studies.documents import parse_override
+    from slotwright.studies.reading.documents import parse_override
 
     return dict(map(parse_override, texts or ()))
 

@@ -4,17 +4,14 @@ import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-from slotwright.studies.report.parts import cell_text, verdict
-
-if TYPE_CHECKING:
-    from slotwright.studies.validation import Comparison
+from slotwright.studies.report.parts import Comparison, cell_text, verdict
 
 
 def _console(stderr: bool = False) -> Console:
@@ -94,7 +91,7 @@ def show_night(night: Mapping[str, Any], out: Path) -> None:
     print(f"Summary: {out / 'index.html'}")
 
 
-def show_comparisons(rows: Sequence["Comparison"]) -> None:
+def show_comparisons(rows: Sequence[Comparison]) -> None:
     words = {True: "agrees", False: "DIFFERS", None: "not expected to match"}
     for source, group in itertools.groupby(rows, key=lambda row: row.source):
         print(source)

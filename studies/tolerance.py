@@ -7,9 +7,9 @@ from typing import Any
 from slotwright.models.base import Deviation, columns_of, rows_of
 from slotwright.optimize.robust import BuiltModel, Tolerances, measure_at, monte_carlo, worst
 from slotwright.optimize.runner import Runner, Stopped
-from slotwright.studies.schema import ERROR_DIMENSIONS
-from slotwright.studies.study import Study
-from slotwright.studies.units import shown
+from slotwright.studies.reading.schema import ERROR_DIMENSIONS
+from slotwright.studies.reading.study import Study
+from slotwright.studies.reading.units import shown
 
 Measured = Sequence[dict[str, float] | str]
 

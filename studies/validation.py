@@ -5,7 +5,6 @@ The FDTD figures come from openEMS 0.0.35. A comparison with no tolerance is sho
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,28 +19,16 @@ from slotwright.models.waveguide.decay import blind_angle, fit_decay
 from slotwright.models.waveguide.model import Stubs, WaveguideModel
 from slotwright.models.waveguide.network import solve
 from slotwright.models.waveguide.radiation import Scan, element_pattern, polarization_rotation
-from slotwright.optimize.convex import aperture_bound
+from slotwright.optimize.rlsa.bound import aperture_bound
 from slotwright.optimize.workers import one_blas_thread
-from slotwright.studies.running import evaluate
+from slotwright.studies.report.parts import Comparison
+from slotwright.studies.running.commands import evaluate
 from slotwright.studies.surroundings import untouched
 
 Row = tuple[str, float, float, float | None]
 """A figure's name, its reference value, ours, and the tolerance."""
 _THESIS_FREQUENCY = 9.1638e9
 _THESIS_WAVELENGTH = LIGHT_SPEED / _THESIS_FREQUENCY
-
-
-@dataclass(frozen=True)
-class Comparison:
-    source: str
-    figure: str
-    reference: float
-    ours: float
-    tolerance: float | None
-
-    @property
-    def agrees(self) -> bool | None:
-        return None if self.tolerance is None else bool(abs(self.ours - self.reference) <= self.tolerance)
 
 
 def continuous_aperture() -> Iterator[Row]:

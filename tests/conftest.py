@@ -4,7 +4,7 @@ import pytest
 from hypothesis import settings
 
 from slotwright.optimize.workers import one_blas_thread
-from slotwright.studies.store import connect
+from slotwright.studies.tracking.store import connect
 
 settings.register_profile("quick", max_examples=15, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")

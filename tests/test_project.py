@@ -10,7 +10,7 @@ import zipfile
 import pytest
 from helpers import QUICK, ROOT, cli, options
 
-from slotwright.studies.loading import load_study
+from slotwright.studies.kinds.registry import load_study
 
 LAYERS = ["models", "optimize", "studies"]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

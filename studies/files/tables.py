@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from slotwright.studies.errors import InputError
-from slotwright.studies.files.disk import read_text
-from slotwright.studies.files.reading import Reading
-from slotwright.studies.units import UNITS, plain, quantity, unit_factor
+from slotwright.studies.files.placement import Reading
+from slotwright.studies.reading.text import read_text
+from slotwright.studies.reading.units import UNITS, plain, quantity, unit_factor
 
 LAYOUT_MEGABYTES = 32
 Heading = tuple[str, str]

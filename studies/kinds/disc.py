@@ -12,10 +12,10 @@ from slotwright.models.rlsa.aperture import Aperture, own_level
 from slotwright.models.rlsa.guide import Guide
 from slotwright.optimize.problem import Constraint
 from slotwright.studies.errors import InputError
-from slotwright.studies.kinds.base import Kind, Parameter
-from slotwright.studies.schema import PERMITTIVITY, SIDELOBE, Depth, Length, Quantity
-from slotwright.studies.study import Study
-from slotwright.studies.units import shown
+from slotwright.studies.kinds.base import Kind
+from slotwright.studies.reading.schema import PERMITTIVITY, SIDELOBE, Depth, Length, Quantity
+from slotwright.studies.reading.study import Parameter, Study
+from slotwright.studies.reading.units import shown
 
 APERTURE_METRICS = [
     "efficiency",
@@ -46,6 +46,7 @@ class DiscKind(Kind):
     main_lobe_edge: Annotated[float, Quantity("angle", 0, math.pi / 2, above=True).field] | None = None
 
     most_wavelengths: ClassVar[int]
+    key_metrics: ClassVar[tuple[str, ...]] = (*Kind.key_metrics, "beyond_edge_db", "reflection_db")
 
     @model_validator(mode="after")
     def _fits(self) -> Self:

@@ -2,7 +2,7 @@
 
 import html
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 Trace = dict[str, Any]
@@ -97,3 +97,34 @@ def second_axis(layout: dict[str, Any], title: str) -> dict[str, Any]:
             "tickmode": "auto",
         }
     }
+
+
+@dataclass
+class Deliverables:
+    """What a kind adds to a run's folder, to result.json (`details`) and to its report."""
+
+    files: dict[str, str] = field(default_factory=dict)
+    figures: list[Figure] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+    details: dict[str, Any] = field(default_factory=dict)
+    front_bound: dict[str, list[float]] | None = None
+    """The limit to draw behind a Pareto front, by metric."""
+    comparisons: dict[str, Mapping[str, float]] = field(default_factory=dict)
+    """Metrics to show beside the design's, by their column's heading."""
+    figures_caption: str = ""
+    design_caption: str = ""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One of our figures beside its reference; with no `tolerance` it is shown for information."""
+
+    source: str
+    figure: str
+    reference: float
+    ours: float
+    tolerance: float | None
+
+    @property
+    def agrees(self) -> bool | None:
+        return None if self.tolerance is None else bool(abs(self.ours - self.reference) <= self.tolerance)

@@ -1,17 +1,17 @@
 """A run's report: the answer first, then the antenna's own figures, then how the search went."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from slotwright.optimize.problem import Problem, Trial
-from slotwright.studies.documents import flattened
-from slotwright.studies.kinds.base import Exhibits, Outcome
+from slotwright.studies.reading.documents import flattened
+from slotwright.studies.reading.study import Study
+from slotwright.studies.reading.units import shown
 from slotwright.studies.report.page import render
-from slotwright.studies.report.parts import Figure, Table, axes, cell_text, curve, limit_line, verdict
+from slotwright.studies.report.parts import Deliverables, Figure, Table, axes, cell_text, curve, limit_line, verdict
 from slotwright.studies.report.tolerance import key_metrics, tolerance_tables
-from slotwright.studies.study import Study
-from slotwright.studies.units import shown
 
 
 def _variables(study: Study, values: Mapping[str, float]) -> list[tuple[str, str]]:
@@ -19,13 +19,9 @@ def _variables(study: Study, values: Mapping[str, float]) -> list[tuple[str, str
     return [(name, shown(value, dimensions[name.rstrip("0123456789")])) for name, value in values.items()]
 
 
-def _answer_tables(study: Study, result: Mapping[str, Any]) -> list[Table]:
-    best, baseline = result["best"], result.get("baseline")
-    others = {
-        "Worst corner": best.get("worst_case"),
-        "Six-step baseline": baseline and baseline["metrics"],
-        "Convex bound": result.get("bound"),
-    }
+def _answer_tables(study: Study, deliverables: Deliverables, result: Mapping[str, Any]) -> list[Table]:
+    best = result["best"]
+    others = {"Worst corner": best.get("worst_case"), **deliverables.comparisons}
     columns = {"This design": best["metrics"]} | {name: metrics for name, metrics in others.items() if metrics}
     limits = {limit.metric: str(limit).partition(" ")[2] for limit in study.constraints}
     aims = {aim.metric: "maximise" if aim.maximize else "minimise" for aim in study.objectives}
@@ -38,20 +34,13 @@ def _answer_tables(study: Study, result: Mapping[str, Any]) -> list[Table]:
         for name in dict.fromkeys([*aims, *limits, *best["metrics"]])
     ]
     caption = "The front's best design in the first objective. " if "front" in result else ""
-    if result.get("bound") and result["feasible"]:
-        left = result["bound"]["efficiency"] - best["metrics"]["efficiency"]
-        caption += f"No real, non-negative amplitude within this main lobe gains more than {left:.4f} of efficiency."
+    caption += deliverables.figures_caption * result["feasible"]
     design = _variables(study, best["variables"]) + [
         ("file", name) for name in result["files"] if "/" not in name and name != "report.html"
     ]
-    hint = (
-        "Variables describe the layout that refinement started from; slots.csv is the design."
-        if "stages" in result
-        else ""
-    )
     return [
         Table("Figures", ["Metric", "Asked", *columns], rows, caption),
-        Table("The design", ["", "Value"], design, hint),
+        Table("The design", ["", "Value"], design, deliverables.design_caption),
     ]
 
 
@@ -90,13 +79,13 @@ def _convergence(problem: Problem, trials: list[Trial], title: str, bound: float
     return Figure(title, traces, axes("Design", aim.metric))
 
 
-def _front(study: Study, outcome: Outcome, bound: Mapping[str, list[float]] | None) -> Figure:
+def _front(study: Study, designs: Sequence[Trial], bound: Mapping[str, list[float]] | None) -> Figure:
     y, x = (aim.metric for aim in study.objectives[:2])
-    front = outcome.front[:: len(outcome.front) // 1000 + 1]
+    front = designs[:: len(designs) // 1000 + 1]
     traces = [limit_line("Convex bound", bound[x], bound[y])] if bound and x in bound and y in bound else []
     points = ([trial.metrics[name] for trial in front] for name in (x, y))
     traces.append(curve("Pareto front", *points, mode="markers", marker={"size": 7, "color": "#1f5fa8"}))
-    designs = [
+    rows = [
         [
             *[("layout", trial.stage)] * trial.stage.endswith(".csv"),
             *_variables(study, trial.variables),
@@ -110,32 +99,38 @@ def _front(study: Study, outcome: Outcome, bound: Mapping[str, list[float]] | No
         axes(x, y),
         "Point at a design to see it; pareto.csv lists them all.",
         wide=True,
-        designs=designs,
+        designs=rows,
     )
 
 
-def run_page(study: Study, outcome: Outcome, exhibits: Exhibits, result: Mapping[str, Any]) -> str:
-    figures, tables = list(exhibits.figures), _answer_tables(study, result)
-    if len(study.objectives) > 1 and outcome.front:
-        figures.insert(0, _front(study, outcome, exhibits.front_bound))
+def run_page(
+    study: Study,
+    problem: Problem,
+    every: Sequence[Trial],
+    front: Sequence[Trial],
+    deliverables: Deliverables,
+    result: Mapping[str, Any],
+) -> str:
+    """The report of a run that tried `every` design of `problem`, and whose result.json is `result`."""
+    figures, tables = list(deliverables.figures), _answer_tables(study, deliverables, result)
+    if len(study.objectives) > 1 and front:
+        figures.insert(0, _front(study, front, deliverables.front_bound))
     bound = (
         (result.get("bound") or {}).get(study.objectives[0].metric)
         if study.objectives[0].metric == "efficiency"
         else None
     )
-    for estimated, title in ((True, "Search on the continuous estimate"), (False, "Convergence")):
-        trials = [trial for trial in outcome.trials if trial.stage.startswith("estimate") == estimated]
+    for estimated, title in ((True, "Search on the estimate"), (False, "Convergence")):
+        trials = [trial for trial in every if trial.stage.startswith("estimate") == estimated]
         known = next((trial.metrics for trial in trials if not trial.error), {})
         if study.objectives[0].metric in known:
-            problem = Problem(
-                outcome.model, [], study.objectives, [limit for limit in study.constraints if limit.metric in known]
-            )
-            figures.append(_convergence(problem, trials, title, bound))
-    appendix = list(exhibits.tables)
+            limits = [limit for limit in study.constraints if limit.metric in known]
+            figures.append(_convergence(replace(problem, constraints=limits), trials, title, bound))
+    appendix = list(deliverables.tables)
     if stages := result.get("stages"):
         names = key_metrics(study, result["best"]["metrics"])
         rows = [[stage["stage"], *map(stage["metrics"].get, names)] for stage in stages]
-        appendix.append(Table("Stages", ["Stage", *names], rows, "All but the estimate are whole-plate solves."))
+        appendix.append(Table("Stages", ["Stage", *names], rows, "All but the estimate come from the full model."))
     about = flattened(study.document) | {
         "seed": result["seed"],
         "versions": ", ".join(map(" ".join, result["versions"].items())),

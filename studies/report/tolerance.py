@@ -3,18 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from slotwright.studies.reading.study import Study
 from slotwright.studies.report.parts import Table
-from slotwright.studies.study import Study
 
 
 def key_metrics(study: Study, available: Mapping[str, float]) -> list[str]:
     """The metrics that the study asks about, and those that any reader will."""
     names = [*(aim.metric for aim in study.objectives), *(limit.metric for limit in study.constraints)]
-    return [
-        name
-        for name in dict.fromkeys([*names, "efficiency", "gain_dbi", "peak_sll_db", "beyond_edge_db", "reflection_db"])
-        if name in available
-    ]
+    return [name for name in dict.fromkeys([*names, *study.antenna.key_metrics]) if name in available]
 
 
 def deviation_table(

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from slotwright.studies.errors import InputError
-from slotwright.studies.files.disk import read_bytes
 from slotwright.studies.files.tables import LAYOUT_MEGABYTES
+from slotwright.studies.reading.text import read_bytes
 from slotwright.studies.surroundings import quiet_loggers
 
 BINARY_MARK = b"AutoCAD Binary DXF"

@@ -16,7 +16,7 @@ from slotwright.studies.files.drawing.entities import Linework, read_linework
 from slotwright.studies.files.drawing.fitting import Boxes, fit_boxes, fit_circle
 from slotwright.studies.files.drawing.outlines import Shape, groups, members, outlines
 from slotwright.studies.files.drawing.scale import choose_unit
-from slotwright.studies.files.reading import Placement, Reading
+from slotwright.studies.files.placement import Placement, Reading
 
 _NOT_THE_PLATE = "if it is no part of the plate, freeze its layer or delete it"
 

@@ -1,0 +1,1 @@
+"""What only arrays need: convex weights, and the taper that is made of them."""

@@ -1,0 +1,1 @@
+"""What only plates need: the merit, the moves, their refinement and the convex bound."""

@@ -1,0 +1,81 @@
+"""The convex optimum of the continuous aperture: what no search over a family of tapers can beat."""
+
+from dataclasses import dataclass
+
+import clarabel
+import numpy as np
+from scipy import sparse, special
+from scipy.interpolate import make_interp_spline
+
+from slotwright.models.base import FloatArray, gauss_panels, wavenumber
+from slotwright.models.rlsa.aperture import Aperture
+from slotwright.optimize.convex import Block, solve_cones
+
+
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """The best efficiency of all real, non-negative amplitudes, and the amplitude that has it, at `Aperture.radii`."""
+
+    efficiency: float
+    termination_loss: float
+    amplitude: FloatArray
+
+
+def aperture_bound(
+    aperture: Aperture, max_coupling: float, sll_db: float | None, edge: float | None, rings: int = 120
+) -> Bound | None:
+    """Maximise ∫Aρ dρ at unit input power, with α ≤ `max_coupling` and the pattern under `sll_db` beyond `edge`.
+
+    The amplitude is constant over each ring. Only those directions at which the pattern would break the mask are
+    added as constraints. None where no amplitude meets the mask.
+    """
+    rings = max(rings, int(2 / aperture.lobe_width))
+    edges = np.linspace(aperture.blocking_radius / aperture.radius, 1, rings + 1)
+    middle, area = (edges[1:] + edges[:-1]) / 2, np.diff(edges**2) / 2
+    # The unknowns are each ring's amplitude, then the power that leaves it outward; the input is 1.
+    eye, none = sparse.identity(rings, format="csr"), sparse.csr_matrix((rings, rings))
+    before, first = sparse.eye(rings, k=-1), np.eye(1, rings)[0]
+    amplitude, drop, mean = (
+        sparse.hstack([eye, none]),
+        sparse.hstack([none, before - eye]),
+        sparse.hstack([none, before + eye]),
+    )
+    interleave = np.arange(3 * rings).reshape(3, -1).T.ravel()
+
+    def square_below(matrix: object, offset: FloatArray) -> Block:
+        """A² ≤ offset + matrix @ x, ring by ring."""
+        rows = sparse.vstack([matrix, matrix, 2 * amplitude], format="csr")[interleave]
+        return (
+            rows,
+            np.concatenate([offset + 1, offset - 1, 0 * offset])[interleave],
+            [clarabel.SecondOrderConeT(3)] * rings,
+        )
+
+    limit = max_coupling * aperture.radius / middle
+    blocks = [
+        square_below(sparse.diags(1 / area) @ drop, first / area),
+        square_below(sparse.diags(limit) @ mean, first * limit),
+        (sparse.identity(2 * rings), np.zeros(2 * rings), [clarabel.NonnegativeConeT(2 * rings)]),
+    ]
+    mask = np.zeros((0, rings))
+    if sll_db is not None and edge is not None:
+        sines = np.linspace(edge, 1, int(24 * (1 - edge) / aperture.lobe_width) + 2)
+        nodes, weights = gauss_panels(edges, 2)
+        bessel = special.j0(wavenumber(aperture.frequency) * aperture.radius * np.outer(sines, nodes)) * nodes * weights
+        mask = bessel.reshape(len(sines), rings, 2).sum(axis=2) * 10 ** (-sll_db / 20)
+        mask = np.vstack([mask, -mask])
+    active = np.zeros(len(mask), bool)
+    while True:
+        rows = np.pad(area - mask[active], ((0, 0), (0, rings)))
+        x = solve_cones(
+            np.append(-area, np.zeros(rings)),
+            [*blocks, (rows, np.zeros(len(rows)), [clarabel.NonnegativeConeT(len(rows))])],
+        )
+        if x is None or (axis := float(area @ x[:rings])) < 1e-3:
+            return None
+        level = np.pad(mask @ x[:rings] / axis, 1)
+        broken = (level[1:-1] > 1 + 1e-3) & (level[1:-1] >= level[:-2]) & (level[1:-1] >= level[2:]) & ~active
+        if not broken.any():
+            profile = make_interp_spline(middle, x[:rings], k=1)(aperture.radii / aperture.radius)
+            return Bound(2 * axis**2, 1 - float(area @ x[:rings] ** 2), np.maximum(profile, 0) / profile.max())
+        active |= broken

@@ -1,0 +1,1 @@
+"""`kind = "rlsa-aperture"`: the RLSA as a continuous aperture."""

@@ -1,0 +1,143 @@
+"""`kind = "rlsa-aperture"`."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from slotwright.models.base import Deviation, ModelError, columns_of, rows_of
+from slotwright.models.rlsa.aperture import TaperModel, own_level, power_budget, six_step_baseline, taylor_amplitude
+from slotwright.optimize.rlsa.bound import aperture_bound
+from slotwright.optimize.runner import Runner
+from slotwright.studies.errors import InputError, computing
+from slotwright.studies.files.tables import csv_text
+from slotwright.studies.kinds.aperture.figures import aperture_figures
+from slotwright.studies.kinds.base import Outcome
+from slotwright.studies.kinds.disc import APERTURE_METRICS, DiscKind
+from slotwright.studies.reading.schema import Length
+from slotwright.studies.reading.study import Study
+from slotwright.studies.report.parts import Deliverables
+
+
+class ApertureKind(DiscKind):
+    pair_pitch: Length | None = None
+
+    errors: ClassVar[tuple[str, ...]] = ("permittivity", "amplitude", "phase")
+    most_wavelengths: ClassVar[int] = 400
+    leaves_out: ClassVar[str] = (
+        "The aperture is continuous and evenly phased. There are no slots, so no reflection, cross-polarisation, "
+        'material loss or ripple from coupling; real slots show higher sidelobes until kind = "rlsa" refines them.'
+    )
+
+    @model_validator(mode="after")
+    def _has_limit(self) -> Self:
+        if self.max_coupling is None:
+            if not (self.guide_height and self.permittivity and self.slot_width):
+                raise InputError(
+                    "antenna.max_coupling is missing; give it, or guide_height, "
+                    "permittivity and slot_width to compute it"
+                )
+            _ = self.coupling_limit
+        return self
+
+    @cached_property
+    def coupling_limit(self) -> float:
+        if self.max_coupling is not None:
+            return self.max_coupling
+        from slotwright.models.rlsa.pairs import pair_family
+
+        width = self.slot_width or 0.0
+        with computing(ModelError):
+            return pair_family(self.guide, self.pair_pitch or self._usual_pitch, width, width / 4).max_coupling
+
+    @property
+    def _usual_pitch(self) -> float:
+        return 0.6 * self.guide.wavelength
+
+    def implied_keys(self) -> set[str]:
+        usual = self.guide_height and self.pair_pitch and math.isclose(self.pair_pitch, self._usual_pitch)
+        return super().implied_keys() | ({"pair_pitch"} if usual else set())
+
+    def cautions(self, study: Study, outcome: Outcome, metrics: Mapping[str, float], at: Deviation) -> list[str]:
+        if "beyond_edge_db" in metrics:
+            return self.widened(study, metrics, metrics["beyond_edge_db"])
+        model = replace(self.model(study), edge=self.edge(own_level(metrics["peak_sll_db"]))).at(at)
+        return self.widened(study, metrics, model.evaluate(columns_of([dict(outcome.variables)]))["beyond_edge_db"][0])
+
+    def metrics(self) -> list[str]:
+        return APERTURE_METRICS
+
+    def completed(self, study: Study) -> Study:
+        if study.tolerances and (study.tolerances.band or study.tolerances.bounds) and self.permittivity is None:
+            raise InputError("antenna.permittivity is needed for tolerances.band and tolerances.permittivity")
+        return super().completed(study)
+
+    def model(self, study: Study) -> TaperModel:
+        return TaperModel(self.aperture, self.coupling_limit, self.edge(study.sidelobe_limit), self.permittivity or 1.0)
+
+    def deliverables(self, study: Study, outcome: Outcome, runner: Runner) -> Deliverables:
+        model, level, aperture = self.model(study), study.sidelobe_limit, self.aperture
+        curves = {"This design": taylor_amplitude(aperture, columns_of([dict(outcome.variables)]))[0]}
+        details: dict[str, Any] = {"max_coupling": self.coupling_limit}
+        if level is not None and (steps := six_step_baseline(model, level)):
+            best = columns_of(steps[1:])
+            details["baseline"] = {"variables": steps[1], "metrics": rows_of(model.evaluate(best))[0]}
+            curves["Six-step baseline"] = taylor_amplitude(aperture, best)[0]
+        if bound := aperture_bound(aperture, self.coupling_limit, level, model.edge):
+            details["bound"] = {"efficiency": bound.efficiency, "termination_loss": bound.termination_loss}
+            if level is not None and model.edge is not None:
+                details["bound"] |= {
+                    "peak_sll_db": level,
+                    "main_lobe_edge_deg": float(np.degrees(np.arcsin(model.edge))),
+                }
+            curves["Convex optimum"] = bound.amplitude
+        curves = {name: amplitude / np.abs(amplitude).max() for name, amplitude in curves.items()}
+        couplings = {
+            name: power_budget(aperture, amplitude, self.coupling_limit)[0] for name, amplitude in curves.items()
+        }
+        files = {
+            file: csv_text(
+                rows_of(
+                    {"radius_mm": aperture.radii * 1e3, "amplitude": curves[name], "coupling_per_m": couplings[name]}
+                )
+            )
+            for file, name in (("amplitude.csv", "This design"), ("bound.csv", "Convex optimum"))
+            if name in curves
+        }
+        figures = aperture_figures(aperture, curves, couplings, self.coupling_limit, level, model.edge)
+        others = {"Six-step baseline": details.get("baseline", {}).get("metrics"), "Convex bound": details.get("bound")}
+        caption = ""
+        if bound:
+            left = bound.efficiency - model.evaluate(columns_of([dict(outcome.variables)]))["efficiency"][0]
+            caption = f"No real, non-negative amplitude within this main lobe gains more than {left:.4f} of efficiency."
+        return Deliverables(
+            files,
+            figures,
+            details=details,
+            front_bound=self._front_bound(study, outcome, runner),
+            comparisons={name: metrics for name, metrics in others.items() if metrics},
+            figures_caption=caption,
+        )
+
+    def _front_bound(self, study: Study, outcome: Outcome, runner: Runner) -> dict[str, list[float]] | None:
+        """The convex optimum at levels across the front."""
+        if "peak_sll_db" not in [objective.metric for objective in study.objectives[:2]] or len(outcome.front) < 2:
+            return None
+        found = [trial.metrics["peak_sll_db"] for trial in outcome.front]
+        levels = np.linspace(max(min(found), -80), min(max(found), -1), 8).tolist()
+        bounds = runner.workers.map(partial(_bound_at, self), levels, cheap="bound")
+        solved = [(level, efficiency) for level, efficiency in zip(levels, bounds, strict=True) if efficiency]
+        return {
+            "peak_sll_db": [level for level, _ in solved],
+            "efficiency": [efficiency for _, efficiency in solved],
+            "gain_dbi": [float(10 * np.log10(efficiency * self.aperture.ideal_gain)) for _, efficiency in solved],
+        }
+
+
+def _bound_at(kind: ApertureKind, level: float) -> float | None:
+    bound = aperture_bound(kind.aperture, kind.coupling_limit, level, kind.edge(level))
+    return bound.efficiency if bound else None

@@ -1,0 +1,1 @@
+"""`kind = "array"`: arrays of simple elements."""

@@ -1,0 +1,1 @@
+"""`kind = "rlsa"`: the RLSA, down to each slot."""

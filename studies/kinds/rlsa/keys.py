@@ -1,0 +1,155 @@
+"""The keys of `kind = "rlsa"`, their checks, and the models that they describe."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Annotated, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from slotwright.models.base import FloatArray, ModelError
+from slotwright.models.rlsa.aperture import TaperModel, power_budget
+from slotwright.models.rlsa.guide import Guide
+from slotwright.models.rlsa.model import PlateModel, SpiralEstimate
+from slotwright.models.rlsa.pairs import pair_family
+from slotwright.models.rlsa.plate import Plate
+from slotwright.models.rlsa.slots import Slots
+from slotwright.models.rlsa.spiral import spiral
+from slotwright.optimize.problem import Constraint
+from slotwright.optimize.runner import Runner
+from slotwright.studies.errors import InputError
+from slotwright.studies.kinds.disc import APERTURE_METRICS, DiscKind
+from slotwright.studies.kinds.rlsa.files import MOST_SLOTS
+from slotwright.studies.reading.schema import LENGTH, Depth, Quantity, Word
+from slotwright.studies.reading.study import Parameter, Study
+from slotwright.studies.reading.units import shown
+
+
+def _cell_limit(guide: Guide, width: float, min_wall: float, pitch: float) -> float | str:
+    try:
+        return pair_family(guide, pitch, width, min_wall).max_coupling
+    except ModelError as error:
+        return str(error)
+
+
+class RlsaKeys(DiscKind):
+    polarization: Annotated[Literal["rhcp", "lhcp"], Word] = "rhcp"
+    loss_tangent: Annotated[float, Quantity("number", 0, 0.05).field] = 0.0
+    conductivity: Annotated[float, Quantity("conductivity", 1e5).field] | None = None
+    rim_margin: Depth | None = None
+
+    revision: ClassVar[int] = 2
+    errors: ClassVar[tuple[str, ...]] = ("etch_bias", "permittivity", "length", "position")
+    search_keys: ClassVar[tuple[str, ...]] = ("steps", "levels")
+    most_wavelengths: ClassVar[int] = 110
+    default_samples: ClassVar[int] = 50
+    leaves_out: ClassVar[str] = (
+        "The plate has no thickness and its plane no edge; the rim absorbs perfectly and the feed is matched. "
+        "Metal thickness detunes slots, so prove the process on a test piece first."
+    )
+
+    @model_validator(mode="after")
+    def _has_guide(self) -> Self:
+        for name in ("guide_height", "permittivity", "slot_width"):
+            if getattr(self, name) is None:
+                raise InputError(f"antenna.{name} is missing")
+        if self.diameter - self.blocking_diameter < 3 * self.guide.wavelength:
+            raise InputError(
+                "antenna.diameter must exceed antenna.blocking_diameter by three guide wavelengths, "
+                "to hold a turn of slots"
+            )
+        return self
+
+    @property
+    def guide(self) -> Guide:
+        return replace(super().guide, loss_tangent=self.loss_tangent, conductivity=self.conductivity)
+
+    @property
+    def hand(self) -> int:
+        return 1 if self.polarization == "rhcp" else -1
+
+    def parameters(self) -> dict[str, Parameter]:
+        return super().parameters() | {
+            "pair_pitch": Parameter(LENGTH, (0.5 * self.guide.wavelength, 0.7 * self.guide.wavelength))
+        }
+
+    def metrics(self) -> list[str]:
+        return [
+            *APERTURE_METRICS,
+            "hpbw_narrow_deg",
+            "hpbw_wide_deg",
+            "beam_deg",
+            "material_loss",
+            "xpd_db",
+            "axial_ratio_db",
+            "reflection_db",
+            "slot_count",
+            "min_wall_mm",
+            "rim_margin_mm",
+            "power_balance",
+        ]
+
+    def completed(self, study: Study) -> Study:
+        pitch, wavelength = study.variables[-1], self.guide.wavelength
+        if not 0.2 * wavelength <= pitch.low <= pitch.top <= 0.9 * wavelength:
+            raise InputError(
+                f"variables.pair_pitch must lie between 0.2 and 0.9 guide wavelengths ({wavelength * 200:.3g} to "
+                f"{wavelength * 900:.3g} mm here)"
+            )
+        if (count := np.pi * self.diameter**2 / 2 / (0.95 * wavelength * pitch.low)) > MOST_SLOTS:
+            raise InputError(
+                f"antenna.diameter ({shown(self.diameter, 'length')}) needs about {count:.0f} slots, "
+                f"over the limit of {MOST_SLOTS}"
+            )
+        if study.tolerances and study.tolerances.bounds.get("etch_bias", 0) >= (self.slot_width or 0):
+            raise InputError("tolerances.etch_bias must be smaller than antenna.slot_width")
+        if study.limit("min_wall_mm") not in study.constraints:
+            study = replace(
+                study, constraints=[*study.constraints, Constraint("min_wall_mm", round(self.min_wall(study) * 1e3, 9))]
+            )
+        margin = self.margin(study)
+        if self.diameter - 2 * margin - self.blocking_diameter < 2.5 * wavelength:
+            raise InputError(f"antenna.rim_margin ({shown(margin, 'length')}) leaves no room for a turn of slots")
+        if study.limit("rim_margin_mm").low < (least := round(margin * 1e3, 9)):
+            study = replace(study, constraints=[*study.constraints, Constraint("rim_margin_mm", least)])
+        return super().completed(study)
+
+    def margin(self, study: Study) -> float:
+        """The least metal between a slot and the rim: `rim_margin`, else its limit, else the wall between slots."""
+        limit = study.limit("rim_margin_mm").low / 1e3
+        if self.rim_margin is not None:
+            return max(self.rim_margin, limit)
+        return limit if limit >= 0 else self.min_wall(study)
+
+    def implied_keys(self) -> set[str]:
+        return super().implied_keys() | {"rim_margin"}
+
+    def model(self, study: Study, runner: Runner | None = None) -> SpiralEstimate:
+        pitch = study.variables[-1]
+        pitches = sorted(set(np.linspace(pitch.low, pitch.top, 5).tolist()))
+        cell = partial(_cell_limit, self.guide, self.slot_width or 0.0, self.min_wall(study))
+        found = (runner or Runner()).each(
+            "cell", cell, {f"cell {place!r}": place for place in pitches}, stoppable=False
+        )
+        limits = {
+            p: min(limit, self.max_coupling or limit)
+            for p, limit in zip(pitches, found, strict=True)
+            if not isinstance(limit, str)
+        }
+        if not limits:
+            raise ModelError(f"variables.pair_pitch: {found[-1]}")
+        taper = TaperModel(
+            self.aperture, max(limits.values()), self.edge(study.sidelobe_limit), self.guide.permittivity
+        )
+        return SpiralEstimate(taper, tuple(limits), tuple(limits.values()))
+
+    def lay_out(self, study: Study, amplitude: FloatArray, pitch: float) -> Slots:
+        """The spiral that the periodic cell expects to radiate `amplitude`."""
+        family = pair_family(self.guide, pitch, self.slot_width or 0.0, self.min_wall(study))
+        coupling = power_budget(self.aperture, amplitude, min(family.max_coupling, self.max_coupling or np.inf))[0]
+        return spiral(
+            family, self.aperture.radii, coupling, self.min_wall(study), self.hand, self.margin(study)
+        ).rounded()
+
+    def plate_model(self, study: Study, slots: Slots) -> PlateModel:
+        return PlateModel(Plate(self.guide, self.diameter / 2, slots), self.hand, self.edge(study.sidelobe_limit))

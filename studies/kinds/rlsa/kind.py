@@ -1,0 +1,134 @@
+"""`kind = "rlsa"`: its design, its layouts from files, and what it delivers."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from slotwright.models.base import Deviation, columns_of
+from slotwright.models.rlsa.aperture import taylor_amplitude
+from slotwright.models.rlsa.model import PlateModel
+from slotwright.models.rlsa.pairs import pair_family
+from slotwright.models.rlsa.slots import thinnest_wall
+from slotwright.optimize.robust import Tolerances, measure_at
+from slotwright.optimize.runner import Runner
+from slotwright.studies.errors import InputError
+from slotwright.studies.files.journal import DiskJournal
+from slotwright.studies.files.placement import Placement
+from slotwright.studies.kinds.base import Outcome, WarmStart, fixed_values
+from slotwright.studies.kinds.rlsa.figures import cell_figure, plate_figures, sweep_figures
+from slotwright.studies.kinds.rlsa.files import cell_csv, read_slots, slot_files
+from slotwright.studies.kinds.rlsa.keys import RlsaKeys
+from slotwright.studies.kinds.rlsa.stages import PlateDesigner
+from slotwright.studies.reading.study import Study
+from slotwright.studies.reading.units import shown
+from slotwright.studies.report.parts import Deliverables
+from slotwright.studies.report.tolerance import deviation_table
+from slotwright.studies.tolerance import deviation_rows
+
+_STARTS = "Variables describe the layout that refinement started from; slots.csv is the design."
+_ALWAYS_SHOWN = Tolerances(bounds={"etch_bias": 0.05e-3, "permittivity": 0.02})
+
+
+class RlsaKind(RlsaKeys):
+    def warm_start(self, folder: Path, result: Mapping[str, Any] | None) -> WarmStart:
+        """The plates that a run exported; or, of one that did not finish, the one that it had taken furthest."""
+        if result is None:
+            stored = DiskJournal(folder / "state")
+            saved = [arrays for path in sorted(folder.glob("state/plate-*.npz")) if (arrays := stored.load(path.stem))]
+            furthest = max(saved, key=lambda arrays: len(str(arrays["text"])), default=None)
+            return WarmStart((), {} if furthest is None else {"slots.csv": furthest["best"]})
+        names = [name for name in result["files"] if re.fullmatch(r"(front/)?slots[\w.+-]*\.csv", name)]
+        layouts = {name: read_slots(folder / name, self.diameter, {})[0].table for name in names}
+        counts = {design["metrics"]["slot_count"] for design in (result["best"], *result.get("front", ()))}
+        if not counts <= set(map(len, layouts.values())):
+            raise InputError(f"{folder}: a table of slots is cut short")
+        return replace(super().warm_start(folder, result), layouts=layouts)
+
+    def cautions(self, study: Study, outcome: Outcome, metrics: Mapping[str, float], at: Deviation) -> list[str]:
+        if metrics["beam_deg"] > metrics["hpbw_narrow_deg"] / 2:
+            notes = [f"the beam lies {metrics['beam_deg']:.3g}° from the axis; every figure is that of the beam there"]
+        else:
+            notes = self.widened(study, metrics, metrics["beyond_edge_db"])
+        if metrics["xpd_db"] < 0:
+            notes.append(
+                "the other hand of polarisation is the stronger; check antenna.polarization, "
+                "and that the layout is seen from the radiating side"
+            )
+        return notes
+
+    def design(self, study: Study, runner: Runner, earlier: WarmStart) -> Outcome:
+        return PlateDesigner(self, study, runner, self.model(study, runner)).design(earlier)
+
+    def fixed(self, study: Study, layout: Path | None, placement: Placement) -> Outcome:
+        if layout is None:
+            values = fixed_values(study)
+            amplitude = taylor_amplitude(self.aperture, columns_of([values]))[0]
+            return Outcome(self.plate_model(study, self.lay_out(study, amplitude, values["pair_pitch"])), values)
+        slots, reading = read_slots(layout, self.diameter, study.wavelengths, placement)
+        notes, margin = list(reading.warnings), self.margin(study)
+        inner, outer = slots.radial_extent()
+        if outer.max() > 0.75 * self.diameter:
+            raise InputError(
+                f"slot {outer.argmax() + 1} lies {outer.max() * 1e3:.4g} mm from the feed, "
+                "far outside antenna.diameter; check the units and the origin"
+            )
+        model = self.plate_model(study, slots)
+        wall, (first, second) = thinnest_wall(slots)
+        for count, rule in (
+            ((inner < self.blocking_diameter / 2).sum(), "reach into the blocked centre"),
+            (
+                (outer > self.diameter / 2).sum(),
+                "reach beyond the rim; efficiency is still referred to antenna.diameter",
+            ),
+            (
+                (outer > self.diameter / 2 - margin).sum(),
+                f"leave less than {shown(margin, 'length')} of metal at the rim (rim_margin); the least is "
+                f"{(self.diameter / 2 - outer.max()) * 1e3:.3g} mm",
+            ),
+        ):
+            if count:
+                notes.append(f"{layout}: {count} slots {rule}")
+        if wall < self.min_wall(study):
+            notes.append(
+                f"{layout}: slots {first + 1} and {second + 1} leave a wall of {wall * 1e3:.3g} mm, under min_wall_mm"
+            )
+        if reading.outline_margin is not None and reading.outline_margin < margin <= self.diameter / 2 - outer.max():
+            notes.append(
+                f"{layout}: a slot comes within {reading.outline_margin * 1e3:.3g} mm of the outline as it is drawn, "
+                "which is under rim_margin"
+            )
+        return Outcome(model, {}, reading=replace(reading, warnings=notes))
+
+    def deliverables(self, study: Study, outcome: Outcome, runner: Runner) -> Deliverables:
+        model = outcome.model
+        assert isinstance(model, PlateModel)
+        errors = [Deviation(), *_ALWAYS_SHOWN.alone()]
+        rows = deviation_rows(
+            errors, measure_at(runner, "sensitivity", model, outcome.variables, errors, stoppable=False)
+        )
+        table = deviation_table("What etching and material errors do", rows, study)
+        band = [] if runner.stopped else [Deviation(f) for f in (self.frequency * np.linspace(0.98, 1.02, 9)).tolist()]
+        sweep = deviation_rows(
+            band, measure_at(runner, "frequency sweep", model, outcome.variables, band, stoppable=False)
+        )
+        figures = plate_figures(model, self.blocking_diameter / 2, study.sidelobe_limit) + sweep_figures(
+            sweep, study.sidelobe_limit
+        )
+        files = slot_files(model.plate.slots, self.diameter / 2)
+        if "pair_pitch" in outcome.variables:
+            family = pair_family(
+                self.guide, outcome.variables["pair_pitch"], self.slot_width or 0.0, self.min_wall(study)
+            )
+            files["cell.csv"] = cell_csv(family)
+            figures.append(cell_figure(family))
+        return Deliverables(
+            files,
+            figures,
+            [table],
+            {"sensitivity": rows, "frequency_sweep": sweep},
+            design_caption=_STARTS * bool(outcome.trials),
+        )

@@ -1,0 +1,1 @@
+"""`kind = "waveguide-array"`: open waveguides, with plugs and shorted stubs."""

@@ -1,0 +1,243 @@
+"""`kind = "waveguide-array"`."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, ValidationInfo, model_validator
+
+from slotwright.models.arrays import geometry
+from slotwright.models.base import Deviation, wavenumber
+from slotwright.models.waveguide.apertures import Opening, check_openings
+from slotwright.models.waveguide.model import Stubs, WaveguideModel
+from slotwright.models.waveguide.network import MODES, modes_of
+from slotwright.models.waveguide.radiation import Scan, radiated_power
+from slotwright.models.waveguide.resonance import even_phase_depths
+from slotwright.optimize.problem import Objective
+from slotwright.optimize.robust import BuiltModel, WorstCase
+from slotwright.optimize.runner import Runner
+from slotwright.studies.errors import InputError
+from slotwright.studies.files.placement import Placement, Reading
+from slotwright.studies.kinds.base import Kind, Outcome, WarmStart, fixed_values
+from slotwright.studies.kinds.waveguide.figures import waveguide_figures
+from slotwright.studies.kinds.waveguide.files import MOST_APERTURES, aperture_files, read_apertures, touchstone_file
+from slotwright.studies.reading.schema import (
+    DEPTH,
+    LENGTH,
+    PERMITTIVITY,
+    Angle,
+    Band,
+    Depth,
+    LayoutFile,
+    Length,
+    ScanRange,
+    Section,
+    Word,
+    whole,
+)
+from slotwright.studies.reading.study import Parameter, Study
+from slotwright.studies.report.parts import Deliverables
+
+_MOST_WAVELENGTHS = 200
+
+
+def _note_guide_wavelength(width: float, info: ValidationInfo) -> float:
+    context: Any = info.context
+    if "lambda" in context:
+        if 2 * width <= context["lambda"]:
+            raise InputError(
+                f"aperture 1 is driven below cut-off: its width ({width * 1e3:g} mm) must exceed half a wavelength "
+                f"({context['lambda'] * 500:.4g} mm)"
+            )
+        context["lambda_g"] = context["lambda"] / math.sqrt(1 - (context["lambda"] / (2 * width)) ** 2)
+    return width
+
+
+class StubsSection(Section):
+    per_gap: Annotated[int, whole(0, 16)] = 1
+    wall: Depth = 0.0
+    height: Length | None = None
+    independent: bool = False
+
+
+class WaveguideKind(Kind):
+    width: Annotated[Length, AfterValidator(_note_guide_wavelength)] | None = None
+    height: Length | None = None
+    layout: Annotated[Literal["line", "rectangular", "triangular"], Word] = "line"
+    count: Annotated[
+        tuple[Annotated[int, whole(1, MOST_APERTURES)], ...],
+        BeforeValidator(lambda v: v if isinstance(v, list) else [v]),
+    ] = (1,)
+    pitch: Annotated[tuple[Length, ...], BeforeValidator(lambda v: v if isinstance(v, list) else [v])] = ()
+    axis: Angle = math.pi / 2
+    file: LayoutFile | None = None
+    scan: ScanRange = (0.0, 0.0)
+    polarization: Angle = math.pi / 2
+    band: Band | None = None
+    modes: Annotated[int, whole(1, 400)] = MODES
+    stubs: StubsSection | None = None
+    _guides: tuple[Opening, ...] = ()
+    _guide_wavelength: float = 0.0
+    _reading: Reading = Reading()
+
+    revision: ClassVar[int] = 2
+    errors: ClassVar[tuple[str, ...]] = ("depth_bias", "depth")
+    default_objective: ClassVar[Objective] = Objective("min_scan_gain_dbi")
+    default_samples: ClassVar[int] = 200
+    leaves_out: ClassVar[str] = (
+        "The ground plane is endless and the metal perfect; corners are sharp, and plugs have no loss. "
+        "The feed behind each guide is matched."
+    )
+
+    @model_validator(mode="after")
+    def _place_guides(self, info: ValidationInfo) -> Self:
+        context: Any = info.context
+        self._guides, self._reading = (
+            read_apertures(self.file, context) if self.file else (self._regular_guides(), Reading())
+        )
+        if self.stubs and self.stubs.per_gap:
+            along_y = self.layout == "rectangular" or (self.layout == "line" and abs(math.cos(self.axis)) < 1e-9)
+            if self.file or not along_y or not self.pitch:
+                raise InputError(
+                    'antenna.stubs need a pitch, and a line with axis = "90 deg" or a rectangular grid; '
+                    "list other stubs in antenna.file"
+                )
+        if self.band and not self.band[0] <= self.frequency <= self.band[1]:
+            raise InputError("antenna.band must contain antenna.frequency")
+        check_openings(self._guides, wavenumber(self.frequency))
+        first = next(guide for guide in self._guides if guide.driven)
+        self._guide_wavelength = context["lambda_g"] = context["lambda"] / math.sqrt(
+            1 - (context["lambda"] / (2 * first.width)) ** 2
+        )
+        return self
+
+    def _regular_guides(self) -> tuple[Opening, ...]:
+        if self.width is None or self.height is None:
+            raise InputError("antenna.width and antenna.height are needed, unless antenna.file lists the apertures")
+        if len(self.count) != (1 if self.layout == "line" else 2) or len(self.pitch) > len(self.count):
+            raise InputError(
+                "antenna.count and antenna.pitch take one value for a line, and [along x, "
+                'along y] for layout = "rectangular" or "triangular"'
+            )
+        if math.prod(self.count) > MOST_APERTURES:
+            raise InputError(f"antenna.count is over the limit of {MOST_APERTURES} apertures")
+        if not self.pitch and math.prod(self.count) > 1:
+            raise InputError("antenna.pitch is missing")
+        pitch = self.pitch or (0.0,)
+        if self.layout == "line":
+            centres = geometry.line(self.count[0], pitch[0], self.axis)
+        else:
+            centres = geometry.grid(self.count[0], self.count[1], pitch[0], pitch[-1], self.layout == "triangular")
+        return tuple(Opening(x, y, self.width, self.height) for x, y in np.round(centres, 15).tolist())
+
+    def layout_content(self) -> object:
+        return self._guides
+
+    @property
+    def array(self) -> WaveguideModel:
+        asked, plane = self.stubs, self.axis
+        stubs = (
+            Stubs(asked.per_gap, asked.wall, self.pitch[-1], asked.height, asked.independent)
+            if asked and asked.per_gap
+            else None
+        )
+        return WaveguideModel(
+            self.frequency, self._guides, Scan(*self.scan, plane, self.polarization), stubs, self.modes
+        )
+
+    @property
+    def frequencies(self) -> list[float]:
+        """The design frequency, and five more across the band."""
+        return sorted({self.frequency, *(np.round(np.linspace(*self.band, 5)).tolist() if self.band else ())})
+
+    def parameters(self) -> dict[str, Parameter]:
+        array = self.array
+        parameters = {
+            "plug_depth": Parameter(DEPTH, place=lambda index: " (aperture 1)"),
+            "plug_permittivity": Parameter(PERMITTIVITY),
+        }
+        if array.depth_count:
+            shorts = [n for n, guide in enumerate(array.guides, 1) if not guide.driven] or range(
+                len(array.guides) + 1, 10**6
+            )
+            default = (0.0, self._guide_wavelength / 2) if array.stubs else None
+            parameters["stub_depth"] = Parameter(
+                DEPTH, default, array.depth_count, lambda index: f" (aperture {shorts[index]})"
+            )
+        if array.stubs:
+            parameters["stub_height"] = Parameter(LENGTH, None, array.stubs.per_gap)
+        return parameters
+
+    def metrics(self) -> list[str]:
+        return ["min_scan_gain_dbi", "scan_ripple_db", "grating_margin_db", "max_active_reflection_db", "peak_sll_db"]
+
+    def completed(self, study: Study) -> Study:
+        lowest = {variable.name: variable.low for variable in study.variables}
+        if not self.file and ("plug_depth" in lowest) != ("plug_permittivity" in lowest):
+            raise InputError("a plug needs both variables.plug_depth and variables.plug_permittivity")
+        self._check(self.array.openings(lowest), study)
+        return study
+
+    def design(self, study: Study, runner: Runner, earlier: WarmStart) -> Outcome:
+        """Depths are searched evenly in the phase of each stub's echo, which widens the basins near resonance."""
+        openings = self.array.openings({variable.name: variable.low for variable in study.variables})
+        stubs = {f"stub_depth_{n}": stub for n, stub in enumerate((o for o in openings if not o.driven), 1)}
+        variables = [
+            replace(v, knots=tuple(even_phase_depths(stubs[v.name], self.array.k, v.low, v.top).tolist()))
+            if v.name in stubs and v.top > v.low
+            else v
+            for v in study.variables
+        ]
+        return replace(super().design(replace(study, variables=variables), runner, earlier), reading=self._reading)
+
+    def _check(self, openings: list[Opening], study: Study) -> None:
+        if len(openings) > MOST_APERTURES:
+            raise InputError(f"the array has {len(openings)} apertures, over the limit of {MOST_APERTURES}")
+        band = [*self.frequencies, *(study.tolerances.band or () if study.tolerances else ())]
+        if np.ptp([[o.x, o.y] for o in openings], axis=0).max() * wavenumber(max(band)) > 2 * np.pi * _MOST_WAVELENGTHS:
+            raise InputError(f"the array is over the limit of {_MOST_WAVELENGTHS} wavelengths across")
+        for k in {wavenumber(min(band)), wavenumber(max(band))}:
+            modes_of(openings, k, self.modes)
+            check_openings(openings, k)
+            if abs(math.cos(self.polarization)) > 1e-9 and (
+                self.modes < 2 or any(o.driven and o.height * k <= np.pi for o in openings)
+            ):
+                raise InputError(
+                    'antenna.polarization other than "90 deg" needs TE01: guides over half a wavelength high, '
+                    "and at least two modes"
+                )
+
+    def _over_band(self, array: WaveguideModel, study: Study) -> BuiltModel:
+        return (
+            WorstCase(array, [Deviation(f) for f in self.frequencies], study.objectives, study.constraints)
+            if self.band
+            else array
+        )
+
+    def model(self, study: Study) -> BuiltModel:
+        return self._over_band(self.array, study)
+
+    def fixed(self, study: Study, layout: Path | None, placement: Placement) -> Outcome:
+        if layout is None:
+            return Outcome(self.model(study), fixed_values(study), reading=self._reading)
+        if placement.feed_at:
+            raise InputError('--feed-at applies only to kind = "rlsa"')
+        guides, reading = read_apertures(layout, study.wavelengths, placement.unit)
+        self._check(list(guides), study)
+        return Outcome(self._over_band(replace(self.array, guides=guides, stubs=None), study), {}, reading=reading)
+
+    def deliverables(self, study: Study, outcome: Outcome, runner: Runner) -> Deliverables:
+        array = outcome.model.model if isinstance(outcome.model, WorstCase) else outcome.model
+        assert isinstance(array, WaveguideModel)
+        network = array.network(outcome.variables)
+        sweep = {f: array.at(Deviation(f)).network(outcome.variables).scattering for f in self.frequencies}
+        sweep = {f: matrix for f, matrix in sweep.items() if matrix.shape == network.scattering.shape}
+        drive = array.scan.drives(network.coupling, np.array([array.scan.high]))[0]
+        figures, fit = waveguide_figures(array, outcome.variables, network)
+        return Deliverables(
+            aperture_files(array.openings(outcome.variables)) | touchstone_file(list(sweep), list(sweep.values())),
+            figures,
+            details={"power_balance": radiated_power(network, drive) + network.returned_power(drive), **fit},
+        )

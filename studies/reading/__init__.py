@@ -1,0 +1,1 @@
+"""From a study file to a `Study`: its text, its tables and their units."""

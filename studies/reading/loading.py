@@ -1,0 +1,205 @@
+"""From a study file to a `Study`, or to an error that names the place and the cause. Nothing is written here."""
+
+import itertools
+import math
+import unicodedata
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from slotwright.optimize.problem import Constraint, Objective, Variable
+from slotwright.optimize.robust import Tolerances
+from slotwright.studies.errors import blaming, suggestion
+from slotwright.studies.reading.documents import flattened, normalised, overridden
+from slotwright.studies.reading.schema import (
+    ERROR_DIMENSIONS,
+    SIDELOBE,
+    SYSTEMATIC,
+    Quantity,
+    SearchSection,
+    TolerancesSection,
+    read_section,
+)
+from slotwright.studies.reading.study import Antenna, Parameter, Study
+from slotwright.studies.reading.units import plain, quantity
+
+MOST_SWEEP_POINTS = 500
+_TABLES = ("antenna", "variables", "objectives", "constraints", "search", "tolerances", "sweep")
+KindFinder = Callable[[object], type[Antenna]]
+"""From the value of `antenna.kind` to its table's class."""
+
+
+def _is_one_line(text: str) -> bool:
+    """Any script's spaces and joiners pass; controls, line breaks and unassigned codes do not."""
+    return not {unicodedata.category(sign) for sign in text} & {"Cc", "Cs", "Cn", "Zl", "Zp"}
+
+
+def _known(table: Mapping[str, Any], prefix: str, choices: list[str]) -> None:
+    for key in table:
+        if key not in choices:
+            raise ValueError(
+                f"unknown key {prefix}{key}; {suggestion(key, choices) if choices else 'this antenna takes none'}"
+            )
+
+
+def _variable(name: str, parameter: Parameter, value: Any, wavelengths: Mapping[str, float]) -> Variable:
+    if isinstance(value, list) and len(value) != 2:
+        raise ValueError("give one value to fix it, or two for a range")
+    ends = [parameter.quantity.read(end, wavelengths) for end in (value if isinstance(value, list) else [value])]
+    if ends[0] > ends[-1]:
+        raise ValueError(f"the range is reversed; write [{value[1]!r}, {value[0]!r}]")
+    return Variable(name, ends[0], ends[-1], parameter.quantity.integer)
+
+
+def _variables(table: Mapping[str, Any], kind: Antenna, wavelengths: Mapping[str, float]) -> list[Variable]:
+    """A numbered family takes one value or range for all, a list with one for each, or keys such as `stub_depth_2`."""
+    parameters = kind.parameters()
+    members = {
+        name: [f"{name}_{n}" for n in range(1, p.count + 1)] if p.count else [name] for name, p in parameters.items()
+    }
+    _known(table, "variables.", list(dict.fromkeys([*parameters, *itertools.chain(*members.values())])))
+    variables = []
+    for name, parameter in parameters.items():
+        shared = table.get(name)
+        each = (
+            isinstance(shared, list)
+            and len(shared) == parameter.count
+            and (len(shared) != 2 or list in map(type, shared))
+        )
+        for index, member in enumerate(members[name]):
+            value = table.get(member, shared[index] if each and shared else shared)
+            if value is not None:
+                with blaming(f"variables.{member if member in table else name}{parameter.place(index)}"):
+                    variables.append(_variable(member, parameter, value, wavelengths))
+            elif parameter.default is not None:
+                variables.append(Variable(member, *parameter.default, parameter.quantity.integer))
+    return variables
+
+
+def _objectives(table: Mapping[str, Any], metrics: list[str]) -> list[Objective]:
+    _known(table, "objectives.", metrics)
+    for name, sense in table.items():
+        if plain(str(sense)) not in ("max", "min", "maximize", "minimize", "maximise", "minimise"):
+            raise ValueError(f'objectives.{name} must be "max" or "min", not {sense!r}')
+    return [Objective(name, plain(sense).startswith("max")) for name, sense in table.items()]
+
+
+def _limit(metric: str, value: Any) -> float:
+    """In the unit that the metric's name gives."""
+    for suffix, dimension, unit in (("_mm", "length", "mm"), ("_deg", "angle", "deg")):
+        if metric.endswith(suffix):
+            return float(f"{quantity(value, dimension, unit=unit) / quantity(1, dimension, unit=unit):.12g}")
+    if metric.endswith(("sll_db", "edge_db")):
+        return SIDELOBE.read(value, {})
+    if metric.endswith("reflection_db"):
+        return Quantity("level", most=0).read(value, {})
+    if metric.endswith(("efficiency", "_loss")):
+        return Quantity("number", 0, 1).read(value, {})
+    return quantity(value, "level" if metric.endswith(("_db", "_dbi")) else "number")
+
+
+def _constraints(table: Mapping[str, Any], metrics: list[str]) -> list[Constraint]:
+    _known(table, "constraints.", metrics)
+    constraints = []
+    for name, limits in table.items():
+        if not isinstance(limits, dict) or not limits:
+            raise ValueError(f"constraints.{name} needs a limit, as in {{ max = -25 }} or {{ min = 0.4 }}")
+        _known(limits, f"constraints.{name}.", ["min", "max"])
+        with blaming(f"constraints.{name}"):
+            ends = {key: _limit(name, value) for key, value in limits.items()}
+        constraints.append(Constraint(name, ends.get("min", -math.inf), ends.get("max", math.inf)))
+        if constraints[-1].low > constraints[-1].high:
+            raise ValueError(f"constraints.{name}: the range is reversed; min is above max")
+    return constraints
+
+
+def _tolerances(section: TolerancesSection, kind: Antenna) -> Tolerances | None:
+    errors = {name: size for name in ERROR_DIMENSIONS if (size := getattr(section, name))}
+    for name in errors:
+        if name not in kind.errors:
+            raise ValueError(
+                f"tolerances.{name} does not apply to this kind of antenna; choose from band, {', '.join(kind.errors)}"
+            )
+    if (
+        section.band
+        and not kind.frequency / 2 <= section.band[0] <= kind.frequency <= section.band[1] <= 2 * kind.frequency
+    ):
+        raise ValueError("tolerances.band must contain antenna.frequency, and lie within an octave of it")
+    bounds = {name: size for name, size in errors.items() if name in SYSTEMATIC}
+    if section.robust and not (section.band or bounds):
+        raise ValueError("tolerances.robust needs a band or a systematic error to be robust against")
+    spreads = {name: size for name, size in errors.items() if name not in SYSTEMATIC}
+    return Tolerances(section.band, bounds, spreads) if section.band or errors else None
+
+
+def _resolve(document: dict[str, Any], origin: str, folder: Path, default_name: str, kind_named: KindFinder) -> Study:
+    _known(document, "", ["name", *_TABLES])
+    for name in _TABLES:
+        if not isinstance(document.get(name, {}), dict):
+            raise ValueError(f"{name} must be a table, begun by [{name}]")
+    name = document.get("name", default_name)
+    if not isinstance(name, str) or not 0 < len(name.strip()) <= 200 or not _is_one_line(name):
+        raise ValueError("name must be one line of text, of at most 200 characters")
+    context: dict[str, Any] = {"folder": folder}
+    antenna = document.get("antenna", {})
+    kind = read_section(kind_named(antenna.get("kind")), "antenna", antenna, context)
+    wavelengths = {key: value for key, value in context.items() if key != "folder"}
+    errors = read_section(TolerancesSection, "tolerances", document.get("tolerances", {}), context)
+    search = read_section(SearchSection, "search", document.get("search", {}), context)
+    for key in ("steps", "levels"):
+        if getattr(search, key) is not None and key not in kind.search_keys:
+            raise ValueError(f"search.{key} does not apply to this kind of antenna")
+    study = Study(
+        name.strip(),
+        origin,
+        document,
+        kind,
+        _variables(document.get("variables", {}), kind, wavelengths),
+        _objectives(document.get("objectives", {}), kind.metrics()) or [kind.default_objective],
+        _constraints(document.get("constraints", {}), kind.metrics()),
+        search,
+        _tolerances(errors, kind),
+        errors.samples,
+        errors.robust,
+        wavelengths,
+        folder=folder,
+    )
+    with blaming("search"):
+        _ = study.settings
+    return kind.completed(study)
+
+
+def read_study(
+    document: dict[str, Any], overrides: Mapping[str, Any], origin: str, folder: Path, stem: str, kind_named: KindFinder
+) -> Study:
+    """The study that `document` describes once `overrides`, by dotted key, are applied; with the points of its sweep.
+
+    `origin` names it in messages, `folder` holds the files that it names, and `stem` is its name if it has none.
+    """
+    with blaming(origin):
+        document = overridden(normalised(document), overrides)
+        study = _resolve(document, origin, folder, stem, kind_named)
+        axes = flattened(document.get("sweep", {}))
+        for key, values in axes.items():
+            if not isinstance(values, list) or not values or key.split(".")[0] not in _TABLES[:-1]:
+                raise ValueError(
+                    f"sweep.{key} must be a key of the study with a list of values, "
+                    'as in antenna.diameter = ["300 mm", "400 mm"]'
+                )
+        if (size := math.prod(map(len, axes.values()))) > MOST_SWEEP_POINTS:
+            raise ValueError(f"sweep has {size} points, over the limit of {MOST_SWEEP_POINTS}")
+        points = []
+        for values in itertools.product(*axes.values()) if axes else ():
+            chosen = dict(zip(axes, values, strict=True))
+            label = ", ".join(f"{key} = {value}" for key, value in chosen.items())
+            with blaming(f"sweep point {label}"):
+                point = _resolve(
+                    overridden({k: v for k, v in document.items() if k != "sweep"}, chosen),
+                    origin,
+                    folder,
+                    stem,
+                    kind_named,
+                )
+            points.append((chosen, replace(point, name=f"{study.name} ({label})")))
+    return replace(study, points=points)

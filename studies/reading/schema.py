@@ -1,0 +1,159 @@
+"""The building blocks of study files, and the sections that every kind shares."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar, get_args
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, ValidationInfo
+
+from slotwright.models.base import LIGHT_SPEED
+from slotwright.studies.errors import suggestion
+from slotwright.studies.reading.units import plain, quantity, shown
+
+MOST_TRIALS = 1_000_000
+DEFAULT_LEVELS = (-20.0, -23.0, -26.0, -29.0, -32.0)
+
+
+class Section(BaseModel):
+    """A table of a study file. Validators share `info.context`: the wavelengths known so far, and the file's folder."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A dimension, and the values that make sense; `above` keeps the least of them out."""
+
+    dimension: str = "number"
+    least: float = -math.inf
+    most: float = math.inf
+    above: bool = False
+    integer: bool = False
+
+    def read(self, value: object, wavelengths: Any) -> float:
+        number = quantity(value, self.dimension, wavelengths)
+        if self.integer and number != round(number):
+            raise ValueError(f"{value} must be a whole number")
+        if self.dimension == "level" and self.most < 0 <= number:
+            raise ValueError(f"{value} must be negative, since sidelobes lie below the beam; write {-(number or 25):g}")
+        if number < self.least or (self.above and number == self.least):
+            rule = (
+                "not be negative"
+                if self.least == 0 and not self.above
+                else f"be {'above' if self.above else 'at least'} {shown(self.least, self.dimension)}"
+            )
+            raise ValueError(f"{value} must {rule}")
+        if number > self.most:
+            raise ValueError(
+                f"{value} is over the limit of {self.most:,.0f}"
+                if self.integer
+                else f"{value} must be at most {shown(self.most, self.dimension)}"
+            )
+        return round(number) if self.integer else number
+
+    @property
+    def field(self) -> BeforeValidator:
+        """For use in `Annotated`."""
+        return BeforeValidator(lambda value, info: self.read(value, info.context))
+
+
+def whole(least: int, most: int) -> BeforeValidator:
+    return Quantity("number", least, most, integer=True).field
+
+
+def _note_wavelength(frequency: float, info: ValidationInfo) -> float:
+    if info.context is not None:
+        info.context["lambda"] = LIGHT_SPEED / frequency
+    return frequency
+
+
+def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] > pair[1]:
+        raise ValueError("the range is reversed; give the lower value first")
+    return pair
+
+
+LENGTH = Quantity("length", 0, 1e4, above=True)
+DEPTH = Quantity("length", 0, 1e4)
+SIDELOBE = Quantity("level", -150, -0.01)
+PERMITTIVITY = Quantity("number", 1, 100)
+Length = Annotated[float, LENGTH.field]
+Depth = Annotated[float, DEPTH.field]
+Angle = Annotated[float, Quantity("angle", -2 * math.pi, 2 * math.pi).field]
+ScanAngle = Annotated[float, Quantity("angle", -math.pi / 2 - 1e-9, math.pi / 2 + 1e-9).field]
+AnyFrequency = Annotated[float, Quantity("frequency", 1e3, 1e14).field]
+Frequency = Annotated[AnyFrequency, AfterValidator(_note_wavelength)]
+Band = Annotated[tuple[AnyFrequency, AnyFrequency], AfterValidator(_rising)]
+ScanRange = Annotated[
+    tuple[ScanAngle, ScanAngle],
+    BeforeValidator(lambda v: v if isinstance(v, list) else [v, v]),
+    AfterValidator(_rising),
+]
+Share = Annotated[float, Quantity("number", 0, 1).field]
+LayoutFile = Annotated[Path, AfterValidator(lambda path, info: info.context["folder"] / str(path).replace("\\", "/"))]
+Word = BeforeValidator(lambda value: plain(value).replace("_", "-") if isinstance(value, str) else value)
+
+
+class SearchSection(Section):
+    engine: Annotated[Literal["optuna", "pymoo"], Word] | None = None
+    algorithm: Annotated[str, BeforeValidator(lambda v: plain(str(v)).replace("-", "").replace("ii", "2"))] | None = (
+        None
+    )
+    trials: Annotated[int, whole(1, MOST_TRIALS)] | None = None
+    population: Annotated[int, whole(4, 10_000)] | None = None
+    seed: Annotated[int, whole(0, 2**32 - 1)] = 0
+    polish: bool = True
+    time_limit: Annotated[float, Quantity("duration", 0, above=True).field] | None = None
+    steps: Annotated[int, whole(0, 100_000)] | None = None
+    levels: Annotated[list[Annotated[float, SIDELOBE.field]], Field(min_length=1, max_length=50)] | None = None
+
+
+class TolerancesSection(Section):
+    band: Band | None = None
+    etch_bias: Depth | None = None
+    permittivity: Share | None = None
+    depth_bias: Depth | None = None
+    length: Depth | None = None
+    position: Depth | None = None
+    depth: Depth | None = None
+    amplitude: Share | None = None
+    phase: Annotated[float, Quantity("angle", 0, math.pi).field] | None = None
+    samples: Annotated[int, whole(0, 100_000)] | None = None
+    robust: bool = False
+
+
+SYSTEMATIC = ("etch_bias", "permittivity", "depth_bias")
+ERROR_DIMENSIONS = {
+    "etch_bias": "length", "permittivity": "number", "depth_bias": "length", "length": "length", "position": "length",
+    "depth": "length", "amplitude": "number", "phase": "angle",
+}  # fmt: skip
+SectionType = TypeVar("SectionType", bound=Section)
+
+
+def _keys_at(section: type[Section], place: tuple[int | str, ...]) -> list[str]:
+    for key in place:
+        annotation = section.model_fields[str(key)].annotation
+        section = next(
+            part for part in (annotation, *get_args(annotation)) if isinstance(part, type) and issubclass(part, Section)
+        )
+    return list(section.model_fields)
+
+
+def read_section(section: type[SectionType], name: str, table: object, context: dict[str, Any]) -> SectionType:
+    """Raises ValueError that names the first wrong key; a misspelt one comes before the one it leaves missing."""
+    try:
+        return section.model_validate(table, context=context)
+    except ValidationError as failure:
+        error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+    place = ".".join([name, *(part for part in error["loc"] if isinstance(part, str))])
+    if error["type"] == "extra_forbidden":
+        raise ValueError(
+            f"unknown key {place}; {suggestion(str(error['loc'][-1]), _keys_at(section, error['loc'][:-1]))}"
+        )
+    if error["type"] == "missing":
+        raise ValueError(f"{place} needs two values" if isinstance(error["loc"][-1], int) else f"{place} is missing")
+    if error["type"] == "model_type":
+        raise ValueError(f"{place} must be a table")
+    cause = error["msg"].removeprefix("Value error, ").replace("Input should", f"{str(error['input'])[:40]!r} should")
+    raise ValueError(cause if cause.startswith(f"{name}.") else f"{place}: {cause}")

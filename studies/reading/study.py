@@ -1,0 +1,175 @@
+"""A study once it is read: everything resolved, in SI."""
+
+import re
+from abc import abstractmethod
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import asdict, astuple, dataclass, field, is_dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, ClassVar
+
+from slotwright.optimize.problem import Constraint, Objective, Problem, Variable
+from slotwright.optimize.robust import BuiltModel, Tolerances, WorstCase
+from slotwright.optimize.runner import digest
+from slotwright.optimize.search import Settings
+from slotwright.studies.reading.schema import DEFAULT_LEVELS, Frequency, Quantity, SearchSection, Section, Word
+
+
+def folder_name(name: str) -> str:
+    """A name as one harmless part of a path."""
+    return re.sub(r"[^\w.-]+", "-", name).strip(".-")[:60].rstrip(".") or "study"
+
+
+def canonical(value: Any) -> Any:
+    """Plain data that is the same whatever the order of a table's keys, and the unit or type of a number."""
+    if is_dataclass(value) and not isinstance(value, type):
+        value = asdict(value)
+    if isinstance(value, Mapping):
+        return {key: canonical(entry) for key, entry in sorted(value.items())}
+    if isinstance(value, list | tuple):
+        return [canonical(entry) for entry in value]
+    return float(f"{value:.11g}") + 0.0 if isinstance(value, int | float) and not isinstance(value, bool) else value
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A key of `[variables]`. With a `count` it stands for that many, numbered from 1.
+
+    `default` is its range where the study is silent; with None it is then left out.
+    """
+
+    quantity: Quantity
+    default: tuple[float, float] | None = None
+    count: int = 0
+    place: Callable[[int], str] = lambda index: ""
+    """Words that say, in a message, which part of the antenna a numbered variable belongs to."""
+
+
+def _stated(section: Section, without: Collection[str] = ()) -> dict[str, object]:
+    """The keys whose values differ from their defaults, so that a key added by a later release changes nothing."""
+
+    def plain(value: object) -> object:
+        if isinstance(value, Section):
+            return _stated(value)
+        return [plain(entry) for entry in value] if isinstance(value, tuple | list) else value
+
+    return {
+        name: plain(value)
+        for name, value in section
+        if name not in without and canonical(plain(value)) != canonical(type(section).model_fields[name].default)
+    }
+
+
+class Antenna(Section):
+    """The `[antenna]` table of any kind, as far as reading a study needs it."""
+
+    kind: Annotated[str, Word]
+    frequency: Frequency
+
+    errors: ClassVar[tuple[str, ...]]
+    """The keys of `[tolerances]` that apply."""
+    search_keys: ClassVar[tuple[str, ...]] = ()
+    """Those of `steps` and `levels` in `[search]` that apply."""
+    key_metrics: ClassVar[tuple[str, ...]] = ("efficiency", "gain_dbi", "peak_sll_db")
+    """The metrics that every short table shows."""
+    leaves_out: ClassVar[str]
+    revision: ClassVar[int] = 1
+    """Of the model. Raise it when a correction changes the figures, which are then never ranked against stored ones."""
+    default_objective: ClassVar[Objective] = Objective("efficiency")
+    default_samples: ClassVar[int] = 500
+
+    @abstractmethod
+    def parameters(self) -> dict[str, Parameter]: ...
+
+    @abstractmethod
+    def metrics(self) -> list[str]: ...
+
+    def identity(self) -> object:
+        """All that defines the antenna: the keys that are not at their default, and what its layout file holds."""
+        return _stated(self, self.implied_keys()), self.layout_content()
+
+    def implied_keys(self) -> set[str]:
+        """The keys that add nothing to the identity, since their effect shows elsewhere in it."""
+        return {"file"}
+
+    def layout_content(self) -> object:
+        return None
+
+    def completed(self, study: "Study") -> "Study":
+        """Check what involves more than one table, raising InputError, and add the constraints that are implied."""
+        return study
+
+    def dimension(self, variable: str) -> str:
+        parameters = self.parameters()
+        parameter = parameters.get(variable) or parameters.get(variable.rpartition("_")[0])
+        return parameter.quantity.dimension if parameter else "number"
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    origin: str
+    """Where it was read from, for messages."""
+    document: Mapping[str, Any]
+    """As written, with the overrides applied."""
+    antenna: Antenna
+    variables: Sequence[Variable]
+    objectives: Sequence[Objective]
+    constraints: Sequence[Constraint]
+    search: SearchSection
+    tolerances: Tolerances | None = None
+    samples: int | None = None
+    robust: bool = False
+    wavelengths: Mapping[str, float] = field(default_factory=dict)
+    points: Sequence[tuple[Mapping[str, Any], "Study"]] = ()
+    """Of a sweep: what is set at each point, and the study that results."""
+    folder: Path = Path()
+    """Where the files that it names lie."""
+
+    def limit(self, metric: str) -> Constraint:
+        """All the limits on `metric` as one constraint, which may have none."""
+        return Constraint.on(metric, self.constraints)
+
+    @property
+    def sidelobe_limit(self) -> float | None:
+        high = self.limit("peak_sll_db").high
+        return high if high < 0 else None
+
+    @property
+    def settings(self) -> Settings:
+        free, asked = sum(variable.top > variable.low for variable in self.variables), self.search
+        engine = asked.engine or ("pymoo" if asked.algorithm in ("de", "ga") else "optuna")
+        return Settings(engine, asked.algorithm, asked.trials, asked.seed, asked.population, asked.polish).filled(
+            free, len(self.objectives)
+        )
+
+    def problem(self, model: BuiltModel) -> Problem:
+        """The search over `model`; for a robust study, over its worst case."""
+        if self.robust and self.tolerances:
+            model = WorstCase(model, self.tolerances.corners(), self.objectives, self.constraints)
+        return Problem(model, self.variables, self.objectives, self.constraints)
+
+    @cached_property
+    def requirement(self) -> str:
+        """A digest of what is asked for, however it was written and however it is searched."""
+        parts = (
+            self.antenna.identity(),
+            {variable.name: (variable.low, variable.top) for variable in self.variables},
+            {aim.metric: aim.maximize for aim in self.objectives},
+            {limit.metric: astuple(self.limit(limit.metric)) for limit in self.constraints},
+            self.tolerances,
+            self.robust,
+        )
+        return digest(canonical(parts))
+
+    @cached_property
+    def work(self) -> str:
+        """A digest of the requirement and of the search's method, less its budget."""
+        settings, levels = self.settings, self.search.levels or DEFAULT_LEVELS
+        method = settings.engine, settings.algorithm, settings.population, settings.seed, settings.polish, levels
+        return digest(self.requirement, canonical(method), sorted(point.work for _, point in self.points))
+
+    @property
+    def fingerprint(self) -> str:
+        """The same for two studies exactly when one run can be carried on as the other: they differ only in budget."""
+        return digest(self.name, self.work)

@@ -1,0 +1,1 @@
+"""One run, its folder and its results; sweeps, and nights."""

@@ -1,0 +1,246 @@
+"""`run` and `evaluate`: from a study to its folder."""
+
+import logging
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from slotwright.models.base import ModelError
+from slotwright.optimize.runner import Runner
+from slotwright.optimize.search import SearchError
+from slotwright.optimize.workers import Workers, WorkersError, one_blas_thread
+from slotwright.studies.errors import InputError, RunError, blaming, computing
+from slotwright.studies.files.disk import FORMAT, json_text, read_json, write_files
+from slotwright.studies.files.journal import DiskJournal
+from slotwright.studies.files.placement import Placement
+from slotwright.studies.kinds.base import WarmStart, kind_of
+from slotwright.studies.kinds.registry import StudySource, load_study
+from slotwright.studies.reading.study import Study, folder_name
+from slotwright.studies.running.folder import claim, corrected_start, locked, refuse_other_results, set_aside_runs
+from slotwright.studies.running.results import header, judge, present
+from slotwright.studies.running.sweep import sweep_files, sweep_summary
+from slotwright.studies.surroundings import handling, untouched
+from slotwright.studies.tracking.store import Link, resolve_uri
+from slotwright.studies.tracking.tracker import Tracker, send_missing
+
+log = logging.getLogger("slotwright")
+_REST = 600.0
+"""Seconds for which the runs within one command leave a failed MLflow store alone."""
+Listener = Callable[[str, int, int, Mapping[str, float]], None]
+
+
+@dataclass
+class Context:
+    """What the runs of one command share."""
+
+    workers: Workers
+    link: Link
+    listener: Listener | None = None
+    interrupted: threading.Event = field(default_factory=threading.Event)
+
+
+@contextmanager
+def command_context(
+    jobs: int, scheduler: str | None, tracking_uri: str | None, listener: Listener | None
+) -> Iterator[Context]:
+    """The first Ctrl-C or SIGTERM asks for a clean stop; the second ends the process at once."""
+    if not 1 <= jobs <= 1024:
+        raise InputError(f"--jobs must be from 1 to 1024, not {jobs}")
+    link = Link(resolve_uri(tracking_uri))
+    try:
+        with closing(Workers(jobs, scheduler)) as workers, one_blas_thread():
+            context = Context(workers, link, listener)
+
+            def interrupt() -> None:
+                if context.interrupted.is_set():
+                    raise KeyboardInterrupt
+                context.interrupted.set()
+
+            with handling((signal.SIGINT, signal.SIGTERM), interrupt):
+                yield context
+    except WorkersError as error:
+        raise RunError(str(error)) from None
+
+
+def _design(
+    study: Study, folder: Path, context: Context, tracker: Tracker, deadline: float, earlier: WarmStart
+) -> tuple[dict[str, Any], dict[str, str]]:
+    def progress(stage: str, done: int, total: int, figures: Mapping[str, float]) -> None:
+        tracker.progress(stage, done, total, figures)
+        if context.listener:
+            try:
+                context.listener(stage, done, total, figures)
+            except Exception as error:
+                vars(error)["from_caller"] = True
+                raise
+
+    runner = Runner(
+        context.workers,
+        DiskJournal(folder / "state"),
+        progress,
+        deadline,
+        study.search.time_limit or math.inf,
+        context.interrupted,
+    )
+    try:
+        with computing(SearchError, ModelError, WorkersError):
+            outcome = kind_of(study).design(study, runner, corrected_start(folder, study) or earlier)
+            result = judge(study, outcome, runner)
+            result |= {
+                "evaluations": len(outcome.trials),
+                "failed": sum(bool(trial.error) for trial in outcome.trials),
+                "stopped": runner.stopped,
+            }
+            return result, present(study, outcome, result, runner)
+    except SearchError as error:
+        raise RunError(f"{study.origin}: {error}") from None
+    except ModelError as error:
+        raise InputError(f"{study.origin}: {error}") from None
+
+
+def _sweep(
+    study: Study, folder: Path, context: Context, tracker: Tracker, deadline: float
+) -> tuple[dict[str, Any], dict[str, str]]:
+    """Each point is a child run in a folder of its own, with an even share of the time that is left."""
+    results: list[dict[str, Any] | str] = []
+    for number, (_, point) in enumerate(study.points):
+        if context.interrupted.is_set():
+            break
+        now = time.monotonic()
+        try:
+            share = now + (deadline - now) / (len(study.points) - number)
+            results.append(
+                run_study(
+                    point,
+                    folder / f"point-{number + 1:03d}",
+                    context,
+                    share,
+                    experiment=study.name,
+                    parent=tracker.run_id,
+                    alone=False,
+                )
+            )
+        except (InputError, RunError) as error:
+            log.warning("%s", error)
+            results.append(str(error))
+    context.link.wake()
+    parent = tracker.address()["run_id"]
+    for number, done in enumerate(results, 1):
+        if not isinstance(done, str):
+            done["mlflow"] = send_missing(context.link, folder / f"point-{number:03d}", parent) or done["mlflow"]
+    result = sweep_summary(study, results)
+    return result, sweep_files(study, result)
+
+
+def run_study(
+    study: Study,
+    folder: Path,
+    context: Context,
+    deadline: float = math.inf,
+    earlier: WarmStart | None = None,
+    experiment: str | None = None,
+    parent: str | None = None,
+    alone: bool = True,
+) -> dict[str, Any]:
+    """Run, or carry on, one study in its folder. One that is not `alone` leaves a failed store to its command."""
+    with locked(folder):
+        study, key = claim(folder, study)
+        context.link.wake(_REST)
+        for kept in set_aside_runs(folder):
+            send_missing(context.link, kept)
+        settings = study.settings
+        params = {
+            "seed": settings.seed,
+            "engine": settings.engine,
+            "algorithm": settings.algorithm,
+            "search.trials": settings.trials,
+        }
+        tracker = Tracker(
+            context.link,
+            folder,
+            {
+                "key": key,
+                "experiment": experiment or study.name,
+                "name": study.name if experiment else folder.name,
+                "study": study.document,
+                "parent": parent,
+                "params": params | {f"version.{name}": version for name, version in header(study)["versions"].items()},
+            },
+        )
+        tracker.start()
+        try:
+            if study.points:
+                result, files = _sweep(study, folder, context, tracker, deadline)
+            else:
+                result, files = _design(study, folder, context, tracker, deadline, earlier or WarmStart())
+                context.link.wake(0 if alone else _REST)
+            result["mlflow"] = tracker.address()
+            write_files(folder, files | {"result.json": json_text(result)})
+        except BaseException:
+            tracker.fail()
+            raise
+        tracker.finish(result)
+    return {"format": FORMAT, **result, "folder": str(folder)}
+
+
+@untouched()
+def run(
+    study: StudySource,
+    out: str | Path | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    tracking_uri: str | None = None,
+    progress: Listener | None = None,
+) -> dict[str, Any]:
+    """Search, track and report; the same call again resumes. Returns the content of result.json, and `folder`.
+
+    `progress` is called with a stage's name, how much of it is done, its size, and the leading design's figures.
+    """
+    loaded = load_study(study, overrides)
+    with command_context(jobs, scheduler, tracking_uri, progress) as context:
+        return run_study(loaded, Path("runs", folder_name(loaded.name)) if out is None else Path(out), context)
+
+
+@untouched()
+def evaluate(
+    study: StudySource,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    layout: str | Path | None = None,
+    out: str | Path | None = None,
+    units: str | None = None,
+    feed_at: str | Sequence[str | float] | None = None,
+) -> dict[str, Any]:
+    """Analyse one design, with no search and no tracking; `metrics` holds its figures.
+
+    With `out` it also assesses the tolerances, and writes the exports and the report there. `units` (such as
+    "mm") and `feed_at` (x and y, in the file's unit) override what the `layout` file states or implies.
+    """
+    placement = Placement.of(units, feed_at)
+    if layout is None and placement != Placement():
+        raise InputError("--units and --feed-at describe a layout file; give one with --layout")
+    loaded, runner = load_study(study, overrides), Runner()
+    place = loaded.origin if layout is None else f"{loaded.origin} with {layout}"
+    with one_blas_thread(), blaming(place, (InputError, ModelError)), computing(ModelError):
+        outcome = kind_of(loaded).fixed(loaded, None if layout is None else Path(layout), placement)
+        result = judge(loaded, outcome, runner, with_tolerances=out is not None)
+    for note in result["notes"]:
+        log.log(logging.INFO if note in outcome.reading.facts else logging.WARNING, "%s", note)
+    if out is not None:
+        with one_blas_thread(), locked(Path(out)):
+            earlier = read_json(Path(out, "result.json")) or {}
+            result |= {"evaluations": 1, "command": "evaluate"}
+            if earlier.get("command") != "evaluate":
+                refuse_other_results(Path(out))
+            with blaming(place, ModelError), computing(ModelError):
+                files = present(loaded, outcome, result, runner)
+            write_files(Path(out), files | {"result.json": json_text(result)})
+    return {"format": FORMAT, **result, "metrics": result["best"]["metrics"]}

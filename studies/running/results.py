@@ -1,0 +1,108 @@
+"""From a chosen design to what a run leaves: result.json, the tables, the exports and the report."""
+
+import platform
+from collections.abc import Mapping, Sequence
+from importlib import metadata
+from typing import Any
+
+from slotwright.models.base import Deviation, ModelError
+from slotwright.optimize.problem import Problem, Trial
+from slotwright.optimize.runner import Runner, measure
+from slotwright.studies.files.tables import csv_text
+from slotwright.studies.kinds.base import Outcome, kind_of
+from slotwright.studies.reading.study import Study
+from slotwright.studies.report.run import run_page
+from slotwright.studies.tolerance import assess
+
+_LIBRARIES = ("slotwright", "numpy", "scipy", "numba", "optuna", "pymoo", "mlflow", "clarabel", "finufft")
+
+
+def header(study: Study) -> dict[str, Any]:
+    versions = {"python": platform.python_version()} | {name: metadata.version(name) for name in _LIBRARIES}
+    return {
+        "name": study.name,
+        "kind": study.antenna.kind,
+        "model": study.antenna.revision,
+        "seed": study.search.seed,
+        "versions": versions,
+        "study": study.document,
+    }
+
+
+def _cautions(study: Study, outcome: Outcome, result: Mapping[str, Any]) -> list[str]:
+    """Those of the design as drawn; or if it has none, those of the first corner that has any."""
+    if notes := kind_of(study).cautions(study, outcome, result["best"]["metrics"], Deviation()):
+        return notes
+    for row in result.get("tolerances", {}).get("corners", ()):
+        at = Deviation(row["frequency"], row["offsets"])
+        if "metrics" in row and (notes := kind_of(study).cautions(study, outcome, row["metrics"], at)):
+            return [f"at {row['case']}, {note}" for note in notes]
+    return []
+
+
+def judge(study: Study, outcome: Outcome, runner: Runner, with_tolerances: bool = True) -> dict[str, Any]:
+    """The core of result.json. The metrics come from a fresh evaluation, never from the search's own record."""
+    metrics = measure(outcome.model, [outcome.variables])[0]
+    if isinstance(metrics, str):
+        raise ModelError(metrics)
+    result: dict[str, Any] = {"best": {"variables": dict(outcome.variables), "metrics": metrics}}
+    judged: Mapping[str, float] | None = metrics
+    if study.tolerances and with_tolerances:
+        result["tolerances"] = assess(study, study.tolerances, outcome.model, outcome.variables, runner)
+        if study.robust:
+            judged = result["best"]["worst_case"] = result["tolerances"]["worst_case"]
+    violations = [
+        {"metric": limit.metric, "limit": str(limit), "value": judged[limit.metric]}
+        for limit in study.constraints
+        if judged is not None and limit.excess(judged[limit.metric]) > 0
+    ]
+    notes = [*outcome.reading.facts, *outcome.reading.warnings, *_cautions(study, outcome, result)]
+    if study.robust and not with_tolerances:
+        notes.append("only the design as drawn was judged; --out adds its corners")
+    if judged is None:
+        notes.append("a corner of the tolerances could not be solved, so the design does not count as feasible")
+    return {
+        **header(study),
+        "feasible": judged is not None and not violations,
+        "violations": violations,
+        **result,
+        "notes": notes,
+    }
+
+
+def _trial_table(study: Study, problem: Problem, trials: Sequence[Trial]) -> str:
+    rows = [
+        {
+            "trial": number,
+            "stage": trial.stage,
+            **trial.variables,
+            **trial.metrics,
+            "feasible": is_feasible(problem, trial),
+            "error": trial.error,
+        }
+        for number, trial in enumerate(trials, 1)
+    ]
+    metrics = [name for name in study.antenna.metrics() if any(name in trial.metrics for trial in reversed(trials))]
+    return csv_text(rows, ["trial", *(variable.name for variable in study.variables), *metrics, "feasible"])
+
+
+def is_feasible(problem: Problem, trial: Trial) -> bool:
+    """An estimate that lacks a limited metric has not shown that it keeps that limit."""
+    return all(limit.metric in trial.metrics for limit in problem.constraints) and not problem.violation(trial)
+
+
+def present(study: Study, outcome: Outcome, result: dict[str, Any], runner: Runner) -> dict[str, str]:
+    """Complete `result`, and return every file but result.json."""
+    deliverables = kind_of(study).deliverables(study, outcome, runner)
+    result |= outcome.details | deliverables.details
+    files = outcome.files | deliverables.files
+    problem = Problem(outcome.model, study.variables, study.objectives, study.constraints)
+    if outcome.trials:
+        files["trials.csv"] = _trial_table(study, problem, outcome.trials)
+        files["pareto.csv"] = _trial_table(study, problem, outcome.front)
+        if len(study.objectives) > 1:
+            result["front"] = [
+                {"variables": dict(trial.variables), "metrics": dict(trial.metrics)} for trial in outcome.front
+            ]
+    result["files"] = [*files, "report.html", "result.json"]
+    return files | {"report.html": run_page(study, problem, outcome.trials, outcome.front, deliverables, result)}

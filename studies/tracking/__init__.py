@@ -1,0 +1,1 @@
+"""MLflow: the store, the record of a run, and the viewer."""
