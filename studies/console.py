@@ -25,6 +25,9 @@ def _console(stderr: bool = False) -> Console:
 def progress_bar() -> Iterator[Callable[[str, int, int, Mapping[str, float]], None]]:
     """A bar for each stage, on standard error; nothing where that is not a terminal."""
     console = _console(stderr=True)
+    if not console.is_terminal:
+        yield lambda *progress: None
+        return
     columns = (
         TextColumn("{task.description}"),
         BarColumn(20),
@@ -33,7 +36,7 @@ def progress_bar() -> Iterator[Callable[[str, int, int, Mapping[str, float]], No
         TextColumn("{task.fields[best]}"),
     )
     tasks: dict[str, TaskID] = {}
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bars:
+    with Progress(*columns, console=console, transient=True) as bars:
 
         def update(stage: str, done: int, total: int, figures: Mapping[str, float]) -> None:
             if stage not in tasks:

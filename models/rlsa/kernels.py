@@ -112,7 +112,8 @@ def near_kernel(guide: Guide) -> Kernel:
 
     def outward(values: ComplexArray) -> tuple[ComplexArray, complex]:
         """The weighted integral from each distance to the window's edge, and from the centre."""
-        running = cumulative_simpson(np.append(0, weight * values)[::-1], dx=distance[0], initial=0)[::-1]
+        samples = np.append(0j, weight * values)[::-1]  # SciPy before 1.17 drops an imaginary part here
+        running = ([1, 1j] @ cumulative_simpson([samples.real, samples.imag], dx=distance[0], initial=0))[::-1]
         return running[1:], running[0]
 
     sine, cosine = np.sin(guide.k_air * distance), np.cos(guide.k_air * distance)

@@ -123,13 +123,13 @@ def test_a_search_cannot_win_by_moving_the_beam(here):
     assert best["gain_dbi"] < array({"spacing": "1.1 lambda"}, **antenna | {"frequency": "1 GHz"})["gain_dbi"]
 
 
-@pytest.mark.parametrize("limits", [{}, {"peak_sll_db": {"max": -15}}])
+@pytest.mark.parametrize("limits", [{}, {"peak_sll_db": {"max": -25}}])
 def test_a_widened_beam_is_flagged(limits):
     def notes(frequency):
         changes = {"antenna.frequency": frequency, "constraints": limits}
-        return " ".join(evaluate("rlsa-12ghz", changes, layout=DATA / "plain-spiral.csv")["notes"])
+        return " ".join(evaluate("rlsa-12ghz", changes, layout=DATA / "refined-plate.csv")["notes"])
 
-    assert "widened" in notes("12.4 GHz")
+    assert "widened" in notes("12.25 GHz")
     assert "widened" not in notes("12 GHz")
 
 
