@@ -12,10 +12,11 @@ from timing import Ratio, require, seconds
 from slotwright.models import array_factor_grid, circular_taylor, wavenumber
 from slotwright.models.base import FloatArray, rows_of
 from slotwright.models.rlsa.aperture import Aperture, TaperModel, power_budget
-from slotwright.models.rlsa.guide import Guide
-from slotwright.models.rlsa.pairs import pair_family
-from slotwright.models.rlsa.plate import Plate, System
-from slotwright.models.rlsa.spiral import spiral
+from slotwright.models.rlsa.construction.plate import Plate
+from slotwright.models.rlsa.construction.stack import Stack
+from slotwright.models.rlsa.layouts.pairs import pair_family
+from slotwright.models.rlsa.layouts.spiral import spiral
+from slotwright.models.rlsa.solver.system import System
 from slotwright.models.waveguide import exterior, network
 from slotwright.optimize.workers import one_blas_thread
 from slotwright.studies.kinds.registry import load_study
@@ -80,10 +81,10 @@ def aperture() -> Iterator[Ratio]:
 
 
 def _plate(diameter: float) -> Plate:
-    guide, disc = Guide(12e9, 3e-3, 1.5), Aperture(12e9, diameter / 2, 0.025)
-    family = pair_family(guide, 12e-3, 1e-3, 0.4e-3)
+    stack, disc = Stack(12e9, 3e-3, 1.5), Aperture(12e9, diameter / 2, 0.025)
+    family = pair_family(stack, 12e-3, 1e-3, 0.4e-3)
     coupling = power_budget(disc, circular_taylor(disc.radii / disc.radius, -28.0, 5), family.max_coupling)[0]
-    return Plate(guide, disc.radius, spiral(family, disc.radii, coupling, 0.4e-3))
+    return Plate(stack, disc.radius, spiral(family, disc.radii, coupling, 0.4e-3))
 
 
 def whole_plate() -> Iterator[Ratio]:

@@ -8,15 +8,17 @@ import numpy as np
 from matplotlib.collections import PolyCollection
 
 from slotwright.models.base import decibels
-from slotwright.models.rlsa.guide import Guide
-from slotwright.models.rlsa.plate import Plate, solve
-from slotwright.models.rlsa.radiation import Radiation
+from slotwright.models.rlsa.construction.plate import Plate
+from slotwright.models.rlsa.construction.stack import Stack
+from slotwright.models.rlsa.radiation.beam import Beam
+from slotwright.models.rlsa.radiation.fields import Radiation
+from slotwright.models.rlsa.solver.system import solve
 from slotwright.studies.kinds.rlsa.files import read_slots
 
 
 def draw(layout: Path) -> None:
     slots = read_slots(layout, 0.5, {})[0]
-    solution = solve(Plate(Guide(12e9, 3e-3, 1.5), 0.25, slots))
+    solution = solve(Plate(Stack(12e9, 3e-3, 1.5), 0.25, slots))
     figure, (plate, pattern) = plt.subplots(1, 2, figsize=(11, 4.6), layout="constrained", width_ratios=[1, 1.15])
 
     power = np.abs(solution.voltages[:, 0] * slots.lengths) ** 2
@@ -26,10 +28,10 @@ def draw(layout: Path) -> None:
     plate.set(xlim=(-255, 255), ylim=(-255, 255), aspect=1, xlabel="mm", title=f"{len(slots):,} slots")
     figure.colorbar(shapes, label="Excitation (dB)", shrink=0.8)
 
-    radiation, theta = Radiation(solution), np.linspace(0, 90, 901)
-    peak = radiation.lobes(1).peak
-    for name, hand in (("Co-polar", 1), ("Cross-polar", -1)):
-        pattern.plot(theta, decibels(radiation.envelope(np.radians(theta), hand) / peak), label=name)
+    radiation, theta = Radiation(solution, Beam()), np.linspace(0, 90, 901)
+    peak = radiation.lobes().peak
+    for name, cross in (("Co-polar", False), ("Cross-polar", True)):
+        pattern.plot(theta, decibels(radiation.envelope(np.radians(theta), cross) / peak), label=name)
     pattern.axhline(-25, color="red", linestyle="--", linewidth=1, label="Sidelobe limit")
     pattern.set(xlim=(0, 90), ylim=(-50, 1), xlabel="θ (°)", ylabel="dB", title="Simulated, highest over all azimuths")
     pattern.legend()

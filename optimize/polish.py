@@ -24,10 +24,10 @@ def _promising(problem: Problem, trials: Sequence[Trial], count: int) -> list[Tr
     """
     ranked = sorted((trial for trial in trials if not trial.error), key=problem.rank)
     costs = np.array([problem.costs(trial)[0] for trial in ranked])
-    bold = [ranked[index + 1] for index in np.flatnonzero(costs[1:] < np.minimum.accumulate(costs)[:-1])]
+    trading = [ranked[index + 1] for index in np.flatnonzero(costs[1:] < np.minimum.accumulate(costs)[:-1])]
     chosen: list[Trial] = []
     places = np.empty((0, len(problem.free)))
-    queues = [iter(ranked), iter(bold)]
+    queues = [iter(ranked), iter(trading)]
     while queues and len(chosen) < count:
         queue = queues.pop(0)
         for trial in queue:

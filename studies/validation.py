@@ -11,9 +11,9 @@ import numpy as np
 from slotwright.models.arrays import dipoles, geometry, tapers
 from slotwright.models.base import LIGHT_SPEED, decibels, gauss_panels, wavenumber
 from slotwright.models.rlsa.aperture import Aperture, TaperModel, six_step_baseline
-from slotwright.models.rlsa.cell import single_row
-from slotwright.models.rlsa.guide import Guide
+from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.slots import Slots
+from slotwright.models.rlsa.solver.cell import single_row
 from slotwright.models.waveguide.apertures import Opening
 from slotwright.models.waveguide.decay import blind_angle, fit_decay
 from slotwright.models.waveguide.model import Stubs, WaveguideModel
@@ -84,7 +84,7 @@ def fdtd() -> Iterator[Row]:
         (10, 0.49 + 0.2581j),
         (11, 0.6117 + 0.0642j),
     ):
-        row = single_row(Guide(12e9, 3e-3, 1.5), Slots(np.array([[0, 0, np.pi / 2, length / 1e3, 1e-3]])), 12.5e-3)
+        row = single_row(Stack(12e9, 3e-3, 1.5), Slots(np.array([[0, 0, np.pi / 2, length / 1e3, 1e-3]])), 12.5e-3)
         yield f"{length} mm slots: S11", 0, abs(row.reflection - reference), 0.012
     pair = solve([Opening(0, y, 22.9e-3, 10.2e-3) for y in (0, 22.9e-3)], wavenumber(_THESIS_FREQUENCY)).scattering
     for name, ours, reference in zip(("S11", "S21"), pair[0], (0.089 - 0.2352j, 0.1299 - 0.0462j), strict=True):

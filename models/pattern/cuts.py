@@ -47,7 +47,7 @@ def cut_lobes(power: FloatArray) -> Cuts:
     slope = np.diff(np.log(np.maximum(power, 1e-20 * power[:, :1] + 1e-300)), axis=1)
     # A minimum is where the cut rises again after a real fall. Along the ridge of a fan beam neither is real.
     rises = (slope > 1e-9) & (power[:, :-1] < _REAL_FALL * power[:, :1])
-    # The shoulder test: the fall has eased to under half of the steepest so far, and now quickens.
+    # The shoulder test, equation (1): the fall has eased to under half of the steepest so far, and now quickens.
     eased = slope[:, :-1] > 0.5 * np.minimum.accumulate(slope, axis=1)[:, :-1]
     shoulder = eased & (slope[:, 1:] < slope[:, :-1]) & (power[:, :-2] < 0.5 * power[:, :1])
     rises[:, :-1] |= shoulder

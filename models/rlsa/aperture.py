@@ -59,7 +59,7 @@ class Aperture:
     def main_lobe_edge(self, sll_db: float) -> float:
         """The sinθ within which a main lobe must fall to `sll_db`, unless a study states its own.
 
-        It lies a quarter beyond the first null of the ideal pattern whose sidelobes all have that level.
+        It lies a quarter beyond the first null of the ideal pattern whose sidelobes all have that level: equation (2).
         """
         return min(1.0, 1.25 * self.lobe_width * float(np.hypot(taylor_parameter(sll_db), 0.5)))
 
@@ -87,7 +87,10 @@ def taylor_amplitude(aperture: Aperture, designs: Columns) -> FloatArray:
 def power_budget(
     aperture: Aperture, amplitude: FloatArray, max_coupling: FloatArray | float
 ) -> tuple[FloatArray, FloatArray]:
-    """The coupling α(ρ) in Np/m that radiates `amplitude`, and the least termination loss that keeps it in bounds."""
+    """The coupling α(ρ) in Np/m that radiates `amplitude`, and the least termination loss that keeps it in bounds.
+
+    Equation (3). `amplitude` is (..., radii), and `max_coupling` is in Np/m.
+    """
     radiated_per_metre = amplitude**2 * aperture.radii
     still_to_radiate = aperture.integrate_to_rim(radiated_per_metre)
     needed = radiated_per_metre / (2 * np.asarray(max_coupling)[..., None]) - still_to_radiate

@@ -12,21 +12,23 @@ from slotwright.models.base import (
     Deviation,
     FloatArray,
     ModelError,
-    axial_ratio_db,
     columns_of,
     decibels,
 )
 from slotwright.models.rlsa.aperture import Aperture, TaperModel, own_level, taylor_amplitude
-from slotwright.models.rlsa.plate import Plate, Solution, solve
-from slotwright.models.rlsa.power import dissipated_power, rim_power
-from slotwright.models.rlsa.radiation import Radiation
+from slotwright.models.rlsa.construction.plate import Plate
+from slotwright.models.rlsa.radiation.beam import Beam
+from slotwright.models.rlsa.radiation.fields import Radiation
+from slotwright.models.rlsa.radiation.power import dissipated_power, rim_power
 from slotwright.models.rlsa.slots import Slots, thinnest_wall
+from slotwright.models.rlsa.solver.feed_loop import Solution
+from slotwright.models.rlsa.solver.system import solve
 
 _WORST_BALANCE = 0.01
 
 
 @dataclass(frozen=True)
-class SpiralEstimate:
+class LayoutEstimate:
     """The continuous aperture, with the coupling limit that the periodic cell gives at each of several `pitches`."""
 
     taper: TaperModel
@@ -48,11 +50,10 @@ class SpiralEstimate:
 
 @dataclass(frozen=True, eq=False)
 class PlateModel:
-    """One layout, solved afresh; it has no variables. `hand` is +1 for right-hand, and `edge` a value of sinθ."""
+    """One layout, solved afresh; it has no variables. It is judged against `beam`."""
 
     plate: Plate
-    hand: int = 1
-    edge: float | None = None
+    beam: Beam = field(default_factory=Beam)
     deviation: Deviation = field(default_factory=Deviation)
     failures = DESIGN_FAILURES
 
@@ -65,13 +66,10 @@ class PlateModel:
     @property
     def identity(self) -> FloatArray:
         """What tells this layout's results from another's."""
-        return np.append(self.plate.slots.table, self.edge or 0)
+        return np.append(self.plate.slots.table, self.beam.edge or 0)
 
     def as_built(self) -> Plate:
-        guide, offsets = self.plate.guide, self.deviation.offsets
-        permittivity = max(guide.permittivity + offsets.get("permittivity", 0.0), 1.0)
-        guide = replace(guide, frequency=self.deviation.frequency or guide.frequency, permittivity=permittivity)
-        return replace(self.plate, guide=guide, slots=self.plate.slots.as_built(self.deviation))
+        return self.plate.as_built(self.deviation)
 
     def evaluate(self, designs: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
         plate = self.as_built()
@@ -81,27 +79,27 @@ class PlateModel:
                 f"slots {first + 1} and {second + 1} touch or overlap, which the thin-slot model cannot analyse"
             )
         metal = {"min_wall_mm": wall * 1e3, "rim_margin_mm": (plate.radius - plate.slots.reach) * 1e3}
-        return columns_of([plate_metrics(solve(plate), self.hand, self.edge) | metal])
+        return columns_of([plate_metrics(solve(plate), self.beam) | metal])
 
 
-def plate_metrics(solution: Solution, hand: int, edge: float | None) -> dict[str, float]:
+def plate_metrics(solution: Solution, beam: Beam) -> dict[str, float]:
     """`power_balance` is the sum of radiated, reflected, rim and dissipated power, each by its own route.
 
-    With no `edge`, the main lobe's edge is the one that goes with the pattern's own peak sidelobe.
+    Where the beam has no `edge`, the main lobe's edge is the one that goes with the pattern's own peak sidelobe.
     """
-    plate, radiation = solution.plate, Radiation(solution)
-    disc = Aperture(plate.guide.frequency, plate.radius, 0.0)
-    lobes = radiation.lobes(hand, edge or (lambda sidelobe: disc.main_lobe_edge(own_level(float(decibels(sidelobe))))))
-    on_axis = float(radiation.gain(np.zeros(2), hand)) / lobes.peak
-    purity_at = np.zeros(2) if on_axis > 0.5 else lobes.direction[:2]
-    co, cross = (complex(radiation.field(purity_at, side)) for side in (hand, -hand))
+    plate, radiation = solution.plate, Radiation(solution, beam)
+    disc = Aperture(plate.stack.frequency, plate.radius, 0.0)
+    lobes = radiation.lobes(beam.edge or (lambda sidelobe: disc.main_lobe_edge(own_level(float(decibels(sidelobe))))))
+    on_axis = float(radiation.gain(beam.aim[:2])) / lobes.peak
+    purity_at = beam.aim[:2] if on_axis > 0.5 else lobes.direction[:2]
+    co, cross = (complex(radiation.field(purity_at, side)) for side in (False, True))
     radiated, rim, heat = radiation.radiated_power(), rim_power(solution, radiation), dissipated_power(solution)
     balance = radiated + rim + heat + abs(solution.reflection) ** 2
     if not abs(balance - 1) < _WORST_BALANCE:
         raise ModelError(
             f"the powers of this plate sum to {balance:.4f} instead of 1, so its solution is not to be trusted"
         )
-    efficiency = lobes.peak / (plate.guide.k_air * plate.radius) ** 2
+    efficiency = lobes.peak / (plate.stack.k_air * plate.radius) ** 2
     return {
         "efficiency": efficiency,
         "taper_efficiency": efficiency / radiated,
@@ -115,8 +113,7 @@ def plate_metrics(solution: Solution, hand: int, edge: float | None) -> dict[str
         "hpbw_narrow_deg": float(np.degrees(lobes.principal_widths[0])),
         "hpbw_wide_deg": float(np.degrees(lobes.principal_widths[1])),
         "beam_deg": float(np.degrees(np.arctan2(np.hypot(*lobes.direction[:2]), lobes.direction[2]))),
-        "xpd_db": float(decibels(abs(co) ** 2) - decibels(abs(cross) ** 2)),
-        "axial_ratio_db": axial_ratio_db(co, cross),
+        **beam.purity(co, cross),
         "reflection_db": float(decibels(abs(solution.reflection) ** 2)),
         "slot_count": len(plate.slots),
         "power_balance": balance,

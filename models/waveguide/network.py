@@ -121,11 +121,11 @@ def solve(openings: Sequence[Opening], k: float, modes: int = MODES) -> Network:
         check_openings(openings, k)
     empty, ports, impedance = coupling.admittance, coupling.ports, coupling.impedance
     gamma, filled = propagation(coupling.cutoff, coupling.magnetic, k * np.sqrt(permittivity))
-    echo = np.exp(-2 * gamma * depth)
-    mirror = np.where(coupling.driven, (filled - empty) / (filled + empty), -1) * echo
-    # Looking in, a mode sees filled·(1 − mirror)/(1 + mirror). Its excess over `empty` is kept as a fraction,
+    round_trip = np.exp(-2 * gamma * depth)
+    reflection = np.where(coupling.driven, (filled - empty) / (filled + empty), -1) * round_trip
+    # Looking in, a mode sees filled·(1 − reflection)/(1 + reflection). Its excess over `empty` is kept as a fraction,
     # because the denominator is zero where a short shows at the aperture.
-    excess, divisor = filled * (1 - mirror) - empty * (1 + mirror), 1 + mirror
+    excess, divisor = filled * (1 - reflection) - empty * (1 + reflection), 1 + reflection
     seen = np.flatnonzero(np.abs(excess * impedance.diagonal()) > _UNSEEN * np.abs(divisor))
     through = 2 * filled * np.exp(-gamma * depth) / ((filled + empty) * np.where(coupling.driven, divisor, 1))
     drive = (np.sqrt(empty) * through)[ports]
@@ -136,7 +136,7 @@ def solve(openings: Sequence[Opening], k: float, modes: int = MODES) -> Network:
         small[np.diag_indices(len(seen))] += divisor[seen] / excess[seen]
         factors = linalg.lu_factor(small.T, overwrite_a=True, check_finite=False)
         voltages -= rows.T @ linalg.lu_solve(factors, voltages[seen], check_finite=False)
-    shorted = ((filled - empty) / (filled + empty) + echo)[ports] / divisor[ports]
+    shorted = ((filled - empty) / (filled + empty) + round_trip)[ports] / divisor[ports]
     leakage = np.where(coupling.driven, empty.real * np.abs(through) ** 2, 0)
     leakage[ports] = 0
     return Network(coupling, voltages, drive[:, None] * voltages[ports] - np.diag(shorted), leakage)

@@ -9,7 +9,7 @@ from slotwright.models.waveguide.modes import lowest_modes, propagation
 
 
 def even_phase_depths(stub: Opening, k: float, low: float, high: float, count: int = 65) -> FloatArray:
-    """Depths from `low` to `high` between which the phase of a lone stub's TE10 echo moves by equal steps.
+    """Depths from `low` to `high` between which the phase of a lone stub's TE10 reflection moves by equal steps.
 
     The aperture's voltage goes as 1 / (Y_outside − jY cot βd), so nearly all of a narrow stub's effect lies in a small
     part of each half wavelength. Below cut-off the depths are evenly spaced.

@@ -26,6 +26,7 @@ def aperture_bound(
 ) -> Bound | None:
     """Maximise ∫Aρ dρ at unit input power, with α ≤ `max_coupling` and the pattern under `sll_db` beyond `edge`.
 
+    Equation (4); `max_coupling` is in Np/m and `edge` a value of sinθ.
     The amplitude is constant over each ring. Only those directions at which the pattern would break the mask are
     added as constraints. None where no amplitude meets the mask.
     """

@@ -12,8 +12,8 @@ _HARMONICS = 2  # around the plate: the wave that slots send back through the ce
 _SMOOTH_WEIGHT = 3.0
 
 
-class Moves:
-    """A linear map from a vector to changes of the slots in `origin`."""
+class SlotMoves:
+    """A linear map from a vector to changes of the slots in `origin`, on a guide of this `wavelength` in metres."""
 
     def __init__(self, origin: Slots, wavelength: float) -> None:
         self.origin = origin
@@ -38,11 +38,12 @@ class Moves:
         own, shared = np.split(x.reshape(-1, 4), [len(self.origin)])
         return (own + self._smooth @ shared) * self._units
 
-    def apply(self, x: FloatArray) -> Slots:
+    def apply(self, x: FloatArray) -> FloatArray:
+        """The table of the slots."""
         change, table = self._changes(x), self.origin.table.copy()
         table[:, :2] += change[:, :1] * self._outward + change[:, 1:2] * self._outward[:, ::-1] * [-1, 1]
         table[:, 2:4] += change[:, 2:]
-        return Slots(table)
+        return table
 
     def pull_back(self, gradient: FloatArray) -> FloatArray:
         """From the gradient for each slot's x, y, angle and length to that for the vector."""

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, ValidationInfo, model_validator
 
 from slotwright.models.base import LIGHT_SPEED
 from slotwright.models.rlsa.aperture import Aperture, own_level
-from slotwright.models.rlsa.guide import Guide
+from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.optimize.problem import Constraint
 from slotwright.studies.errors import InputError
 from slotwright.studies.kinds.base import Kind
@@ -59,19 +59,19 @@ class DiscKind(Kind):
             raise InputError(f"{diameter} is {size:.4g} wavelengths, over the limit of {self.most_wavelengths}")
         if self.guide_height and self.permittivity:
             try:
-                guide = self.guide
+                stack = self.stack
             except ValueError as error:
                 raise InputError(f"antenna.guide_height: {error}") from None
-            if self.slot_width and not guide.wavelength / 2000 <= self.slot_width <= guide.widest_slot:
+            if self.slot_width and not stack.wavelength / 2000 <= self.slot_width <= stack.widest_slot:
                 raise InputError(
                     f"antenna.slot_width ({shown(self.slot_width, 'length')}) is too "
-                    f"{'wide' if self.slot_width > guide.widest_slot else 'narrow'} "
-                    f"for the thin-slot model, which holds from {guide.wavelength / 2:.2g} to "
-                    f"{guide.widest_slot * 1e3:.3g} mm here"
+                    f"{'wide' if self.slot_width > stack.widest_slot else 'narrow'} "
+                    f"for the thin-slot model, which holds from {stack.wavelength / 2:.2g} to "
+                    f"{stack.widest_slot * 1e3:.3g} mm here"
                 )
-            if guide.height < guide.wavelength / 200:
+            if stack.height < stack.wavelength / 200:
                 raise InputError(
-                    f"antenna.guide_height must be at least {guide.wavelength * 5:.2g} mm, "
+                    f"antenna.guide_height must be at least {stack.wavelength * 5:.2g} mm, "
                     "a 200th of a guide wavelength"
                 )
         return self
@@ -81,8 +81,8 @@ class DiscKind(Kind):
         return Aperture(self.frequency, self.diameter / 2, self.blocking_diameter / 2)
 
     @property
-    def guide(self) -> Guide:
-        return Guide(self.frequency, self.guide_height or 0.0, self.permittivity or 1.0)
+    def stack(self) -> Stack:
+        return Stack(self.frequency, self.guide_height or 0.0, self.permittivity or 1.0)
 
     def edge(self, sll_db: float | None) -> float | None:
         """sinθ of the main lobe's edge, for a design that is to meet `sll_db`."""

@@ -54,9 +54,9 @@ def _stated(section: Section, without: Collection[str] = ()) -> dict[str, object
         return [plain(entry) for entry in value] if isinstance(value, tuple | list) else value
 
     return {
-        name: plain(value)
-        for name, value in section
-        if name not in without and canonical(plain(value)) != canonical(type(section).model_fields[name].default)
+        name: value
+        for name, key in type(section).model_fields.items()
+        if name not in without and canonical(value := plain(getattr(section, name))) != canonical(key.default)
     }
 
 

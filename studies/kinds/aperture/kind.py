@@ -48,15 +48,15 @@ class ApertureKind(DiscKind):
     def coupling_limit(self) -> float:
         if self.max_coupling is not None:
             return self.max_coupling
-        from slotwright.models.rlsa.pairs import pair_family
+        from slotwright.models.rlsa.layouts.pairs import pair_family
 
         width = self.slot_width or 0.0
         with computing(ModelError):
-            return pair_family(self.guide, self.pair_pitch or self._usual_pitch, width, width / 4).max_coupling
+            return pair_family(self.stack, self.pair_pitch or self._usual_pitch, width, width / 4).max_coupling
 
     @property
     def _usual_pitch(self) -> float:
-        return 0.6 * self.guide.wavelength
+        return 0.6 * self.stack.wavelength
 
     def implied_keys(self) -> set[str]:
         usual = self.guide_height and self.pair_pitch and math.isclose(self.pair_pitch, self._usual_pitch)

@@ -1,16 +1,16 @@
 """Figures of a slotted plate."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from slotwright.models.base import decibels
+from slotwright.models.rlsa.layouts.pairs import PairFamily
 from slotwright.models.rlsa.model import PlateModel
-from slotwright.models.rlsa.pairs import PairFamily
-from slotwright.models.rlsa.plate import Solution, solve
-from slotwright.models.rlsa.radiation import Radiation
+from slotwright.models.rlsa.radiation.fields import Radiation
+from slotwright.models.rlsa.solver.feed_loop import Solution
+from slotwright.models.rlsa.solver.system import solve
 from slotwright.studies.report.parts import Figure, axes, curve, limit_line, second_axis
 from slotwright.studies.report.patterns import cut_figure, mask, uv_figure
 
@@ -49,21 +49,21 @@ def _plate(solution: Solution, blocking_radius: float) -> Figure:
 
 
 def plate_figures(model: PlateModel, blocking_radius: float, level: float | None) -> list[Figure]:
-    plate, hand = model.plate, model.hand
+    plate = model.plate
     solution = solve(plate)
-    radiation = Radiation(solution)
-    peak = radiation.lobes(hand).peak
+    radiation = Radiation(solution, model.beam)
+    peak = radiation.lobes().peak
     angles = np.linspace(0, np.pi / 2, int(20 / radiation.lobe_width))
     envelopes = {
-        name: radiation.envelope(angles, side) / peak for name, side in (("Co-polar", hand), ("Cross-polar", -hand))
+        name: radiation.envelope(angles, side) / peak for name, side in (("Co-polar", False), ("Cross-polar", True))
     }
     near = np.linspace(-1, 1, 241) * min(np.pi / 2, 6 * radiation.lobe_width)
     ranged = {
-        "Far field": radiation.gain(np.outer(np.sin(near), [1, 0]), hand) / peak,
-        f"At {_RANGE:g} m": radiation.gain_at_range(near, _RANGE, hand) / peak,
+        "Far field": radiation.gain(np.outer(np.sin(near), [1, 0])) / peak,
+        f"At {_RANGE:g} m": radiation.gain_at_range(near, _RANGE) / peak,
     }
     x = np.linspace(-1.1, 1.1, 221) * plate.radius
-    above = radiation.field_above(x, 4 * np.pi / radiation.k, hand)
+    above = radiation.field_above(x, 4 * np.pi / radiation.k)
     probe = [
         curve("Amplitude", x * 1e3, decibels(np.abs(above / np.abs(above).max()) ** 2)),
         curve("Phase", x * 1e3, np.degrees(np.angle(above / above.sum())), yaxis="y2"),
@@ -71,12 +71,12 @@ def plate_figures(model: PlateModel, blocking_radius: float, level: float | None
     lengths = curve("Slots", plate.slots.radii * 1e3, plate.slots.lengths * 1e3, mode="markers", marker={"size": 3})
     return [
         _plate(solution, blocking_radius),
-        uv_figure("Co-polar pattern over the hemisphere", partial(radiation.gain, hand=hand), level, peak),
+        uv_figure("Co-polar pattern over the hemisphere", radiation.gain, level, peak),
         cut_figure(
             "Pattern against its mask",
             angles,
             envelopes,
-            mask(level, model.edge),
+            mask(level, model.beam.edge),
             level,
             "The highest level over all azimuths.",
         ),

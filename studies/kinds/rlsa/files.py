@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from slotwright.models.base import decibels, rows_of
-from slotwright.models.rlsa.pairs import PairFamily
+from slotwright.models.rlsa.layouts.pairs import PairFamily
 from slotwright.models.rlsa.slots import Slots
 from slotwright.studies.files.dxf import dxf_text
 from slotwright.studies.files.placement import Placement, Reading

@@ -7,14 +7,15 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from slotwright.models.base import FloatArray, ModelError
-from slotwright.models.rlsa.aperture import TaperModel, power_budget
-from slotwright.models.rlsa.guide import Guide
-from slotwright.models.rlsa.model import PlateModel, SpiralEstimate
-from slotwright.models.rlsa.pairs import pair_family
-from slotwright.models.rlsa.plate import Plate
+from slotwright.models.base import ModelError
+from slotwright.models.rlsa.aperture import TaperModel
+from slotwright.models.rlsa.construction.plate import Plate
+from slotwright.models.rlsa.construction.stack import Stack
+from slotwright.models.rlsa.layouts.layout import Layout
+from slotwright.models.rlsa.layouts.spiral import Spiral
+from slotwright.models.rlsa.model import LayoutEstimate, PlateModel
+from slotwright.models.rlsa.radiation.beam import Beam
 from slotwright.models.rlsa.slots import Slots
-from slotwright.models.rlsa.spiral import spiral
 from slotwright.optimize.problem import Constraint
 from slotwright.optimize.runner import Runner
 from slotwright.studies.errors import InputError
@@ -25,9 +26,9 @@ from slotwright.studies.reading.study import Parameter, Study
 from slotwright.studies.reading.units import shown
 
 
-def _cell_limit(guide: Guide, width: float, min_wall: float, pitch: float) -> float | str:
+def _cell_limit(layout: Layout, pitch: float) -> float | str:
     try:
-        return pair_family(guide, pitch, width, min_wall).max_coupling
+        return layout.max_coupling(pitch)
     except ModelError as error:
         return str(error)
 
@@ -53,7 +54,7 @@ class RlsaKeys(DiscKind):
         for name in ("guide_height", "permittivity", "slot_width"):
             if getattr(self, name) is None:
                 raise InputError(f"antenna.{name} is missing")
-        if self.diameter - self.blocking_diameter < 3 * self.guide.wavelength:
+        if self.diameter - self.blocking_diameter < 3 * self.stack.wavelength:
             raise InputError(
                 "antenna.diameter must exceed antenna.blocking_diameter by three guide wavelengths, "
                 "to hold a turn of slots"
@@ -61,16 +62,22 @@ class RlsaKeys(DiscKind):
         return self
 
     @property
-    def guide(self) -> Guide:
-        return replace(super().guide, loss_tangent=self.loss_tangent, conductivity=self.conductivity)
+    def stack(self) -> Stack:
+        return replace(super().stack, loss_tangent=self.loss_tangent, conductivity=self.conductivity)
 
-    @property
-    def hand(self) -> int:
-        return 1 if self.polarization == "rhcp" else -1
+    def beam(self, level: float | None) -> Beam:
+        """The beam whose sidelobes are to stay under `level`, in dB."""
+        sidelobe = None if level is None else 10 ** (level / 20)
+        return Beam(1 if self.polarization == "rhcp" else -1, self.edge(level), sidelobe)
+
+    def arrangement(self, study: Study) -> Layout:
+        beam, width = self.beam(study.sidelobe_limit), self.slot_width or 0.0
+        walls = self.min_wall(study), self.margin(study)
+        return Spiral(self.stack, self.aperture, beam, width, *walls, self.max_coupling or np.inf)
 
     def parameters(self) -> dict[str, Parameter]:
         return super().parameters() | {
-            "pair_pitch": Parameter(LENGTH, (0.5 * self.guide.wavelength, 0.7 * self.guide.wavelength))
+            "pair_pitch": Parameter(LENGTH, (0.5 * self.stack.wavelength, 0.7 * self.stack.wavelength))
         }
 
     def metrics(self) -> list[str]:
@@ -90,7 +97,7 @@ class RlsaKeys(DiscKind):
         ]
 
     def completed(self, study: Study) -> Study:
-        pitch, wavelength = study.variables[-1], self.guide.wavelength
+        pitch, wavelength = study.variables[-1], self.stack.wavelength
         if not 0.2 * wavelength <= pitch.low <= pitch.top <= 0.9 * wavelength:
             raise InputError(
                 f"variables.pair_pitch must lie between 0.2 and 0.9 guide wavelengths ({wavelength * 200:.3g} to "
@@ -124,32 +131,20 @@ class RlsaKeys(DiscKind):
     def implied_keys(self) -> set[str]:
         return super().implied_keys() | {"rim_margin"}
 
-    def model(self, study: Study, runner: Runner | None = None) -> SpiralEstimate:
+    def model(self, study: Study, runner: Runner | None = None) -> LayoutEstimate:
         pitch = study.variables[-1]
         pitches = sorted(set(np.linspace(pitch.low, pitch.top, 5).tolist()))
-        cell = partial(_cell_limit, self.guide, self.slot_width or 0.0, self.min_wall(study))
+        cell = partial(_cell_limit, self.arrangement(study))
         found = (runner or Runner()).each(
             "cell", cell, {f"cell {place!r}": place for place in pitches}, stoppable=False
         )
-        limits = {
-            p: min(limit, self.max_coupling or limit)
-            for p, limit in zip(pitches, found, strict=True)
-            if not isinstance(limit, str)
-        }
+        limits = {p: limit for p, limit in zip(pitches, found, strict=True) if not isinstance(limit, str)}
         if not limits:
             raise ModelError(f"variables.pair_pitch: {found[-1]}")
         taper = TaperModel(
-            self.aperture, max(limits.values()), self.edge(study.sidelobe_limit), self.guide.permittivity
+            self.aperture, max(limits.values()), self.edge(study.sidelobe_limit), self.stack.permittivity
         )
-        return SpiralEstimate(taper, tuple(limits), tuple(limits.values()))
-
-    def lay_out(self, study: Study, amplitude: FloatArray, pitch: float) -> Slots:
-        """The spiral that the periodic cell expects to radiate `amplitude`."""
-        family = pair_family(self.guide, pitch, self.slot_width or 0.0, self.min_wall(study))
-        coupling = power_budget(self.aperture, amplitude, min(family.max_coupling, self.max_coupling or np.inf))[0]
-        return spiral(
-            family, self.aperture.radii, coupling, self.min_wall(study), self.hand, self.margin(study)
-        ).rounded()
+        return LayoutEstimate(taper, tuple(limits), tuple(limits.values()))
 
     def plate_model(self, study: Study, slots: Slots) -> PlateModel:
-        return PlateModel(Plate(self.guide, self.diameter / 2, slots), self.hand, self.edge(study.sidelobe_limit))
+        return PlateModel(Plate(self.stack, self.diameter / 2, slots), self.beam(study.sidelobe_limit))

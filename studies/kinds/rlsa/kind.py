@@ -11,7 +11,6 @@ import numpy as np
 from slotwright.models.base import Deviation, columns_of
 from slotwright.models.rlsa.aperture import taylor_amplitude
 from slotwright.models.rlsa.model import PlateModel
-from slotwright.models.rlsa.pairs import pair_family
 from slotwright.models.rlsa.slots import thinnest_wall
 from slotwright.optimize.robust import Tolerances, measure_at
 from slotwright.optimize.runner import Runner
@@ -67,7 +66,9 @@ class RlsaKind(RlsaKeys):
         if layout is None:
             values = fixed_values(study)
             amplitude = taylor_amplitude(self.aperture, columns_of([values]))[0]
-            return Outcome(self.plate_model(study, self.lay_out(study, amplitude, values["pair_pitch"])), values)
+            return Outcome(
+                self.plate_model(study, self.arrangement(study).slots(amplitude, values["pair_pitch"])), values
+            )
         slots, reading = read_slots(layout, self.diameter, study.wavelengths, placement)
         notes, margin = list(reading.warnings), self.margin(study)
         inner, outer = slots.radial_extent()
@@ -120,9 +121,7 @@ class RlsaKind(RlsaKeys):
         )
         files = slot_files(model.plate.slots, self.diameter / 2)
         if "pair_pitch" in outcome.variables:
-            family = pair_family(
-                self.guide, outcome.variables["pair_pitch"], self.slot_width or 0.0, self.min_wall(study)
-            )
+            family = self.arrangement(study).pairs(outcome.variables["pair_pitch"])
             files["cell.csv"] = cell_csv(family)
             figures.append(cell_figure(family))
         return Deliverables(

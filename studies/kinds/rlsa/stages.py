@@ -9,12 +9,14 @@ import numpy as np
 
 from slotwright.models.base import ModelError, columns_of
 from slotwright.models.rlsa.aperture import taylor_amplitude
-from slotwright.models.rlsa.model import PlateModel, SpiralEstimate
+from slotwright.models.rlsa.model import LayoutEstimate, PlateModel
 from slotwright.models.rlsa.slots import Slots
 from slotwright.optimize.problem import Constraint, Objective, Problem, Trial
 from slotwright.optimize.refine import ROUND, Progress, Refinement, refine
 from slotwright.optimize.rlsa.bound import aperture_bound
 from slotwright.optimize.rlsa.merit import Goal
+from slotwright.optimize.rlsa.rules import Rules
+from slotwright.optimize.rlsa.subject import PlateSubject
 from slotwright.optimize.robust import measure_at
 from slotwright.optimize.runner import Runner
 from slotwright.optimize.search import SearchError, search
@@ -27,7 +29,8 @@ from slotwright.studies.reading.study import Study
 from slotwright.studies.tolerance import corner_summary
 
 STEPS = 300
-Refined = tuple[Refinement, Progress]
+Job = Refinement[PlateSubject]
+Refined = tuple[Job, Progress]
 
 
 def _best(refined: Refined) -> Trial:
@@ -39,14 +42,14 @@ class PlateDesigner:
     kind: RlsaKeys
     study: Study
     runner: Runner
-    estimate: SpiralEstimate
+    estimate: LayoutEstimate
 
     @property
     def steps(self) -> int:
         return STEPS if self.study.search.steps is None else self.study.search.steps
 
-    def _goal(self, level: float | None) -> Goal:
-        limit, kind = self.study.limit, self.kind
+    def _goal(self) -> Goal:
+        limit = self.study.limit
 
         def ratio(decibels: float) -> float | None:
             return 10 ** (decibels / 20) if np.isfinite(decibels) else None
@@ -57,24 +60,24 @@ class PlateDesigner:
             limit("termination_loss").high,
         )
         purities = [ratio(-limit("xpd_db").low), max((ellipse - 1) / (ellipse + 1), 1e-4) if ellipse else None]
-        thinning = (
-            self.study.tolerances.bounds.get("etch_bias", 0.0) if self.study.tolerances and self.study.robust else 0.0
-        )
         return Goal(
-            kind.blocking_diameter / 2,
-            kind.min_wall(self.study) + 1.5 * thinning,
-            None if level is None else ratio(level),
-            kind.edge(level) or 1.0,
             float(np.sin(np.radians(beamwidth / 2))) if beamwidth < 180 else None,
             min((purity for purity in purities if purity), default=None),
             ratio(limit("reflection_db").high),
             max(loss, 1e-4) if loss < 1 else None,
-            kind.margin(self.study) + 0.75 * thinning,
         )
 
-    def _job(self, label: str, slots: Slots, variables: dict[str, float], level: float | None) -> Refinement:
+    def _rules(self) -> Rules:
+        """A robust design keeps its walls when every slot has grown by the etch bias."""
+        study, kind = self.study, self.kind
+        growth = study.tolerances.bounds.get("etch_bias", 0.0) if study.tolerances and study.robust else 0.0
+        return Rules(
+            kind.blocking_diameter / 2, kind.min_wall(study) + 1.5 * growth, kind.margin(study) + 0.75 * growth
+        )
+
+    def _job(self, label: str, slots: Slots, variables: dict[str, float], level: float | None) -> Job:
         """At a level of a trade-off, that level is the limit and efficiency the aim."""
-        start = replace(self.kind.plate_model(self.study, slots), edge=self.kind.edge(level))
+        start = replace(self.kind.plate_model(self.study, slots), beam=self.kind.beam(level))
         judge = Problem(start, [], self.study.objectives, self.study.constraints)
         if level is not None and level != self.study.sidelobe_limit:
             limits = [
@@ -83,7 +86,7 @@ class PlateDesigner:
                 Constraint("beyond_edge_db", high=level),
             ]
             judge = replace(judge, objectives=[Objective("efficiency")], constraints=limits)
-        return Refinement(label, start, self._goal(level), judge, variables)
+        return Refinement(label, PlateSubject(start, self._goal(), self._rules()), judge, variables)
 
     def _search(self, earlier: WarmStart) -> tuple[list[Trial], Trial]:
         """The estimate knows only the aperture's metrics; the others wait for the whole plate."""
@@ -96,22 +99,22 @@ class PlateDesigner:
         found = search(problem, settings, self.runner, earlier.designs)
         return [replace(trial, stage=f"estimate {trial.stage}") for trial in found.trials], found.best
 
-    def _convex_start(self, pitch: float, level: float | None) -> list[Refinement]:
+    def _convex_start(self, pitch: float, level: float | None) -> list[Job]:
         limit = float(self.estimate.max_coupling(np.array(pitch)))
         bound = aperture_bound(self.kind.aperture, limit, level, self.kind.edge(level))
         with suppress(ModelError):
             if bound is not None:
                 label = "convex optimum" if level == self.study.sidelobe_limit else f"convex optimum for {level:g} dB"
-                slots = self.kind.lay_out(self.study, bound.amplitude, pitch)
+                slots = self.kind.arrangement(self.study).slots(bound.amplitude, pitch)
                 return [self._job(f"{label} at {pitch * 1e3:.3g} mm", slots, {"pair_pitch": pitch}, level)]
         return []
 
-    def _taylor_start(self, found: Trial, level: float | None) -> Refinement:
+    def _taylor_start(self, found: Trial, level: float | None) -> Job:
         amplitude = taylor_amplitude(self.kind.aperture, columns_of([dict(found.variables)]))[0]
-        slots = self.kind.lay_out(self.study, amplitude, found.variables["pair_pitch"])
+        slots = self.kind.arrangement(self.study).slots(amplitude, found.variables["pair_pitch"])
         return self._job("searched taper", slots, dict(found.variables), level)
 
-    def _inherited(self, earlier: WarmStart, name: str, level: float | None) -> list[Refinement]:
+    def _inherited(self, earlier: WarmStart, name: str, level: float | None) -> list[Job]:
         """An earlier run's plate, cut back if it was made before the rim's margin was held."""
         if name not in earlier.layouts:
             return []
@@ -128,7 +131,7 @@ class PlateDesigner:
             jobs = [replace(job, corners=study.tolerances.corners()) for job in jobs]
         return refine(self.runner, jobs, 0, "earlier front")
 
-    def _race(self, starts: Sequence[Refinement]) -> tuple[list[Refined], Refinement]:
+    def _race(self, starts: Sequence[Job]) -> tuple[list[Refined], Job]:
         """One round for each start; the lowest merit wins."""
         raced = refine(self.runner, starts, min(self.steps, ROUND), "race")
         return raced, min(raced, key=lambda entry: (entry[1].merit, entry[0].judge.rank(entry[1].trials[0])))[0]
@@ -147,12 +150,12 @@ class PlateDesigner:
         every = [entry for entry in raced if entry[0] is not winner] + refined
         if not robust or study.tolerances is None:
             return every, every, {}
-        corners, nominal = study.tolerances.corners(), winner.start.with_slots(refined[0][1].best)
+        corners, nominal = study.tolerances.corners(), winner.subject.model(refined[0][1].best)
         at_corners = measure_at(self.runner, "corners", nominal, {}, corners, stoppable=False)
-        start = next((job.start for job in starts if job.label == "earlier best"), nominal)
+        start = next((job.subject.start for job in starts if job.label == "earlier best"), nominal)
         hardened = refine(
             self.runner,
-            [replace(winner, label="robust", start=start, corners=corners)],
+            [replace(winner, label="robust", subject=replace(winner.subject, start=start), corners=corners)],
             self.steps * 3 // 4,
             "robust",
             persist=True,
@@ -172,11 +175,11 @@ class PlateDesigner:
 
     def _with_earlier(self, finalists: list[Refined]) -> list[tuple[Trial, PlateModel]]:
         """The finalists' layouts, and that of the folder's last finished run, so that more budget never does worse."""
-        layouts = [(_best(entry), entry[0].start.with_slots(entry[1].best)) for entry in finalists]
+        layouts = [(_best(entry), entry[0].subject.model(entry[1].best)) for entry in finalists]
         kept = self.runner.journal.load("finished")
         if kept is not None and not any(np.array_equal(kept["best"], model.plate.slots.table) for _, model in layouts):
             earlier = Progress.restored(kept)
-            layouts.append((earlier.trials[0], layouts[0][1].with_slots(earlier.best)))
+            layouts.append((earlier.trials[0], layouts[0][1].with_slots(Slots(earlier.best))))
         return layouts
 
     def design(self, earlier: WarmStart) -> Outcome:
@@ -189,7 +192,7 @@ class PlateDesigner:
             every, finalists, details = self._single(found, earlier)
         judge = Problem(self.estimate, [], study.objectives, study.constraints)
         layouts = self._with_earlier(finalists)
-        handed_on = [(progress.trials[0], job.start) for job, progress in self._earlier_front(earlier)]
+        handed_on = [(progress.trials[0], job.subject.start) for job, progress in self._earlier_front(earlier)]
         unbeaten = judge.front([trial for trial, _ in handed_on + layouts])
         layouts += [entry for entry in handed_on if any(entry[0] is member for member in unbeaten)]
         best, model = min(layouts, key=lambda entry: judge.rank(entry[0]))
@@ -197,7 +200,7 @@ class PlateDesigner:
             raise SearchError(f"no layout could be solved: {best.error}")
         if not self.runner.stopped and not trading:
             self.runner.journal.save(
-                "finished", replace(finalists[0][1], best=model.plate.slots, trials=[best]).stored()
+                "finished", replace(finalists[0][1], best=model.plate.slots.table, trials=[best]).stored()
             )
         details["stages"] = [
             {"stage": trial.stage, "metrics": dict(trial.metrics)}

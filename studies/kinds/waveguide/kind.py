@@ -181,7 +181,7 @@ class WaveguideKind(Kind):
         return study
 
     def design(self, study: Study, runner: Runner, earlier: WarmStart) -> Outcome:
-        """Depths are searched evenly in the phase of each stub's echo, which widens the basins near resonance."""
+        """Depths are searched evenly in the phase of each stub's reflection, which widens the basins near resonance."""
         openings = self.array.openings({variable.name: variable.low for variable in study.variables})
         stubs = {f"stub_depth_{n}": stub for n, stub in enumerate((o for o in openings if not o.driven), 1)}
         variables = [

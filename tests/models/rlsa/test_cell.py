@@ -6,21 +6,22 @@ from hypothesis import strategies as st
 
 from slotwright.models.base import ModelError, rows_of
 from slotwright.models.rlsa.aperture import Aperture, power_budget
-from slotwright.models.rlsa.cell import row_in_lattice, single_row
-from slotwright.models.rlsa.guide import Guide
+from slotwright.models.rlsa.construction.plate import Plate
+from slotwright.models.rlsa.construction.stack import Stack
+from slotwright.models.rlsa.layouts.pairs import pair_family, pair_slots, resonant_length
+from slotwright.models.rlsa.layouts.spiral import spiral
 from slotwright.models.rlsa.model import PlateModel
-from slotwright.models.rlsa.pairs import pair_family, pair_slots, resonant_length
-from slotwright.models.rlsa.plate import Plate
+from slotwright.models.rlsa.radiation.beam import Beam
 from slotwright.models.rlsa.slots import Slots, thinnest_wall, walls
-from slotwright.models.rlsa.spiral import spiral
+from slotwright.models.rlsa.solver.cell import row_in_lattice, single_row
 
-GUIDE = Guide(12e9, 3e-3, 1.5)
+GUIDE = Stack(12e9, 3e-3, 1.5)
 
 
 def test_a_row_of_slots_matches_fdtd():
     for row in rows_in(DATA / "fdtd-slot-row.csv"):
         slot = Slots(np.array([[0, 0, np.pi / 2, float(row["length_mm"]) / 1e3, 1e-3]]))
-        found = single_row(Guide(float(row["frequency_ghz"]) * 1e9, 3e-3, 1.5), slot, 12.5e-3)
+        found = single_row(Stack(float(row["frequency_ghz"]) * 1e9, 3e-3, 1.5), slot, 12.5e-3)
         assert found.reflection == pytest.approx(complex(float(row["s11_re"]), float(row["s11_im"])), abs=0.012)
 
 
@@ -54,7 +55,7 @@ def test_the_spiral_keeps_the_rules_and_the_cells_promise(hand):
     inner, outer = slots.radial_extent()
     assert 0.02 < inner.min() < outer.max() < 0.15
     assert thinnest_wall(slots)[0] >= 2.6e-3
-    found = rows_of(PlateModel(Plate(GUIDE, 0.15, slots), hand).evaluate({}))[0]
+    found = rows_of(PlateModel(Plate(GUIDE, 0.15, slots), Beam(hand)).evaluate({}))[0]
     assert found["termination_loss"] == pytest.approx(loss, abs=0.06)
     assert found["taper_efficiency"] > 0.75
     assert found["xpd_db"] > 15
@@ -68,4 +69,4 @@ def test_walls_between_rectangles():
 
 def test_a_guide_with_a_second_mode_is_refused():
     with pytest.raises(ModelError, match="second mode"):
-        Guide(12e9, 10.3e-3, 1.5)
+        Stack(12e9, 10.3e-3, 1.5)

@@ -7,22 +7,24 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from slotwright.models.base import Deviation, ModelError, rows_of
-from slotwright.models.rlsa import plate as plate_module
-from slotwright.models.rlsa import preconditioner
-from slotwright.models.rlsa.guide import Guide
+from slotwright.models.rlsa.construction.plate import Plate
+from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.model import PlateModel, plate_metrics
-from slotwright.models.rlsa.plate import ConvergenceError, Plate, dense_matrix, solve, solve_dense
-from slotwright.models.rlsa.radiation import Radiation
+from slotwright.models.rlsa.radiation.beam import Beam
+from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.slots import Slots
+from slotwright.models.rlsa.solver import preconditioner, system
+from slotwright.models.rlsa.solver.dense import dense_matrix, solve_dense
+from slotwright.models.rlsa.solver.system import ConvergenceError, solve
 from slotwright.studies.kinds.rlsa.files import read_slots
 
-GUIDE = Guide(12e9, 3e-3, 1.5)
+STACK = Stack(12e9, 3e-3, 1.5)
 SPIRAL = read_slots(DATA / "plain-spiral.csv", 0.5, {})[0]
-SMALL = Plate(GUIDE, 0.08, SPIRAL.select(SPIRAL.radii < 0.073))
+SMALL = Plate(STACK, 0.08, SPIRAL.select(SPIRAL.radii < 0.073))
 
 
 def test_the_reference_spiral():
-    found = rows_of(PlateModel(Plate(GUIDE, 0.25, SPIRAL)).evaluate({}))[0]
+    found = rows_of(PlateModel(Plate(STACK, 0.25, SPIRAL)).evaluate({}))[0]
     for name, value, tolerance in (
         ("efficiency", 0.592, 0.01),
         ("peak_sll_db", -15.9, 0.1),
@@ -35,9 +37,9 @@ def test_the_reference_spiral():
         assert found[name] == pytest.approx(value, abs=tolerance), name
 
 
-@pytest.mark.parametrize("guide", [GUIDE, Guide(12e9, 8e-3, 1.2), Guide(11e9, 1e-3, 2.2, 0.005, 1e7)])
-def test_the_fast_solve_equals_the_dense_one(guide):
-    fast, dense = (method(replace(SMALL, guide=guide)) for method in (solve, solve_dense))
+@pytest.mark.parametrize("stack", [STACK, Stack(12e9, 8e-3, 1.2), Stack(11e9, 1e-3, 2.2, 0.005, 1e7)])
+def test_the_fast_solve_equals_the_dense_one(stack):
+    fast, dense = (method(replace(SMALL, stack=stack)) for method in (solve, solve_dense))
     assert np.linalg.norm(fast.voltages - dense.voltages) < 2e-3 * np.linalg.norm(dense.voltages)
     assert fast.reflection == pytest.approx(dense.reflection, abs=2e-4)
 
@@ -68,15 +70,13 @@ def test_power_balances_on_random_plates(seed):
     table = np.column_stack(
         [places, random.uniform(0, np.pi, 36), random.uniform(4e-3, 12e-3, 36), random.choice([0.5e-3, 1.2e-3], 36)]
     )
-    assert plate_metrics(solve(Plate(GUIDE, 0.08, Slots(table))), 1, None)["power_balance"] == pytest.approx(
-        1, abs=1e-3
-    )
+    assert plate_metrics(solve(Plate(STACK, 0.08, Slots(table))), Beam())["power_balance"] == pytest.approx(1, abs=1e-3)
 
 
 @pytest.mark.parametrize("loss", [{"loss_tangent": 0.005}, {"conductivity": 3.5e7}])
 def test_loss_is_counted_by_its_own_route(loss):
     lossy, lossless = (
-        plate_metrics(solve(replace(SMALL, guide=guide)), 1, None) for guide in (replace(GUIDE, **loss), GUIDE)
+        plate_metrics(solve(replace(SMALL, stack=stack)), Beam()) for stack in (replace(STACK, **loss), STACK)
     )
     assert lossy["power_balance"] == pytest.approx(1, abs=0.002)
     assert lossy["material_loss"] > 0.003
@@ -84,38 +84,38 @@ def test_loss_is_counted_by_its_own_route(loss):
 
 
 def test_a_nearly_bare_guide_attenuates_as_the_textbook_says():
-    plate = Plate(replace(GUIDE, loss_tangent=0.002), 0.2, Slots(np.array([[0.05, 0, 1, 2e-3, 0.5e-3]])))
-    assert plate_metrics(solve(plate), 1, None)["termination_loss"] == pytest.approx(
-        np.exp(-GUIDE.k.real * 0.002 * 0.2), abs=1e-3
+    plate = Plate(replace(STACK, loss_tangent=0.002), 0.2, Slots(np.array([[0.05, 0, 1, 2e-3, 0.5e-3]])))
+    assert plate_metrics(solve(plate), Beam())["termination_loss"] == pytest.approx(
+        np.exp(-STACK.k.real * 0.002 * 0.2), abs=1e-3
     )
 
 
 def test_the_basis_has_converged():
-    five, nine = (plate_metrics(solve(replace(SMALL, functions=count)), 1, None) for count in (5, 9))
+    five, nine = (plate_metrics(solve(replace(SMALL, functions=count)), Beam()) for count in (5, 9))
     assert five["efficiency"] == pytest.approx(nine["efficiency"], abs=5e-4)
 
 
 def test_the_mirror_image_is_the_other_hand():
     right, left = (
         PlateModel(SMALL).evaluate({}),
-        PlateModel(replace(SMALL, slots=SMALL.slots.mirrored()), -1).evaluate({}),
+        PlateModel(replace(SMALL, slots=SMALL.slots.mirrored()), Beam(-1)).evaluate({}),
     )
     assert left["efficiency"] == pytest.approx(right["efficiency"], rel=1e-4)
 
 
 def test_right_hand_turns_from_x_to_y():
-    x, y, _ = Radiation(solve(SMALL)).field_at(np.array([[0, 0, 100.0]]))[0]
+    x, y, _ = Radiation(solve(SMALL), Beam()).field_at(np.array([[0, 0, 100.0]]))[0]
     assert y / x == pytest.approx(-1j, abs=0.25)
 
 
 def test_a_long_range_shows_the_far_field():
-    radiation, angles = Radiation(solve(SMALL)), np.linspace(-1, 1, 21)
-    far = radiation.gain(np.outer(np.sin(angles), [1, 0]), 1)
-    assert radiation.gain_at_range(angles, 1e4, 1) == pytest.approx(far, abs=1e-3 * far.max())
+    radiation, angles = Radiation(solve(SMALL), Beam()), np.linspace(-1, 1, 21)
+    far = radiation.gain(np.outer(np.sin(angles), [1, 0]))
+    assert radiation.gain_at_range(angles, 1e4) == pytest.approx(far, abs=1e-3 * far.max())
 
 
 def test_a_solve_that_does_not_converge_says_so(monkeypatch):
-    monkeypatch.setattr(plate_module, "MOST_ITERATIONS", 2)
+    monkeypatch.setattr(system, "MOST_ITERATIONS", 2)
     with pytest.raises(ConvergenceError, match="did not converge"):
         solve(SMALL)
 
@@ -130,7 +130,7 @@ def test_a_solve_that_does_not_converge_says_so(monkeypatch):
 )
 def test_slots_outside_the_model_are_refused(row, reason):
     with pytest.raises(ModelError, match=reason):
-        PlateModel(Plate(GUIDE, 0.08, Slots(np.array([[0.04, 0, 0, 9e-3, 1e-3], row])))).evaluate({})
+        PlateModel(Plate(STACK, 0.08, Slots(np.array([[0.04, 0, 0, 9e-3, 1e-3], row])))).evaluate({})
 
 
 def test_manufacturing_errors_have_the_stated_sizes():

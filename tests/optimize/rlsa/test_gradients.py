@@ -4,24 +4,43 @@ import numpy as np
 import pytest
 from helpers import DATA
 
-from slotwright.models.rlsa.guide import Guide
-from slotwright.models.rlsa.mesh import mesh_for
-from slotwright.models.rlsa.plate import Plate, System
-from slotwright.optimize.rlsa.merit import Goal, PatternMerit, rule_penalty
-from slotwright.optimize.rlsa.moves import Moves
+from slotwright.models.rlsa.construction.feed import Feed, FeedScattering
+from slotwright.models.rlsa.construction.plate import Plate
+from slotwright.models.rlsa.construction.stack import Stack
+from slotwright.models.rlsa.model import plate_metrics
+from slotwright.models.rlsa.radiation.beam import Beam
+from slotwright.models.rlsa.slots import Slots
+from slotwright.models.rlsa.solver.mesh import mesh_for
+from slotwright.models.rlsa.solver.system import System, solve
+from slotwright.optimize.rlsa.merit import Goal, PatternMerit
+from slotwright.optimize.rlsa.moves import SlotMoves
+from slotwright.optimize.rlsa.rules import Rules, rule_penalty
 from slotwright.studies.kinds.rlsa.files import read_slots
 
 SPIRAL = read_slots(DATA / "plain-spiral.csv", 0.5, {})[0]
 SLOTS = SPIRAL.select(SPIRAL.radii < 0.073)
-GUIDE = Guide(12e9, 3e-3, 1.5, 0.002)
-MOVES = Moves(SLOTS, GUIDE.wavelength)
+STACK = Stack(12e9, 3e-3, 1.5, 0.002)
+MOVES = SlotMoves(SLOTS, STACK.wavelength)
+
+
+class Mismatched(Feed):
+    """A lossless feed that reflects. It is all that a new feed needs to be."""
+
+    def scattering(self, stack):
+        return FeedScattering(0.6j, 0.8 * np.exp(0.5j), 0.6j * np.exp(1j))
+
+
+def test_power_balances_with_a_feed_that_reflects():
+    found = plate_metrics(solve(Plate(STACK.lossless(), 0.08, SLOTS, feed=Mismatched())), Beam())
+    assert found["power_balance"] == pytest.approx(1, abs=3e-4)
+    assert -5.5 < found["reflection_db"] < -3.5
 
 
 def assert_gradient(function, size):
     gradient = MOVES.pull_back(function(SLOTS)[1]())
     for kind in np.eye(4):  # outward, sideways, tilt, length
         step = size * (np.random.default_rng(0).normal(size=(MOVES.size // 4, 4)) * kind).ravel()
-        difference = (function(MOVES.apply(step))[0] - function(MOVES.apply(-step))[0]) / 2
+        difference = (function(Slots(MOVES.apply(step)))[0] - function(Slots(MOVES.apply(-step)))[0]) / 2
         assert gradient @ step == pytest.approx(difference, rel=0.02)
 
 
@@ -29,15 +48,16 @@ def assert_gradient(function, size):
     "limits",
     [
         {},
-        {"sidelobe": 0.05, "edge": 0.25, "half_power": 0.05},
+        {"half_power": 0.05},
         {"cross_polar": 0.003},
         {"reflection": 0.001},
         {"termination_loss": 0.1},
     ],
 )
-def test_adjoint_gradients_equal_differences(limits):
-    plate = Plate(GUIDE, 0.08, SLOTS)
-    merit = PatternMerit(mesh_for(GUIDE, plate.extent), 0.08, Goal(0.02, 4e-4, **limits), 1)
+@pytest.mark.parametrize("feed", [Feed(), Mismatched()])
+def test_adjoint_gradients_equal_differences(limits, feed):
+    plate, beam = Plate(STACK, 0.08, SLOTS, feed=feed), Beam(1, 0.25, 0.05) if "half_power" in limits else Beam()
+    merit = PatternMerit(mesh_for(STACK, plate.extent), plate, beam, Goal(**limits))
 
     def function(slots):
         score = merit(System(replace(plate, slots=slots), tolerance=2e-6), np.zeros(1), 1.0, 1.0)
@@ -49,7 +69,7 @@ def test_adjoint_gradients_equal_differences(limits):
 
 def test_rule_gradients_equal_differences():
     def function(slots):
-        value, gradient = rule_penalty(slots, Goal(0.0255, 3.5e-3), 0.0762, GUIDE.wavelength)
+        value, gradient = rule_penalty(slots, Rules(0.0255, 3.5e-3), 0.0762, STACK.wavelength)
         assert 0 < value < np.inf
         return value, lambda: gradient
 

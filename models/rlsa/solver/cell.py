@@ -6,11 +6,12 @@ import numpy as np
 from scipy import special
 
 from slotwright.models.base import ComplexArray, FloatArray, axial_ratio_db
-from slotwright.models.rlsa.basis import FUNCTIONS, self_blocks, slot_spectra
-from slotwright.models.rlsa.guide import Guide
-from slotwright.models.rlsa.kernels import WINDOW_SHAPE, Kernel, near_kernel, smooth_spectra, whole_kernel
-from slotwright.models.rlsa.reactions import pair_blocks
+from slotwright.models.rlsa.construction.plate import FUNCTIONS
+from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.slots import Slots
+from slotwright.models.rlsa.solver.basis import self_blocks, slot_spectra
+from slotwright.models.rlsa.solver.kernels import WINDOW_SHAPE, Kernel, near_kernel, smooth_spectra, whole_kernel
+from slotwright.models.rlsa.solver.reactions import pair_blocks
 
 
 @dataclass(frozen=True)
@@ -43,36 +44,40 @@ def _image_sum(kernel: Kernel, slots: Slots, shifts: FloatArray, weights: FloatA
     return np.einsum("s,isjmn->imjn", weights, blocks).reshape(count * functions, -1)
 
 
-def _plane_waves(guide: Guide, slots: Slots, pitch: float, functions: int) -> ComplexArray:
+def _plane_waves(stack: Stack, slots: Slots, pitch: float, functions: int) -> ComplexArray:
     """Each function's coupling to the forward wave (row 0) and to the backward one (row 1)."""
-    k = guide.k.real
+    k = stack.k.real
     spectra = slot_spectra(slots, functions, np.array([[k, 0], [-k, 0]])) * slots.axes[:, 1, None, None]
-    return np.sqrt(k / (2 * guide.height * pitch)) * spectra.reshape(-1, 2).T
+    return np.sqrt(k / (2 * stack.wave_height * pitch)) * spectra.reshape(-1, 2).T
 
 
-def _scatter(guide: Guide, slots: Slots, matrix: ComplexArray, waves: ComplexArray, area: float) -> Scattering:
+def _scatter(stack: Stack, slots: Slots, matrix: ComplexArray, waves: ComplexArray, area: float) -> Scattering:
     voltages = np.linalg.solve(matrix, waves[1])
     moment = (voltages.reshape(len(slots), -1)[:, 0] * slots.lengths * np.pi / 4) @ slots.axes
-    right, left = np.sqrt(guide.k_air / area) * (moment[0] + np.array([1j, -1j]) * moment[1])
+    right, left = np.sqrt(stack.k_air / area) * (moment[0] + np.array([1j, -1j]) * moment[1])
     return Scattering(complex(-1j * waves[1] @ voltages), complex(1 + 1j * waves[0] @ voltages), right, left)
 
 
-def single_row(guide: Guide, slots: Slots, pitch: float, functions: int = FUNCTIONS) -> Scattering:
-    """One row, alone on a lossless guide. The sum over its copies converges under a smooth window."""
-    copies = int(40 * guide.wavelength / pitch)
+def single_row(stack: Stack, slots: Slots, pitch: float, functions: int = FUNCTIONS) -> Scattering:
+    """One row, alone on a lossless guide. The sum over its copies converges under a smooth window.
+
+    `slots` are repeated every `pitch` metres along y.
+    """
+    copies = int(40 * stack.wavelength / pitch)
     index = np.array(sorted(range(-copies, copies + 1), key=abs), dtype=float)
     window = special.erfc((np.abs(index) / copies - 0.55) / 0.12) / 2
-    kernel = whole_kernel(guide, copies * pitch + 2 * guide.wavelength)
+    kernel = whole_kernel(stack, copies * pitch + 2 * stack.wavelength)
     matrix = _image_sum(kernel, slots, np.outer(index, [0, pitch]), window, functions)
-    return _scatter(guide, slots, matrix, _plane_waves(guide, slots, pitch, functions), pitch * guide.wavelength)
+    return _scatter(stack, slots, matrix, _plane_waves(stack, slots, pitch, functions), pitch * stack.wavelength)
 
 
-def row_in_lattice(guide: Guide, slots: Slots, pitch: float, period: float, functions: int = FUNCTIONS) -> Scattering:
+def row_in_lattice(stack: Stack, slots: Slots, pitch: float, period: float, functions: int = FUNCTIONS) -> Scattering:
     """One row of many that lie `period` apart and radiate in phase, as the turns of an antenna do.
 
     The other rows couple through the air and the guide's evanescent fields; the guided wave is left to the ports.
+    `pitch` (along y) and `period` (along x) are in metres.
     """
-    kernel, cell = near_kernel(guide), np.array([period, pitch])
+    kernel, cell = near_kernel(stack), np.array([period, pitch])
 
     def lattice(spacing: FloatArray, reach: float) -> FloatArray:
         counts = (reach / spacing).astype(int)
@@ -83,7 +88,7 @@ def row_in_lattice(guide: Guide, slots: Slots, pitch: float, period: float, func
     shifts = lattice(cell, kernel.reach + slots.lengths.max() + float(np.hypot(*np.ptp(slots.centres, axis=0))))
     matrix = _image_sum(kernel, slots, shifts, np.ones(len(shifts)), functions)
     harmonics = lattice(2 * np.pi / cell, 1.1 * WINDOW_SHAPE / kernel.reach)
-    vector, scalar = smooth_spectra(guide, np.hypot(*harmonics.T)).T / cell.prod()
+    vector, scalar = smooth_spectra(stack, np.hypot(*harmonics.T)).T / cell.prod()
     spectra = slot_spectra(slots, functions, harmonics)
     for along, weight in (
         (slots.axes[:, :1], vector),
@@ -92,7 +97,7 @@ def row_in_lattice(guide: Guide, slots: Slots, pitch: float, period: float, func
     ):
         part = (spectra * along[:, None]).reshape(len(matrix), -1)
         matrix += (part * weight) @ part.conj().T
-    waves = _plane_waves(guide, slots, pitch, functions)
-    other_rows = -1j / np.expm1(1j * guide.k.real * period)
+    waves = _plane_waves(stack, slots, pitch, functions)
+    other_rows = -1j / np.expm1(1j * stack.k.real * period)
     matrix -= other_rows * (np.outer(waves[0], waves[1]) + np.outer(waves[1], waves[0]))
-    return _scatter(guide, slots, matrix, waves, float(cell.prod()))
+    return _scatter(stack, slots, matrix, waves, float(cell.prod()))

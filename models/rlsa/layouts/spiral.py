@@ -4,8 +4,16 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from slotwright.models.base import FloatArray, ModelError
-from slotwright.models.rlsa.pairs import PairFamily
+from slotwright.models.rlsa.layouts.layout import Layout
+from slotwright.models.rlsa.layouts.pairs import PairFamily
 from slotwright.models.rlsa.slots import Slots, walls
+
+
+class Spiral(Layout):
+    """One spiral, for a circularly polarised beam on the axis."""
+
+    def place(self, family: PairFamily, coupling: FloatArray) -> Slots:
+        return spiral(family, self.aperture.radii, coupling, self.min_wall, self.beam.hand, self.rim_margin)
 
 
 def spiral(

@@ -10,11 +10,11 @@ from scipy import linalg
 from scipy.spatial import cKDTree
 
 from slotwright.models.base import ComplexArray, FloatArray, IntArray
-from slotwright.models.rlsa.basis import self_blocks
-from slotwright.models.rlsa.guide import Guide
-from slotwright.models.rlsa.kernels import whole_kernel
-from slotwright.models.rlsa.reactions import pair_blocks
+from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.slots import Slots
+from slotwright.models.rlsa.solver.basis import self_blocks
+from slotwright.models.rlsa.solver.kernels import whole_kernel
+from slotwright.models.rlsa.solver.reactions import pair_blocks
 from slotwright.models.threads import compiled, on_threads, split
 
 _ONE_PATCH = 2600  # slots; a larger plate is cut up
@@ -68,12 +68,12 @@ def _substitute(columns: ComplexArray, values: ComplexArray) -> None:
 class Preconditioner:
     """Call it on a residual (slots, functions). It stays useful while the slots move a little."""
 
-    def __init__(self, guide: Guide, radius: float, slots: Slots, functions: int) -> None:
-        kernel = whole_kernel(guide, 2 * radius + guide.wavelength)
+    def __init__(self, stack: Stack, radius: float, slots: Slots, functions: int) -> None:
+        kernel = whole_kernel(stack, 2 * radius + stack.wavelength)
         own = self_blocks(kernel, slots, functions)
         self._higher = np.linalg.inv(own[:, 1:, 1:])
         self._shapes = np.column_stack([np.ones(len(slots)), -np.einsum("imn,in->im", self._higher, own[:, 1:, 0])])
-        close = slots.neighbours(0.35 * guide.wavelength)
+        close = slots.neighbours(0.35 * stack.wavelength)
         blocks = np.vstack([pair_blocks(kernel, slots, close, functions), own])
         close = np.vstack([close, np.repeat(np.arange(len(slots))[:, None], 2, axis=1)])
         exact = np.einsum("pm,pmn,pn->p", self._shapes[close[:, 0]], blocks, self._shapes[close[:, 1]])
@@ -81,14 +81,14 @@ class Preconditioner:
         step = 2 * kernel.step
         values = kernel(step * (np.arange(len(kernel.values) // 2) + 0.5)).astype(np.complex64)
         geometry = np.hstack([slots.centres, slots.axes * slots.lengths[:, None] / 2])
-        moments = np.pi / 4 * (1 - (guide.k * slots.widths) ** 2 / 24)
+        moments = np.pi / 4 * (1 - (stack.k * slots.widths) ** 2 / 24)
         everyone = np.arange(len(slots))
         cores = [everyone] if len(slots) <= _ONE_PATCH else _cores(slots.centres, everyone)
 
         def factorise(core: IntArray) -> tuple[IntArray, IntArray, ComplexArray]:
             """The core, the patch's slots in the order of the factors' rows, and the factors."""
             distance = cKDTree(slots.centres[core]).query(
-                slots.centres, distance_upper_bound=_OVERLAP * guide.wavelength
+                slots.centres, distance_upper_bound=_OVERLAP * stack.wavelength
             )
             members = np.append(core, np.setdiff1d(everyone[np.isfinite(distance[0])], core))
             matrix = np.empty((len(members), len(members)), np.complex64)

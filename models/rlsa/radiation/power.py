@@ -1,45 +1,29 @@
 """Where the power that stays in the guide ends: at the rim, or as heat. Neither uses the matrix or the mesh."""
 
 import numpy as np
-from scipy import special
 
 from slotwright.models.base import ComplexArray, FloatArray
 from slotwright.models.farfield import array_factor
-from slotwright.models.rlsa.basis import self_blocks, slot_rule
-from slotwright.models.rlsa.kernels import evanescent_loss_kernel
-from slotwright.models.rlsa.plate import Solution, guided_wave_slope
-from slotwright.models.rlsa.radiation import Radiation
-from slotwright.models.rlsa.reactions import pair_blocks
+from slotwright.models.rlsa.radiation.fields import Radiation
+from slotwright.models.rlsa.radiation.outgoing import OutgoingWave
+from slotwright.models.rlsa.solver.basis import self_blocks, slot_rule
+from slotwright.models.rlsa.solver.feed_loop import Solution
+from slotwright.models.rlsa.solver.kernels import evanescent_loss_kernel
+from slotwright.models.rlsa.solver.reactions import pair_blocks
 from slotwright.models.threads import compiled, split
 
 _DISTANT_SOURCES = 4
 
 
-def rim_headings(size: float) -> FloatArray:
-    """Evenly spaced directions (n, 2), enough to sample the wave that leaves a plate of ka = `size`."""
-    phi = np.linspace(0, 2 * np.pi, 2 * int(size + 4 * size ** (1 / 3)) + 16, endpoint=False)
-    return np.column_stack([np.cos(phi), np.sin(phi)])
-
-
 def rim_power(solution: Solution, radiation: Radiation) -> float:
-    """The power that reaches the rim, from the cylindrical harmonics of the outgoing guided wave."""
-    plate = solution.plate
-    k = plate.guide.k
-    headings = rim_headings(k.real * plate.extent)
-    if plate.guide.lossy:
+    """The power that the rim takes, from the cylindrical harmonics of the outgoing guided wave."""
+    plate, wave = solution.plate, OutgoingWave(solution.plate)
+    k, headings = plate.stack.k, wave.headings
+    if plate.stack.lossy:
         spectra = np.array([radiation.moments @ np.exp(1j * k * (radiation.places @ way)) for way in headings]).T
     else:
         spectra = array_factor(radiation.places, radiation.moments, k.real, headings)
-    wave = (
-        1
-        - solution.reflection
-        + 1j * k * (headings[:, 1] * spectra[0] - headings[:, 0] * spectra[1]) / plate.feed_strength
-    )
-    harmonics = np.abs(np.fft.fft(wave) / len(wave)) ** 2
-    order = np.minimum(np.abs(np.fft.fftfreq(len(wave), 1 / len(wave))), int(k.real * plate.radius))
-    size = k * plate.radius
-    flux = -np.pi / 2 * (size * np.conj(special.hankel2(order, size)) * special.h2vp(order, size)).imag
-    return float(harmonics @ flux) * plate.feed_strength**2 / (4 * plate.guide.height)
+    return wave.power(wave.harmonics(solution.drive, spectra))
 
 
 @compiled
@@ -63,32 +47,34 @@ def _guided_field(
 def _guided_wave_heat(solution: Solution) -> float:
     """−Im k² ∫|u|² over the disc, sampled on a sunflower lattice that is even in radius."""
     plate = solution.plate
-    guide, slots = plate.guide, plate.slots
+    stack, slots = plate.stack, plate.slots
     count = 20_000
     radius = plate.radius * (np.arange(count) + 0.5) / count
     phi = np.arange(count) * np.pi * (3 - np.sqrt(5))
-    field = plate.feed_strength * (1 - solution.reflection) * special.hankel2(0, guide.k * radius) / (4j * guide.height)
+    field = stack.unit_source * solution.drive * stack.guided_wave(radius)
     distant, few, _ = slot_rule(plate.functions, _DISTANT_SOURCES)
     along, many, _ = slot_rule(plate.functions, 64)
     across = slot_rule(1, 4)[0]
     places = slots.points(np.append(distant, np.repeat(along, 4)), np.append(0 * distant, np.tile(across, 64)))
     strengths = solution.voltages @ np.hstack([few, np.repeat(many, 4, axis=1) / 4]) * slots.lengths[:, None]
-    strengths[:, :_DISTANT_SOURCES] *= 1 - (guide.k.real * slots.widths[:, None]) ** 2 / 16  # J₀(kw/2)
-    step = guide.wavelength / 1000
+    strengths[:, :_DISTANT_SOURCES] *= 1 - (stack.k.real * slots.widths[:, None]) ** 2 / 16  # J₀(kw/2)
+    step = stack.wavelength / 1000
     distance = step * (np.arange(int(2.1 * plate.extent / step)) + 0.5)
-    core = guide.wavelength / 200  # blurs the point sources into a sheet
-    slopes = guided_wave_slope(guide, distance) / distance * -np.expm1(-((distance / core) ** 2))
+    core = stack.wavelength / 200  # blurs the point sources into a sheet
+    slopes = stack.guided_slope(distance) / distance * -np.expm1(-((distance / core) ** 2))
     points = radius[:, None] * np.column_stack([np.cos(phi), np.sin(phi)])
     split(_guided_field, count, points, np.ascontiguousarray(slots.table), places, strengths, slopes, step, field)
-    return float(-(guide.k**2).imag * guide.height * 2 * np.pi * plate.radius * np.mean(np.abs(field) ** 2 * radius))
+    return float(
+        -(stack.k**2).imag * stack.wave_height * 2 * np.pi * plate.radius * np.mean(np.abs(field) ** 2 * radius)
+    )
 
 
 def dissipated_power(solution: Solution) -> float:
     """Heat in the guided wave, and in the evanescent field around each slot."""
     plate, voltages = solution.plate, solution.voltages
-    if not plate.guide.lossy:
+    if not plate.stack.lossy:
         return 0.0
-    kernel = evanescent_loss_kernel(plate.guide)
+    kernel = evanescent_loss_kernel(plate.stack)
     pairs = plate.slots.neighbours(kernel.reach)
     own = np.einsum("im,imn,in->", voltages.conj(), self_blocks(kernel, plate.slots, plate.functions).imag, voltages)
     blocks = pair_blocks(kernel, plate.slots, pairs, plate.functions).imag

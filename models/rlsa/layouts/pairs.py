@@ -1,6 +1,6 @@
 """Slot pairs that cancel their own reflection, from weak coupling up to the limit, found on the periodic cell."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -8,9 +8,9 @@ from scipy.interpolate import CubicSpline, PchipInterpolator
 from scipy.optimize import least_squares
 
 from slotwright.models.base import FloatArray, ModelError
-from slotwright.models.rlsa.cell import Scattering, row_in_lattice, single_row
-from slotwright.models.rlsa.guide import Guide
+from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.slots import Slots, thinnest_wall
+from slotwright.models.rlsa.solver.cell import Scattering, row_in_lattice, single_row
 
 _WORST_REFLECTION = 0.03  # of a pair that still counts as cancelled
 _FUNCTIONS = 3  # within 1% of the converged coupling, which the whole plate then corrects
@@ -53,56 +53,62 @@ def pair_slots(lengths: FloatArray, tilts: FloatArray, separation: float, pitch:
 
 
 def _match(
-    guide: Guide, pitch: float, width: float, length: float, start: FloatArray
+    stack: Stack, pitch: float, width: float, length: float, start: FloatArray
 ) -> tuple[FloatArray, Slots, Scattering]:
     """Tune a pair of this mean length. The unknowns are the period, separation, length difference and two tilts."""
 
     def scatter(x: FloatArray) -> tuple[Slots, Scattering]:
-        slots = pair_slots(length * (1 + x[2] * np.array([1, -1])), x[3:], x[1] * guide.wavelength, pitch, width)
-        return slots, row_in_lattice(guide, slots, pitch, x[0] * guide.wavelength, _FUNCTIONS)
+        slots = pair_slots(length * (1 + x[2] * np.array([1, -1])), x[3:], x[1] * stack.wavelength, pitch, width)
+        return slots, row_in_lattice(stack, slots, pitch, x[0] * stack.wavelength, _FUNCTIONS)
 
     def residuals(x: FloatArray) -> FloatArray:
         row = scatter(x)[1]
+        # Per unit of radiated wave, so that weak pairs are matched as well as strong ones. The last terms keep a pair
+        # like the one before it, where the others leave it free.
         reflection, cross = row.reflection / abs(row.right), 0.3 * row.left / row.right
         slip = 2 * np.pi * (x[0] - 1) - np.angle(row.transmission)
         return np.array([reflection.real, reflection.imag, cross.real, cross.imag, 10 * slip, *(0.03 * (x - start))])
 
-    longest = min(1.2, 0.97 * guide.permittivity**0.5) if guide.permittivity > 1.1 else 1.2
+    # The bounds of equation (13). Turns further apart than a wavelength in air would radiate a grating lobe.
+    longest = min(1.2, 0.97 * stack.permittivity**0.5) if stack.permittivity > 1.1 else 1.2
     bounds = [0.7, 0.1, -0.25, 0.4, 1.95], [longest, 0.4, 0.25, 1.2, 2.75]
     x = least_squares(residuals, start, bounds=bounds, diff_step=1e-4, xtol=1e-4, ftol=1e-3, max_nfev=12).x
     return (x, *scatter(x))
 
 
-def resonant_length(guide: Guide, pitch: float, width: float) -> float:
+def resonant_length(stack: Stack, pitch: float, width: float) -> float:
     """The length at which a row of transverse slots couples most. Longer slots only couple less."""
 
     def weakness(length: float) -> float:
         return -abs(
-            single_row(guide, Slots(np.array([[0, 0, np.pi / 2, length, width]])), pitch, _FUNCTIONS).reflection
+            single_row(stack, Slots(np.array([[0, 0, np.pi / 2, length, width]])), pitch, _FUNCTIONS).reflection
         )
 
-    lengths = np.linspace(0.3, 0.62 * guide.permittivity**0.25, 9) * guide.wavelength
+    lengths = np.linspace(0.3, 0.62 * stack.permittivity**0.25, 9) * stack.wavelength
     fine = np.linspace(lengths[0], lengths[-1], 400)
     return float(fine[CubicSpline(lengths, [weakness(length) for length in lengths])(fine).argmin()])
 
 
 @lru_cache(maxsize=256)
-def pair_family(guide: Guide, pitch: float, width: float, min_wall: float) -> PairFamily:
-    """Lengthen a matched pair up to resonance, or until it can no longer be matched or its walls get thin."""
-    guide = replace(guide, loss_tangent=0.0, conductivity=None)
-    if pitch >= guide.wavelength:
+def pair_family(stack: Stack, pitch: float, width: float, min_wall: float) -> PairFamily:
+    """Lengthen a matched pair up to resonance, or until it can no longer be matched or its walls get thin.
+
+    The pairs lie `pitch` apart, with slots `width` wide and at least `min_wall` of metal between them; all in metres.
+    """
+    stack = stack.lossless()
+    if pitch >= stack.wavelength:
         raise ModelError(
             f"pairs {pitch * 1e3:g} mm apart excite a second guided wave; keep them within a guide wavelength"
         )
-    resonance = resonant_length(guide, pitch, width)
+    resonance = resonant_length(stack, pitch, width)
     x = np.array([0.999, 0.25, 0.001, np.pi / 4, 3 * np.pi / 4])
     rows: list[tuple[FloatArray | float, ...]] = []
     strongest = 0.0
     for length in resonance * np.array([0.3, 0.45, 0.55, 0.63, 0.7, 0.76, *np.linspace(0.82, 1, 7)]):
         if length < 1.5 * width:
             continue
-        x, slots, row = _match(guide, pitch, width, length, x)
-        period = x[0] * guide.wavelength
+        x, slots, row = _match(stack, pitch, width, length, x)
+        period = x[0] * stack.wavelength
         coupling = -np.log(abs(row.transmission)) / period
         tiled = Slots(
             np.vstack(
@@ -122,7 +128,7 @@ def pair_family(guide: Guide, pitch: float, width: float, min_wall: float) -> Pa
                 coupling,
                 period,
                 phase,
-                x[1] * guide.wavelength,
+                x[1] * stack.wavelength,
                 slots.lengths,
                 x[3:],
                 abs(row.reflection),

@@ -11,11 +11,9 @@ from numpy.polynomial import chebyshev
 from scipy import special
 
 from slotwright.models.base import ComplexArray, FloatArray, gauss_panels
-from slotwright.models.rlsa.kernels import Kernel
 from slotwright.models.rlsa.slots import Slots
+from slotwright.models.rlsa.solver.kernels import Kernel
 
-FUNCTIONS = 5
-"""Basis functions a slot, unless a caller asks for another number."""
 ACROSS = np.array([-1.0, 1.0]) / np.sqrt(2)
 """The two-point rule across a slot, enough for any field that is smooth there."""
 

@@ -1,34 +1,31 @@
-"""What a solved plate radiates. `hand` is +1 where right-hand circular is the co-polarisation, and −1 for left."""
+"""What a solved plate radiates, in the polarisations of its beam."""
 
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
 
 from slotwright.models.base import ComplexArray, FloatArray
 from slotwright.models.farfield import array_factor, array_factor_grid, hemisphere
-from slotwright.models.pattern.charts import UP
 from slotwright.models.pattern.lobes import Edge, Lobes, in_front, measure_lobes
-from slotwright.models.rlsa.basis import sample_points
-from slotwright.models.rlsa.plate import Solution
+from slotwright.models.rlsa.radiation.beam import Beam
+from slotwright.models.rlsa.solver.basis import sample_points
+from slotwright.models.rlsa.solver.feed_loop import Solution
 
 
-def circular_weights(k: float, directions: FloatArray, hand: int) -> ComplexArray:
-    """Weights (2, ...) on the spectra of the x and y currents whose sum, squared, is the gain in one hand."""
-    u, v = directions[..., 0], directions[..., 1]
-    cosine = np.sqrt(np.maximum(1 - u**2 - v**2, 0))
-    direct, turned = (1 + cosine) / 2, (u + 1j * hand * v) ** 2 / (2 + 2 * cosine)
-    return np.sqrt(k**3 / (2 * np.pi)) * np.array([direct - turned, 1j * hand * (direct + turned)])
+def gain_weights(k: float, beam: Beam, directions: FloatArray, cross: bool = False) -> ComplexArray:
+    """Weights (2, ...) on the spectra of the x and y currents whose sum, squared, is the gain; `k` is the air's."""
+    return np.sqrt(k**3 / np.pi) * beam.weights(directions, cross)
 
 
 class Radiation:
     """The slots as point currents: `places` (n, 2), and `moments` (2, n) along x and y."""
 
-    def __init__(self, solution: Solution) -> None:
-        plate = solution.plate
+    def __init__(self, solution: Solution, beam: Beam) -> None:
+        plate, self.beam = solution.plate, beam
         points, currents = sample_points(plate.slots, plate.functions)
         strengths = solution.voltages @ currents * plate.slots.lengths[:, None]
-        self.k, self.radius = plate.guide.k_air, plate.extent
+        self.k, self.radius = plate.stack.k_air, plate.extent
         self.places = points.reshape(-1, 2)
         self.moments = (plate.slots.axes.T[..., None] * strengths).reshape(2, -1)
 
@@ -44,32 +41,32 @@ class Radiation:
         spectra = array_factor_grid(self.places, self.moments, self.k, axis, axis)
         return axis, np.array([ndimage.spline_filter(part, output=complex) for part in spectra])
 
-    def field(self, directions: FloatArray, hand: int) -> ComplexArray:
-        """One circular component in directions (..., 2), scaled so that its square is realised gain."""
+    def field(self, directions: FloatArray, cross: bool = False) -> ComplexArray:
+        """The co- or cross-polar field in directions (..., 2), scaled so that its square is realised gain."""
         if directions.size < 16:
             spectra = array_factor(self.places, self.moments, self.k, directions)
         else:
             axis, coefficients = self._spline
             index = (np.moveaxis(directions, -1, 0) - axis[0]) / (axis[1] - axis[0])
             spectra = np.array([ndimage.map_coordinates(part, index, prefilter=False) for part in coefficients])
-        return (circular_weights(self.k, directions, hand) * spectra).sum(axis=0)
+        return (gain_weights(self.k, self.beam, directions, cross) * spectra).sum(axis=0)
 
-    def gain(self, directions: FloatArray, hand: int) -> FloatArray:
-        return np.abs(self.field(directions, hand)) ** 2
+    def gain(self, directions: FloatArray, cross: bool = False) -> FloatArray:
+        return np.abs(self.field(directions, cross)) ** 2
 
-    def envelope(self, theta: FloatArray, hand: int) -> FloatArray:
+    def envelope(self, theta: FloatArray, cross: bool = False) -> FloatArray:
         """The highest gain over all azimuths, at each angle from the axis."""
         phi = np.linspace(0, 2 * np.pi, 360, endpoint=False)
-        return self.gain(np.sin(theta)[:, None, None] * np.column_stack([np.cos(phi), np.sin(phi)]), hand).max(axis=1)
+        return self.gain(np.sin(theta)[:, None, None] * np.column_stack([np.cos(phi), np.sin(phi)]), cross).max(axis=1)
 
-    def lobes(self, hand: int, edge: Edge | None = None) -> Lobes:
-        """The co-polar lobes, about the strongest beam; `edge` counts from the axis."""
-        return measure_lobes(in_front(partial(self.gain, hand=hand)), UP, self.lobe_width, edge=edge)
+    def lobes(self, edge: Edge | None = None) -> Lobes:
+        """The co-polar lobes, about the strongest beam; `edge` counts from the aim."""
+        return measure_lobes(in_front(self.gain), self.beam.aim, self.lobe_width, edge=edge)
 
     def radiated_power(self) -> float:
-        """From the far field, both hands, over the hemisphere."""
+        """From the far field, both polarisations, over the hemisphere."""
         directions, solid_angles = hemisphere(2 * self.k * self.radius)
-        return float(sum(self.gain(directions[:, :2], hand) @ solid_angles for hand in (1, -1)) / (4 * np.pi))
+        return float(sum(self.gain(directions[:, :2], cross) @ solid_angles for cross in (False, True)) / (4 * np.pi))
 
     def field_at(self, points: FloatArray) -> ComplexArray:
         """The electric field (n, 3) at points (n, 3) above the plate; far away, |field|² r² is realised gain."""
@@ -81,13 +78,13 @@ class Radiation:
             fields.append([-z * my.sum(), z * mx.sum(), dx @ my - dy @ mx])
         return np.sqrt(self.k**3 / np.pi) * np.array(fields)
 
-    def field_above(self, x: FloatArray, height: float, hand: int) -> ComplexArray:
-        """One circular component along a line over the x axis, as a probe facing the plate reads it."""
+    def field_above(self, x: FloatArray, height: float) -> ComplexArray:
+        """The co-polar field along a line over the x axis, as a probe facing the plate reads it."""
         field = self.field_at(np.column_stack([x, np.zeros_like(x), np.full_like(x, height)]))
-        return (field[:, 0] + 1j * hand * field[:, 1]) / np.sqrt(2)
+        return self.beam.probe(field[:, 0], field[:, 1])
 
-    def gain_at_range(self, theta: FloatArray, distance: float, hand: int) -> FloatArray:
+    def gain_at_range(self, theta: FloatArray, distance: float) -> FloatArray:
         """The gain that a range of this length shows in the xz plane."""
         field = self.field_at(distance * np.column_stack([np.sin(theta), np.zeros_like(theta), np.cos(theta)]))
         along = field[:, 0] * np.cos(theta) - field[:, 2] * np.sin(theta)
-        return np.abs(distance * (along + 1j * hand * field[:, 1])) ** 2 / 2
+        return np.abs(distance * self.beam.probe(along, field[:, 1])) ** 2

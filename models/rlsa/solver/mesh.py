@@ -10,10 +10,10 @@ import numpy as np
 from scipy import fft, special
 
 from slotwright.models.base import ComplexArray, FloatArray, IntArray, gauss_panels
-from slotwright.models.rlsa.basis import sample_points
-from slotwright.models.rlsa.guide import Guide
-from slotwright.models.rlsa.kernels import NEAR_RADIUS, WINDOW_SHAPE, smooth_kernels
+from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.slots import Slots
+from slotwright.models.rlsa.solver.basis import sample_points
+from slotwright.models.rlsa.solver.kernels import NEAR_RADIUS, WINDOW_SHAPE, smooth_kernels
 from slotwright.models.threads import compiled, split, thread_count
 
 _WIDTH = 6  # of the window, in cells
@@ -25,9 +25,9 @@ OVERSAMPLING = 1.35
 class Mesh:
     """A mesh over a disc of `radius` about the feed."""
 
-    def __init__(self, guide: Guide, radius: float, oversampling: float) -> None:
-        self.guide = guide
-        self.cell = np.pi * NEAR_RADIUS * guide.wavelength / WINDOW_SHAPE / oversampling
+    def __init__(self, stack: Stack, radius: float, oversampling: float) -> None:
+        self.stack = stack
+        self.cell = np.pi * NEAR_RADIUS * stack.wavelength / WINDOW_SHAPE / oversampling
         half = int(np.ceil(radius / self.cell)) + _WIDTH // 2 + 1
         self.size = 2 * half + 1
         self.coordinates = self.cell * np.arange(-half, half + 1)
@@ -44,7 +44,7 @@ class Mesh:
         offset = np.abs(fft.fftfreq(self.period, 1 / self.period))
         squares, where = np.unique(np.rint(offset[:, None] ** 2 + offset**2), return_inverse=True)
         fade = special.erfc((offset - self.period / 2 + 4) / 1.5) / 2  # smoothly to zero, beyond any two slots
-        kernels = smooth_kernels(self.guide, self.cell * np.sqrt(squares)).T[:, where.reshape(self.period, -1)]
+        kernels = smooth_kernels(self.stack, self.cell * np.sqrt(squares)).T[:, where.reshape(self.period, -1)]
         k = 2 * np.pi * fft.fftfreq(self.period, self.cell)
         window = self.window_spectrum(k) ** 2
         vector, scalar = fft.fft2(kernels * np.outer(fade, fade)) / np.outer(window, window)
@@ -67,8 +67,8 @@ class Mesh:
 
 
 @lru_cache(maxsize=24)
-def mesh_for(guide: Guide, radius: float, oversampling: float = OVERSAMPLING) -> Mesh:
-    return Mesh(guide, radius, oversampling)
+def mesh_for(stack: Stack, radius: float, oversampling: float = OVERSAMPLING) -> Mesh:
+    return Mesh(stack, radius, oversampling)
 
 
 class Footprints:

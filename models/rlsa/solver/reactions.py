@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 
 from slotwright.models.base import ComplexArray, FloatArray, IntArray
-from slotwright.models.rlsa.basis import slot_rule
-from slotwright.models.rlsa.kernels import Kernel
 from slotwright.models.rlsa.slots import Slots
+from slotwright.models.rlsa.solver.basis import slot_rule
+from slotwright.models.rlsa.solver.kernels import Kernel
 from slotwright.models.threads import compiled, split
 
 _MOST_POINTS = 48
@@ -147,11 +147,13 @@ def _differentiate(
                             low = cosine * vector - (charges * values[index, 1]).real
                             high = cosine * next_vector - (charges * values[index + 1, 1]).real
                             reaction += (vector + share * (next_vector - vector)) * inverse
-                            pull = ((high - low) / step - (low + share * (high - low)) * inverse) * inverse * inverse
-                            force_x += pull * dx
-                            force_y += pull * dy
-                            torque += pull * (here[p, a, 0] * dy - here[p, a, 1] * dx)
-                            other_torque -= pull * (there[q, b, 0] * dy - there[q, b, 1] * dx)
+                            radial_force = (
+                                ((high - low) / step - (low + share * (high - low)) * inverse) * inverse * inverse
+                            )
+                            force_x += radial_force * dx
+                            force_y += radial_force * dy
+                            torque += radial_force * (here[p, a, 0] * dy - here[p, a, 1] * dx)
+                            other_torque -= radial_force * (there[q, b, 0] * dy - there[q, b, 1] * dx)
                 out[0, 0] += force_x
                 out[0, 1] += force_y
                 out[0, 2] += torque

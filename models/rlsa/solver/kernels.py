@@ -1,6 +1,6 @@
 """Green's functions of the half space above the plate and the guide below it, split into near and smooth parts.
 
-The reaction between magnetic currents M and M′ is Z = ⟨M, A M′⟩ − ⟨∇·M, Φ ∇·M′⟩, with
+The reaction between magnetic currents M and M′ is Z = ⟨M, A M′⟩ − ⟨∇·M, Φ ∇·M′⟩, equation (6), with
 
     A = k₀² G_air + k² G_guide,  Φ = G_air + G_guide,
     G_air = exp(−jk₀R)/(2πR),    G_guide = Σ εₙ K₀(γₙR)/(2πh).
@@ -20,7 +20,7 @@ from scipy import special
 from scipy.integrate import cumulative_simpson
 
 from slotwright.models.base import ComplexArray, FloatArray
-from slotwright.models.rlsa.guide import Guide
+from slotwright.models.rlsa.construction.stack import Stack
 
 NEAR_RADIUS = 0.7  # guide wavelengths
 WINDOW_SHAPE = 11.0  # the smooth kernel has no spectrum beyond WINDOW_SHAPE / radius
@@ -48,35 +48,20 @@ class Kernel:
         return product * ((distance < self.reach) / distance)[..., None]
 
 
-def _mode(guide: Guide, order: int, distance: FloatArray) -> ComplexArray:
-    decay = guide.decay(order)
-    if guide.lossy:
-        shape = special.kv(0, decay * distance)
-    elif order:
-        shape = special.k0(decay.real * distance)
-    else:
-        shape = -np.pi / 2 * (special.y0(decay.imag * distance) + 1j * special.j0(decay.imag * distance))
-    return shape * (2 if order else 1) / (2 * np.pi * guide.height)
-
-
-def _higher_modes(guide: Guide, distance: FloatArray, first: int = 1) -> ComplexArray:
+def _higher_modes(stack: Stack, distance: FloatArray, first: int = 1) -> ComplexArray:
     """The sum of the modes from `first` up, at increasing positive distances."""
     total = np.zeros(len(distance), complex)
     order = first
-    while count := int(np.searchsorted(distance, _NEGLIGIBLE / guide.decay(order).real)):
-        total[:count] += _mode(guide, order, distance[:count])
+    while count := int(np.searchsorted(distance, _NEGLIGIBLE / stack.decay(order).real)):
+        total[:count] += stack.mode(order, distance[:count])
         order += 1
     return total
 
 
-def _mix(guide: Guide, air: ComplexArray | float, inside: ComplexArray) -> ComplexArray:
-    return np.stack([guide.k_air**2 * air + guide.k**2 * inside, air + inside], -1)
-
-
-def exact_kernels(guide: Guide, distance: FloatArray) -> ComplexArray:
+def exact_kernels(stack: Stack, distance: FloatArray) -> ComplexArray:
     """A and Φ, (distances, 2), at increasing positive distances."""
-    air = np.exp(-1j * guide.k_air * distance) / (2 * np.pi * distance)
-    return _mix(guide, air, _mode(guide, 0, distance) + _higher_modes(guide, distance))
+    air = np.exp(-1j * stack.k_air * distance) / (2 * np.pi * distance)
+    return stack.potentials(air, stack.mode(0, distance) + _higher_modes(stack, distance))
 
 
 def _tabulate(step: float, values: ComplexArray, at_zero: ComplexArray) -> Kernel:
@@ -85,29 +70,30 @@ def _tabulate(step: float, values: ComplexArray, at_zero: ComplexArray) -> Kerne
     return Kernel(step, np.vstack([at_zero / (2 * np.pi), values * distance[:, None]]))
 
 
-def _distances(guide: Guide, reach: float | None = None) -> FloatArray:
-    step = NEAR_RADIUS * guide.wavelength / _STEPS
+def _distances(stack: Stack, reach: float | None = None) -> FloatArray:
+    step = NEAR_RADIUS * stack.wavelength / _STEPS
     return step * np.arange(1, (_STEPS if reach is None else int(reach / step) + 2) + 1, dtype=float)
 
 
 @lru_cache(maxsize=4)
-def whole_kernel(guide: Guide, reach: float) -> Kernel:
+def whole_kernel(stack: Stack, reach: float) -> Kernel:
     """The unsplit kernels out to `reach`."""
-    distance = _distances(guide, reach)
-    return _tabulate(distance[0], exact_kernels(guide, distance), _mix(guide, 1.0, np.ones(1)))
+    distance = _distances(stack, reach)
+    return _tabulate(distance[0], exact_kernels(stack, distance), stack.potentials(1.0, np.ones(1)))
 
 
 @lru_cache(maxsize=4)
-def evanescent_loss_kernel(guide: Guide) -> Kernel:
+def evanescent_loss_kernel(stack: Stack) -> Kernel:
     """The part of the kernels that stands for heat in the guide's evanescent modes."""
-    distance = _distances(guide, min(12 / guide.decay(1).real, 3 * guide.wavelength))
-    values = _mix(guide, 0.0, _higher_modes(guide, distance))
-    return _tabulate(distance[0], 1j * values.imag, 1j * _mix(guide, 0.0, np.ones(1)).imag)
+    distance = _distances(stack, min(12 / stack.decay(1).real, 3 * stack.wavelength))
+    values = stack.potentials(0.0, _higher_modes(stack, distance))
+    return _tabulate(distance[0], 1j * values.imag, 1j * stack.potentials(0.0, np.ones(1)).imag)
 
 
 @lru_cache(maxsize=32)
-def near_kernel(guide: Guide) -> Kernel:
-    distance = _distances(guide)
+def near_kernel(stack: Stack) -> Kernel:
+    """What averaging under the window takes from the kernels, by equation (8), one mode at a time."""
+    distance = _distances(stack)
     weight = special.i0(WINDOW_SHAPE * np.sqrt(1 - np.minimum(distance / distance[-1], 1) ** 2)) * distance
 
     def outward(values: ComplexArray) -> tuple[ComplexArray, complex]:
@@ -116,34 +102,32 @@ def near_kernel(guide: Guide) -> Kernel:
         running = ([1, 1j] @ cumulative_simpson([samples.real, samples.imag], dx=distance[0], initial=0))[::-1]
         return running[1:], running[0]
 
-    sine, cosine = np.sin(guide.k_air * distance), np.cos(guide.k_air * distance)
+    sine, cosine = np.sin(stack.k_air * distance), np.cos(stack.k_air * distance)
     sines, norm = outward(sine)
     air = (sines * cosine - outward(cosine)[0] * sine) / (2 * np.pi * distance * norm)
     inside = np.zeros(_STEPS, complex)
     order = 0
-    while order == 0 or guide.decay(order).real * distance[-1] < _NEGLIGIBLE:
-        regular, singular = special.iv(0, guide.decay(order) * distance), _mode(guide, order, distance)
+    while order == 0 or stack.decay(order).real * distance[-1] < _NEGLIGIBLE:
+        regular, singular = special.iv(0, stack.decay(order) * distance), stack.mode(order, distance)
         regulars, norm = outward(regular)
         inside += (regulars * singular - outward(singular)[0] * regular) / norm
         order += 1
-    inside += _higher_modes(guide, distance, order)
-    return _tabulate(distance[0], _mix(guide, air, inside), _mix(guide, 1.0, np.ones(1)))
+    inside += _higher_modes(stack, distance, order)
+    return _tabulate(distance[0], stack.potentials(air, inside), stack.potentials(1.0, np.ones(1)))
 
 
-def smooth_kernels(guide: Guide, distance: FloatArray) -> ComplexArray:
+def smooth_kernels(stack: Stack, distance: FloatArray) -> ComplexArray:
     """What the near part leaves of A and Φ, (distances, 2), at increasing distances from 0 up."""
-    near = near_kernel(guide)
+    near = near_kernel(stack)
     distance = np.maximum(distance, 4 * near.step)  # flat there, and the difference of two poles
-    return exact_kernels(guide, distance) - near(distance)
+    return exact_kernels(stack, distance) - near(distance)
 
 
-def smooth_spectra(guide: Guide, k: FloatArray) -> ComplexArray:
+def smooth_spectra(stack: Stack, k: FloatArray) -> ComplexArray:
     """The two-dimensional Fourier transforms of the smooth kernels, (wavenumbers, 2)."""
-    air = 1 / np.sqrt(k**2 - guide.k_air**2 + 0j)
-    gamma = np.sqrt(k**2 - guide.k**2 + 0j)
-    near = near_kernel(guide)
+    near = near_kernel(stack)
     rule = np.where(np.arange(len(near.values[::8])) % 2, 4.0, 2.0)
     rule[[0, -1]] = 1
     bessel = special.j0(np.outer(k, 8 * near.step * np.arange(len(rule))))
     transform = 2 * np.pi * 8 * near.step / 3 * (bessel * rule) @ near.values[::8]
-    return _mix(guide, air, 1 / (gamma * np.tanh(gamma * guide.height))) - transform
+    return stack.spectra(k) - transform

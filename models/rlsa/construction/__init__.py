@@ -1,0 +1,1 @@
+"""What is built: the stack, the feed, the rim, and the plate that joins them."""

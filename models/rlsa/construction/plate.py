@@ -1,0 +1,50 @@
+"""The whole antenna, as the solver, the merit, the metrics and the report share it."""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from slotwright.models.base import Deviation, ModelError
+from slotwright.models.rlsa.construction.feed import Feed
+from slotwright.models.rlsa.construction.rim import Rim
+from slotwright.models.rlsa.construction.stack import Stack
+from slotwright.models.rlsa.slots import Slots
+
+FUNCTIONS = 5
+"""Basis functions along a slot, unless a caller asks for another number."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plate:
+    """`slots` in a disc of `radius` metres on a `stack`, between a `feed` and a `rim`."""
+
+    stack: Stack
+    radius: float
+    slots: Slots
+    functions: int = FUNCTIONS
+    feed: Feed = field(default_factory=Feed)
+    rim: Rim = field(default_factory=Rim)
+
+    def __post_init__(self) -> None:
+        slots, stack = self.slots, self.stack
+        for broken, reason in (
+            (slots.table[:, 3:].min(axis=1) <= 0, "has no length or no width"),
+            (
+                slots.widths > stack.widest_slot,
+                f"is too wide for the thin-slot model (over {stack.widest_slot * 1e3:.3g} mm)",
+            ),
+            (slots.lengths > stack.wavelength, f"is longer than a guide wavelength ({stack.wavelength * 1e3:.3g} mm)"),
+            (slots.radial_extent()[0] < stack.wavelength / 20, "lies on the feed"),
+        ):
+            if broken.any():
+                raise ModelError(f"slot {broken.argmax() + 1} {reason}")
+
+    @property
+    def extent(self) -> float:
+        """The radius, grown in steps where slots stick out of it."""
+        step = self.stack.wavelength / 4
+        return self.radius + step * max(1, int(np.ceil((self.slots.radial_extent()[1].max() - self.radius) / step)))
+
+    def as_built(self, deviation: Deviation) -> Self:
+        return replace(self, stack=self.stack.as_built(deviation), slots=self.slots.as_built(deviation))

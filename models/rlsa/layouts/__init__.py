@@ -1,0 +1,1 @@
+"""From a wanted aperture field to slots."""

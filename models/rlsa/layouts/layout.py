@@ -1,0 +1,43 @@
+"""What every layout of slots offers."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from slotwright.models.base import FloatArray
+from slotwright.models.rlsa.aperture import Aperture, power_budget
+from slotwright.models.rlsa.construction.stack import Stack
+from slotwright.models.rlsa.layouts.pairs import PairFamily, pair_family
+from slotwright.models.rlsa.radiation.beam import Beam
+from slotwright.models.rlsa.slots import Slots
+
+
+@dataclass(frozen=True)
+class Layout(ABC):
+    """Pairs of slots `width` wide for `beam`, with `min_wall` of metal between them and `rim_margin` at the rim.
+
+    Lengths are in metres. `coupling_cap`, in Np/m, can lower the limit that the periodic cell gives.
+    """
+
+    stack: Stack
+    aperture: Aperture
+    beam: Beam
+    width: float
+    min_wall: float
+    rim_margin: float = 0.0
+    coupling_cap: float = float("inf")
+
+    def pairs(self, pitch: float) -> PairFamily:
+        """The matched pairs that lie `pitch` apart along a turn."""
+        return pair_family(self.stack, pitch, self.width, self.min_wall)
+
+    def max_coupling(self, pitch: float) -> float:
+        return min(self.pairs(pitch).max_coupling, self.coupling_cap)
+
+    def slots(self, amplitude: FloatArray, pitch: float) -> Slots:
+        """The slots, as they would be exported, that the cell expects to radiate `amplitude` at `Aperture.radii`."""
+        coupling = power_budget(self.aperture, amplitude, self.max_coupling(pitch))[0]
+        return self.place(self.pairs(pitch), coupling).rounded()
+
+    @abstractmethod
+    def place(self, family: PairFamily, coupling: FloatArray) -> Slots:
+        """Pairs of `family` that leak `coupling`, in Np/m at `Aperture.radii`, in the phase that the beam needs."""

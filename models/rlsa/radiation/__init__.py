@@ -1,0 +1,1 @@
+"""What leaves a solved plate: its beam, its fields and its power."""
