@@ -18,7 +18,7 @@ from slotwright.studies.kinds.rlsa.files import read_slots
 
 def draw(layout: Path) -> None:
     slots = read_slots(layout, 0.5, {})[0]
-    solution = solve(Plate(Stack(12e9, 3e-3, 1.5), 0.25, slots))
+    solution = solve(Plate(Stack.filled(12e9, 3e-3, 1.5), 0.25, slots))
     figure, (plate, pattern) = plt.subplots(1, 2, figsize=(11, 4.6), layout="constrained", width_ratios=[1, 1.15])
 
     power = np.abs(solution.voltages[:, 0] * slots.lengths) ** 2

@@ -11,10 +11,12 @@ from slotwright.models.base import ComplexArray, FloatArray, gauss_panels
 _DIRECT_TERMS = 200_000  # below this many terms the plain sum is the faster
 
 
-def array_factor(positions: FloatArray, weights: ComplexArray, k: float, directions: FloatArray) -> ComplexArray:
+def array_factor(
+    positions: FloatArray, weights: ComplexArray, k: float, directions: FloatArray, tolerance: float = 1e-8
+) -> ComplexArray:
     """The sum for sources at `positions` (n, d) in `directions` (..., d), as direction cosines; d is 1, 2 or 3.
 
-    `weights` is (n,), or (sets, n) for several sets at once. Large sums use a non-uniform FFT, good to 1e-8.
+    `weights` is (n,), or (sets, n) for several sets at once. Large sums use a non-uniform FFT, good to `tolerance`.
     """
     flat = k * directions.reshape(-1, positions.shape[1])
     if len(flat) * len(positions) <= _DIRECT_TERMS or min(len(flat), len(positions)) < 16:
@@ -22,7 +24,8 @@ def array_factor(positions: FloatArray, weights: ComplexArray, k: float, directi
     else:
         transform = (finufft.nufft1d3, finufft.nufft2d3, finufft.nufft3d3)[positions.shape[1] - 1]
         sources, targets = np.array(positions.T, dtype=float, order="C"), np.array(flat.T, dtype=float, order="C")
-        field = transform(*sources, np.ascontiguousarray(weights, complex), *targets, eps=1e-9, isign=1, nthreads=1)
+        options = {"eps": tolerance / 10, "isign": 1, "nthreads": 1}
+        field = transform(*sources, np.ascontiguousarray(weights, complex), *targets, **options)
     return field.reshape(weights.shape[:-1] + directions.shape[:-1])
 
 
@@ -44,9 +47,14 @@ def array_factor_grid(
     return finufft.nufft2d1(x, y, shifted, (len(u), len(v)), eps=tolerance / 2, isign=1, nthreads=1, upsampfac=1.25)
 
 
-def hemisphere(size: float) -> tuple[FloatArray, FloatArray]:
-    """Directions (n, 3) and solid angles that integrate the power of a source `size` = kD radians across."""
-    theta, weights = gauss_panels([0, np.pi / 2], int(0.5 * size) + 16)
+def hemisphere(size: float, grazing: bool = False) -> tuple[FloatArray, FloatArray]:
+    """Directions (n, 3) and solid angles that integrate the power of a source `size` = kD radians across.
+
+    With `grazing` they also follow a pattern that falls away just above the horizon.
+    """
+    last = np.pi / 2 - np.append(0.1 / 4.0 ** np.arange(5 * grazing), 0)
+    parts = gauss_panels([0, last[0]], int(0.5 * size) + 16), gauss_panels(last, 4)
+    theta, weights = np.hstack(parts)
     count = int(size + 4 * size ** (1 / 3)) + 16
     phi = 2 * np.pi * np.arange(count) / count
     sine = np.sin(theta)[:, None]

@@ -32,12 +32,17 @@ class Tolerances:
     spreads: Mapping[str, float] = field(default_factory=dict)
 
     def corners(self) -> list[Deviation]:
-        """The design itself, then every combination of the band's ends and the bounds' ends, with their middles."""
+        """The design itself, then every combination of the band's ends and the bounds' ends, with their middles.
+
+        With more than three bounds, a middle is left out unless all the others but one are at theirs too.
+        """
         frequencies = [None, *(self.band or ())]
-        signs = itertools.product((0, -1, 1), repeat=len(self.bounds))
+        count = len(self.bounds)
+        signs = itertools.product((0, -1, 1), repeat=count)
         offsets = [
             {name: sign * size for (name, size), sign in zip(self.bounds.items(), row, strict=True) if sign}
             for row in signs
+            if count <= 3 or not 0 < row.count(0) < count - 1
         ]
         return [Deviation(frequency, offset) for frequency in frequencies for offset in offsets]
 

@@ -7,18 +7,20 @@ from slotwright.studies.errors import InputError, RunError
 from slotwright.studies.surroundings import untouched
 
 if TYPE_CHECKING:
+    from slotwright.studies.kinds.rlsa.rows import slot_row
     from slotwright.studies.reading.documents import examples
     from slotwright.studies.running.commands import evaluate, run
     from slotwright.studies.running.nights import nightly
     from slotwright.studies.tracking.viewer import ui
     from slotwright.studies.validation import validate
 
-__all__ = ["InputError", "RunError", "evaluate", "examples", "nightly", "run", "ui", "validate"]
+__all__ = ["InputError", "RunError", "evaluate", "examples", "nightly", "run", "slot_row", "ui", "validate"]
 _HOMES = {
     "evaluate": "running.commands",
     "examples": "reading.documents",
     "nightly": "running.nights",
     "run": "running.commands",
+    "slot_row": "kinds.rlsa.rows",
     "ui": "tracking.viewer",
     "validate": "validation",
 }

@@ -109,6 +109,14 @@ def examples(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = Non
 
 
 @app.command()
+def materials() -> None:
+    """List the built-in materials, each with its source."""
+    from slotwright.studies import console
+
+    console.show_materials()
+
+
+@app.command()
 def nightly(
     folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="A folder of study files.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the nights are kept.")] = Path("runs/nightly"),

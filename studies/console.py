@@ -106,3 +106,20 @@ def show_comparisons(rows: Sequence[Comparison]) -> None:
                 for row in group
             ],
         )
+
+
+def show_materials() -> None:
+    from slotwright.models.rlsa.construction.materials import MATERIALS
+
+    rows = [
+        [
+            name,
+            entry.permittivity,
+            entry.loss_tangent,
+            f"{entry.frequency / 1e9:g} GHz" if entry.frequency else "any",
+            entry.source,
+        ]
+        for name, entry in MATERIALS.items()
+    ]
+    _table(None, ["material", "permittivity", "loss_tangent", "at", "source"], rows)
+    print("These are typical figures. Check them against your own batch; a layer's own figures override them.")

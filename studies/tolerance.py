@@ -14,10 +14,11 @@ from slotwright.studies.reading.units import shown
 Measured = Sequence[dict[str, float] | str]
 
 
-def _label(deviation: Deviation) -> str:
+def deviation_label(deviation: Deviation) -> str:
     parts = [shown(deviation.frequency, "frequency")] if deviation.frequency else []
     parts += [
-        f"{name} {'+' * (size > 0)}{shown(size, ERROR_DIMENSIONS[name])}" for name, size in deviation.offsets.items()
+        f"{name} {'+' * (size > 0)}{shown(size, ERROR_DIMENSIONS[name.rstrip('_0123456789')])}"
+        for name, size in deviation.offsets.items()
     ]
     parts += [f"{name} σ = {shown(size, ERROR_DIMENSIONS[name])}, one draw" for name, size in deviation.spreads.items()]
     return ", ".join(parts) or "as designed"
@@ -25,7 +26,7 @@ def _label(deviation: Deviation) -> str:
 
 def deviation_rows(deviations: Sequence[Deviation], results: Measured) -> list[dict[str, Any]]:
     return [
-        {"case": _label(deviation), "frequency": deviation.frequency, "offsets": dict(deviation.offsets)}
+        {"case": deviation_label(deviation), "frequency": deviation.frequency, "offsets": dict(deviation.offsets)}
         | {"error" if isinstance(result, str) else "metrics": result}
         for deviation, result in zip(deviations, results, strict=True)
     ]

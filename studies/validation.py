@@ -1,19 +1,26 @@
 """Published and independently computed figures, recomputed.
 
-The FDTD figures come from openEMS 0.0.35. A comparison with no tolerance is shown for information.
+The FDTD figures come from openEMS 0.0.35, and those of finite elements from NGSolve 6.2, at third order.
+A comparison with no tolerance is shown for information.
 """
 
+import csv
 import itertools
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
 from slotwright.models.arrays import dipoles, geometry, tapers
 from slotwright.models.base import LIGHT_SPEED, decibels, gauss_panels, wavenumber
 from slotwright.models.rlsa.aperture import Aperture, TaperModel, six_step_baseline
+from slotwright.models.rlsa.construction.layers import Layer
 from slotwright.models.rlsa.construction.stack import Stack
+from slotwright.models.rlsa.model import PlateModel
+from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.slots import Slots
 from slotwright.models.rlsa.solver.cell import single_row
+from slotwright.models.rlsa.solver.system import solve as solve_plate
 from slotwright.models.waveguide.apertures import Opening
 from slotwright.models.waveguide.decay import blind_angle, fit_decay
 from slotwright.models.waveguide.model import Stubs, WaveguideModel
@@ -21,14 +28,27 @@ from slotwright.models.waveguide.network import solve
 from slotwright.models.waveguide.radiation import Scan, element_pattern, polarization_rotation
 from slotwright.optimize.rlsa.bound import aperture_bound
 from slotwright.optimize.workers import one_blas_thread
+from slotwright.studies.files.placement import Placement
+from slotwright.studies.kinds.base import kind_of
+from slotwright.studies.kinds.registry import load_study
 from slotwright.studies.report.parts import Comparison
 from slotwright.studies.running.commands import evaluate
 from slotwright.studies.surroundings import untouched
 
 Row = tuple[str, float, float, float | None]
 """A figure's name, its reference value, ours, and the tolerance."""
+_REFERENCES = Path(__file__).parent / "bundled" / "reference"
 _THESIS_FREQUENCY = 9.1638e9
 _THESIS_WAVELENGTH = LIGHT_SPEED / _THESIS_FREQUENCY
+
+
+def _reference(name: str) -> list[dict[str, str]]:
+    return list(csv.DictReader((_REFERENCES / name).read_text("utf-8").splitlines()))
+
+
+def _layers(text: str) -> tuple[Layer, ...]:
+    """From thickness/permittivity, in millimetres."""
+    return tuple(Layer(float(depth) / 1e3, float(value)) for depth, value in (part.split("/") for part in text.split()))
 
 
 def continuous_aperture() -> Iterator[Row]:
@@ -84,11 +104,51 @@ def fdtd() -> Iterator[Row]:
         (10, 0.49 + 0.2581j),
         (11, 0.6117 + 0.0642j),
     ):
-        row = single_row(Stack(12e9, 3e-3, 1.5), Slots(np.array([[0, 0, np.pi / 2, length / 1e3, 1e-3]])), 12.5e-3)
+        row = single_row(
+            Stack.filled(12e9, 3e-3, 1.5), Slots(np.array([[0, 0, np.pi / 2, length / 1e3, 1e-3]])), 12.5e-3
+        )
         yield f"{length} mm slots: S11", 0, abs(row.reflection - reference), 0.012
     pair = solve([Opening(0, y, 22.9e-3, 10.2e-3) for y in (0, 22.9e-3)], wavenumber(_THESIS_FREQUENCY)).scattering
     for name, ours, reference in zip(("S11", "S21"), pair[0], (0.089 - 0.2352j, 0.1299 - 0.0462j), strict=True):
         yield f"E-plane pair: {name}", 0, abs(ours - reference), 0.012
+
+
+def slot_rows() -> Iterator[Row]:
+    """Finite elements, rows of slots 12.5 mm apart at 12 GHz: distance in the complex plane"""
+    for row in _reference("fem-slot-rows.csv"):
+        length, width, plate = (float(row[f"{name}_mm"]) / 1e3 for name in ("length", "width", "plate"))
+        slot = Slots(np.array([[0, 0, np.radians(float(row["angle_deg"])), length, width]]))
+        ours = single_row(Stack(12e9, _layers(row["layers"]), _layers(row["cover"]), plate), slot, 12.5e-3)
+        name = "{length_mm} × {width_mm} mm at {angle_deg}°, {plate_mm} mm plate on {layers}".format(**row)
+        name += f" under {row['cover']}" * bool(row["cover"])
+        for key, value in (("s11", ours.reflection), ("s21", ours.transmission)):
+            yield (
+                f"{name}: {key.upper()}",
+                0,
+                abs(value - complex(float(row[f"{key}_re"]), float(row[f"{key}_im"]))),
+                0.008,
+            )
+
+
+def small_antennas() -> Iterator[Row]:
+    """Finite elements, a whole antenna of 51 slots in a 0.5 mm sheet"""
+    for build, gain, gain_tolerance, radiated in (("endless", 19.02, 0.2, 0.876),):
+        study = load_study(_REFERENCES / f"small-{build}.toml")
+        outcome = kind_of(study).fixed(study, _REFERENCES / "small-plate.csv", Placement())
+        assert isinstance(outcome.model, PlateModel)
+        radiation = Radiation(solve_plate(outcome.model.plate), outcome.model.beam)
+        yield f"{build}: peak gain, dBi", gain, float(decibels(radiation.lobes().peak)), gain_tolerance
+        yield f"{build}: radiated share", radiated, radiation.radiated_power(), 0.025
+        table = np.loadtxt(_REFERENCES / f"small-{build}-pattern.csv", delimiter=",", skiprows=1)
+        theta, phi, theirs = *np.radians(table[:, :2].T), 10 ** (table[:, 2:].T / 20)
+        directions = np.column_stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])
+        ours = np.abs([radiation.field(directions, cross) for cross in (False, True)])
+        yield (
+            f"{build}: greatest difference in the field, over its peak",
+            0,
+            np.abs(ours - theirs).max() / theirs.max(),
+            10 ** (-27 / 20),
+        )
 
 
 def _thesis_line(count: int, pitch: float, axis: float = 90, stubs: Stubs | None = None) -> WaveguideModel:
@@ -186,6 +246,15 @@ def validate() -> list[Comparison]:
     with one_blas_thread():
         return [
             Comparison(str(source.__doc__), figure, float(reference), float(ours), tolerance)
-            for source in (continuous_aperture, rlsa_table, fdtd, thesis_decay, thesis_patterns, line_arrays)
+            for source in (
+                continuous_aperture,
+                rlsa_table,
+                fdtd,
+                slot_rows,
+                small_antennas,
+                thesis_decay,
+                thesis_patterns,
+                line_arrays,
+            )
             for figure, reference, ours, tolerance in source()
         ]

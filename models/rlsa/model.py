@@ -19,7 +19,7 @@ from slotwright.models.rlsa.aperture import Aperture, TaperModel, own_level, tay
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.radiation.beam import Beam
 from slotwright.models.rlsa.radiation.fields import Radiation
-from slotwright.models.rlsa.radiation.power import dissipated_power, rim_power
+from slotwright.models.rlsa.radiation.power import power_shares
 from slotwright.models.rlsa.slots import Slots, thinnest_wall
 from slotwright.models.rlsa.solver.feed_loop import Solution
 from slotwright.models.rlsa.solver.system import solve
@@ -83,7 +83,7 @@ class PlateModel:
 
 
 def plate_metrics(solution: Solution, beam: Beam) -> dict[str, float]:
-    """`power_balance` is the sum of radiated, reflected, rim and dissipated power, each by its own route.
+    """`power_balance` is the sum of all the `power_shares`.
 
     Where the beam has no `edge`, the main lobe's edge is the one that goes with the pattern's own peak sidelobe.
     """
@@ -93,8 +93,8 @@ def plate_metrics(solution: Solution, beam: Beam) -> dict[str, float]:
     on_axis = float(radiation.gain(beam.aim[:2])) / lobes.peak
     purity_at = beam.aim[:2] if on_axis > 0.5 else lobes.direction[:2]
     co, cross = (complex(radiation.field(purity_at, side)) for side in (False, True))
-    radiated, rim, heat = radiation.radiated_power(), rim_power(solution, radiation), dissipated_power(solution)
-    balance = radiated + rim + heat + abs(solution.reflection) ** 2
+    shares = power_shares(solution, radiation)
+    balance = sum(shares.values())
     if not abs(balance - 1) < _WORST_BALANCE:
         raise ModelError(
             f"the powers of this plate sum to {balance:.4f} instead of 1, so its solution is not to be trusted"
@@ -102,9 +102,10 @@ def plate_metrics(solution: Solution, beam: Beam) -> dict[str, float]:
     efficiency = lobes.peak / (plate.stack.k_air * plate.radius) ** 2
     return {
         "efficiency": efficiency,
-        "taper_efficiency": efficiency / radiated,
-        "termination_loss": rim,
-        "material_loss": heat,
+        "taper_efficiency": efficiency / shares["radiated"],
+        "termination_loss": shares["rim"],
+        "material_loss": shares["heat"],
+        "surface_wave_loss": shares["surface_wave"],
         "gain_dbi": float(decibels(lobes.peak)),
         "peak_sll_db": float(decibels(lobes.peak_sidelobe)),
         "first_sll_db": float(decibels(lobes.first_sidelobe)),

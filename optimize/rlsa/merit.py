@@ -50,8 +50,8 @@ class PatternMerit:
         waist = beam.ring(goal.half_power, _HALF_POWER_SAMPLES) if goal.half_power else np.zeros((0, 2))
         directions = np.vstack([beam.aim[:2], beam.aim[:2], rings, waist])
         self._off_grid = len(directions)
-        self._weights = gain_weights(k, beam, np.vstack([directions, grid[self._masked]]))
-        self._weights[:, 1] = gain_weights(k, beam, beam.aim[:2], cross=True)
+        self._weights = gain_weights(plate.stack, beam.polarization(), np.vstack([directions, grid[self._masked]]))
+        self._weights[:, 1] = gain_weights(plate.stack, beam.polarization(cross=True), beam.aim[:2])
         at_aim, at_waist = [np.inf, goal.cross_polar or np.inf], np.full(len(waist), 0.5**0.5)
         self._limits = np.concatenate([at_aim, beam.ceiling(rings), at_waist, beam.ceiling(grid[self._masked])])
         self._stiffness = np.full(len(self._limits) + 2, _STIFFNESS)
@@ -59,21 +59,26 @@ class PatternMerit:
         self._stiffness[len(directions) - len(waist) : len(directions)] = 100 * _STIFFNESS
 
         self._outgoing = None if goal.termination_loss is None else OutgoingWave(plate)
-        guided = [plate.stack.k.real * self._outgoing.headings] if self._outgoing else []
-        self._x, self._y = (mesh.transform(part) for part in np.vstack([k * directions, *guided]).T)
+        self._x, self._y = map(mesh.transform, k * directions.T)
+        self._guided = (
+            [mesh.transform(plate.stack.k * part) for part in self._outgoing.headings.T] if self._outgoing else []
+        )
 
     def __call__(self, system: System, multipliers: FloatArray, stiffness: float, target: float) -> Score:
-        """Equation (14), with a gradient (slots, 4).
+        """Equation (17), with a gradient (slots, 4).
 
         Each limit is aimed at `target` times its value, with its penalty `stiffness` times as stiff as at first.
         """
         solution, goal, off_grid, outgoing = system.solve(), self.goal, self._off_grid, self._outgoing
-        currents = system.footprints.spread(solution.voltages)
+        currents = system.footprints.spread(solution.faces[0])
         points = ((self._x @ currents) * self._y).sum(axis=2)
         on_grid = (self._grid @ currents @ self._grid.T).reshape(2, -1)[:, self._masked]
-        field = (self._weights * np.hstack([points[:, :off_grid], on_grid])).sum(axis=0)
-        harmonics = outgoing.harmonics(solution.drive, points[:, off_grid:]) if outgoing else np.zeros(0)
-        at_rim = outgoing.power(harmonics) if outgoing else 0.0
+        field = (self._weights * np.hstack([points, on_grid])).sum(axis=0)
+        at_rim = 0.0
+        if outgoing:
+            inner = (self._guided[0] @ system.footprints.spread(solution.faces[-1])) * self._guided[1]
+            harmonics = outgoing.harmonics(solution.drive, inner.sum(axis=2))
+            at_rim = outgoing.power(harmonics)
         ratios = np.append(
             np.abs(field) / (abs(field[0]) * self._limits),
             [abs(solution.reflection) / (goal.reflection or np.inf), at_rim / (goal.termination_loss or np.inf)],
@@ -85,15 +90,15 @@ class PatternMerit:
             on_field = np.divide(slopes[:-2], field, out=np.zeros_like(field), where=slopes[:-2] > 0)
             on_field[0] = -(2 * weight + slopes[:-2].sum()) / field[0]
             on_spectra = (self._weights * on_field).astype(np.complex64)
-            on_points, on_drive = on_spectra[:, :off_grid], 0j
-            if outgoing:
-                on_drive, on_wave = outgoing.adjoint(harmonics * slopes[-1] / at_rim)
-                on_points = np.hstack([on_points, on_wave])
             grid: ComplexArray = np.zeros((2, len(self._grid) ** 2), np.complex64)
             grid[:, self._masked] = on_spectra[:, off_grid:]
-            source = self._grid.T @ grid.reshape(2, len(self._grid), -1) @ self._grid
-            source += (self._x.T * on_points.astype(np.complex64)[:, None]) @ self._y
-            return system.gradient(solution, source, slopes[-2] / solution.reflection, on_drive)
+            sources, on_drive = np.zeros((len(solution.faces), *currents.shape), np.complex64), 0j
+            sources[0] = self._grid.T @ grid.reshape(2, len(self._grid), -1) @ self._grid
+            sources[0] += (self._x.T * on_spectra[:, None, :off_grid]) @ self._y
+            if outgoing:
+                on_drive, on_wave = outgoing.adjoint(harmonics * slopes[-1] / at_rim)
+                sources[-1] += (self._guided[0].T * on_wave.astype(np.complex64)[:, None]) @ self._guided[1]
+            return system.gradient(solution, sources, slopes[-2] / solution.reflection, on_drive)
 
         return Score(
             -2 * float(np.log(abs(field[0]))),

@@ -7,12 +7,14 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, ValidationInfo, model_validator
 
-from slotwright.models.base import LIGHT_SPEED
+from slotwright.models.base import LIGHT_SPEED, ModelError
 from slotwright.models.rlsa.aperture import Aperture, own_level
+from slotwright.models.rlsa.construction.layers import Layer
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.optimize.problem import Constraint
-from slotwright.studies.errors import InputError
+from slotwright.studies.errors import InputError, blaming
 from slotwright.studies.kinds.base import Kind
+from slotwright.studies.kinds.layers import LayerKeys, Layers, layers_of
 from slotwright.studies.reading.schema import PERMITTIVITY, SIDELOBE, Depth, Length, Quantity
 from slotwright.studies.reading.study import Parameter, Study
 from slotwright.studies.reading.units import shown
@@ -36,8 +38,18 @@ def _note_guide_wavelength(permittivity: float, info: ValidationInfo) -> float:
     return permittivity
 
 
+def _note_layers_wavelength(layers: tuple[LayerKeys, ...], info: ValidationInfo) -> tuple[LayerKeys, ...]:
+    context: Any = info.context
+    if "frequency" in info.data:
+        context["lambda_g"] = Stack(info.data["frequency"], layers_of(layers)).wavelength
+    return layers
+
+
 class DiscKind(Kind):
     permittivity: Annotated[float, PERMITTIVITY.field, AfterValidator(_note_guide_wavelength)] | None = None
+    layers: Annotated[Layers, AfterValidator(_note_layers_wavelength)] = ()
+    cover: Layers = ()
+    plate_thickness: Depth = 0.0
     diameter: Length
     blocking_diameter: Depth = 0.0
     guide_height: Length | None = None
@@ -57,11 +69,17 @@ class DiscKind(Kind):
             )
         if (size := self.diameter * self.frequency / LIGHT_SPEED) > self.most_wavelengths:
             raise InputError(f"{diameter} is {size:.4g} wavelengths, over the limit of {self.most_wavelengths}")
-        if self.guide_height and self.permittivity:
-            try:
+        for name in ("guide_height", "permittivity", "loss_tangent"):
+            if self.layers and name in self.model_fields_set:
+                raise InputError(f"antenna.layers stands in place of antenna.{name}; give one or the other")
+        if self.has_guide:
+            guide = "layers" if self.layers else "guide_height"
+            for name, thickness in ((guide, 0.0), ("plate_thickness", self.plate_thickness)):
+                with blaming(f"antenna.{name}", ModelError):
+                    Stack(self.frequency, self._layers, (), thickness)
+            with blaming("antenna.cover", ModelError):
                 stack = self.stack
-            except ValueError as error:
-                raise InputError(f"antenna.guide_height: {error}") from None
+                _ = stack.above.waves
             if self.slot_width and not stack.wavelength / 2000 <= self.slot_width <= stack.widest_slot:
                 raise InputError(
                     f"antenna.slot_width ({shown(self.slot_width, 'length')}) is too "
@@ -71,7 +89,7 @@ class DiscKind(Kind):
                 )
             if stack.height < stack.wavelength / 200:
                 raise InputError(
-                    f"antenna.guide_height must be at least {stack.wavelength * 5:.2g} mm, "
+                    f"antenna.{guide} must be at least {stack.wavelength * 5:.2g} mm high, "
                     "a 200th of a guide wavelength"
                 )
         return self
@@ -81,8 +99,16 @@ class DiscKind(Kind):
         return Aperture(self.frequency, self.diameter / 2, self.blocking_diameter / 2)
 
     @property
+    def has_guide(self) -> bool:
+        return bool(self.layers or (self.guide_height and self.permittivity))
+
+    @property
+    def _layers(self) -> tuple[Layer, ...]:
+        return layers_of(self.layers) or (Layer(self.guide_height or 0.0, self.permittivity or 1.0),)
+
+    @property
     def stack(self) -> Stack:
-        return Stack(self.frequency, self.guide_height or 0.0, self.permittivity or 1.0)
+        return Stack(self.frequency, self._layers, layers_of(self.cover), self.plate_thickness)
 
     def edge(self, sll_db: float | None) -> float | None:
         """sinθ of the main lobe's edge, for a design that is to meet `sll_db`."""

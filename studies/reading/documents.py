@@ -86,12 +86,21 @@ def parse_override(text: str) -> tuple[str, Any]:
 def overridden(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     result = copy.deepcopy(dict(document))
     for dotted, value in overrides.items():
-        *parents, last = map(_key, dotted.split("."))
-        table = result
+        *parents, last = map(_key, re.sub(r"\[(\d+)\]", r".\1", dotted).split("."))
+        table: Any = result
         for parent in parents:
-            table = table.setdefault(parent, {})
-            if not isinstance(table, dict):
+            if not isinstance(table, list):
+                table = table.setdefault(parent, {})
+            elif parent.isdecimal() and 1 <= int(parent) <= len(table):
+                table = table[int(parent) - 1]
+            else:
+                raise ValueError(f"cannot set {dotted}: name an entry of the list, from 1 to {len(table)}")
+            if not isinstance(table, dict | list):
                 raise ValueError(f"cannot set {dotted}: {parent} is not a table")
+        if isinstance(table, list):
+            raise ValueError(
+                f"cannot set {dotted}: {parents[-1]} is a list; name a key of one entry, as in layers.1.thickness"
+            )
         table[last] = normalised(value)
     return result
 

@@ -14,8 +14,8 @@ from slotwright.studies.errors import blaming, suggestion
 from slotwright.studies.reading.documents import flattened, normalised, overridden
 from slotwright.studies.reading.schema import (
     ERROR_DIMENSIONS,
+    RANDOM,
     SIDELOBE,
-    SYSTEMATIC,
     Quantity,
     SearchSection,
     TolerancesSection,
@@ -25,6 +25,7 @@ from slotwright.studies.reading.study import Antenna, Parameter, Study
 from slotwright.studies.reading.units import plain, quantity
 
 MOST_SWEEP_POINTS = 500
+MOST_BOUNDS = 10
 _TABLES = ("antenna", "variables", "objectives", "constraints", "search", "tolerances", "sweep")
 KindFinder = Callable[[object], type[Antenna]]
 """From the value of `antenna.kind` to its table's class."""
@@ -114,6 +115,21 @@ def _constraints(table: Mapping[str, Any], metrics: list[str]) -> list[Constrain
     return constraints
 
 
+def _bounds(name: str, size: float | tuple[float, ...], parts: int) -> dict[str, float]:
+    """One error, or one for each of several layers. A single permittivity moves them all together, its worst case."""
+    if name.startswith("cover") and not parts:
+        raise ValueError(f"tolerances.{name} needs antenna.cover")
+    if not isinstance(size, tuple):
+        if parts < 2 or name not in ("layer_thickness", "cover_thickness"):
+            return {name: size}
+        size = (size,) * parts
+    if len(size) != parts:
+        raise ValueError(
+            f"tolerances.{name}: give one value" + f", or one for each of the {parts} layers" * (parts > 1)
+        )
+    return {f"{name}_{number}": each for number, each in enumerate(size, 1) if each}
+
+
 def _tolerances(section: TolerancesSection, kind: Antenna) -> Tolerances | None:
     errors = {name: size for name in ERROR_DIMENSIONS if (size := getattr(section, name))}
     for name in errors:
@@ -126,10 +142,14 @@ def _tolerances(section: TolerancesSection, kind: Antenna) -> Tolerances | None:
         and not kind.frequency / 2 <= section.band[0] <= kind.frequency <= section.band[1] <= 2 * kind.frequency
     ):
         raise ValueError("tolerances.band must contain antenna.frequency, and lie within an octave of it")
-    bounds = {name: size for name, size in errors.items() if name in SYSTEMATIC}
+    bounds: dict[str, float] = {}
+    for name, size in errors.items():
+        bounds |= {} if name in RANDOM else _bounds(name, size, kind.error_parts(name))
+    if len(bounds) > MOST_BOUNDS:
+        raise ValueError(f"tolerances has {len(bounds)} systematic errors, over the limit of {MOST_BOUNDS}")
     if section.robust and not (section.band or bounds):
         raise ValueError("tolerances.robust needs a band or a systematic error to be robust against")
-    spreads = {name: size for name, size in errors.items() if name not in SYSTEMATIC}
+    spreads = {name: size for name, size in errors.items() if name in RANDOM}
     return Tolerances(section.band, bounds, spreads) if section.band or errors else None
 
 

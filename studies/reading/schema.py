@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar, get_args
 
@@ -90,7 +91,8 @@ ScanRange = Annotated[
     BeforeValidator(lambda v: v if isinstance(v, list) else [v, v]),
     AfterValidator(_rising),
 ]
-Share = Annotated[float, Quantity("number", 0, 1).field]
+SHARE = Quantity("number", 0, 1)
+Share = Annotated[float, SHARE.field]
 LayoutFile = Annotated[Path, AfterValidator(lambda path, info: info.context["folder"] / str(path).replace("\\", "/"))]
 Word = BeforeValidator(lambda value: plain(value).replace("_", "-") if isinstance(value, str) else value)
 
@@ -109,10 +111,25 @@ class SearchSection(Section):
     levels: Annotated[list[Annotated[float, SIDELOBE.field]], Field(min_length=1, max_length=50)] | None = None
 
 
+def _one_or_each(size: Quantity) -> BeforeValidator:
+    """One value, or a list with one for each layer."""
+    return BeforeValidator(
+        lambda value, info: (
+            tuple(size.read(part, info.context) for part in value)
+            if isinstance(value, list)
+            else size.read(value, info.context)
+        )
+    )
+
+
 class TolerancesSection(Section):
     band: Band | None = None
     etch_bias: Depth | None = None
-    permittivity: Share | None = None
+    permittivity: Annotated[float | tuple[float, ...], _one_or_each(SHARE)] | None = None
+    plate_thickness: Depth | None = None
+    layer_thickness: Annotated[float | tuple[float, ...], _one_or_each(DEPTH)] | None = None
+    cover_thickness: Annotated[float | tuple[float, ...], _one_or_each(DEPTH)] | None = None
+    cover_permittivity: Annotated[float | tuple[float, ...], _one_or_each(SHARE)] | None = None
     depth_bias: Depth | None = None
     length: Depth | None = None
     position: Depth | None = None
@@ -123,17 +140,18 @@ class TolerancesSection(Section):
     robust: bool = False
 
 
-SYSTEMATIC = ("etch_bias", "permittivity", "depth_bias")
+RANDOM = ("length", "position", "depth", "amplitude", "phase")
 ERROR_DIMENSIONS = {
     "etch_bias": "length", "permittivity": "number", "depth_bias": "length", "length": "length", "position": "length",
-    "depth": "length", "amplitude": "number", "phase": "angle",
+    "depth": "length", "amplitude": "number", "phase": "angle", "plate_thickness": "length",
+    "layer_thickness": "length", "cover_thickness": "length", "cover_permittivity": "number",
 }  # fmt: skip
 SectionType = TypeVar("SectionType", bound=Section)
 
 
 def _keys_at(section: type[Section], place: tuple[int | str, ...]) -> list[str]:
-    for key in place:
-        annotation = section.model_fields[str(key)].annotation
+    for key in (key for key in place if isinstance(key, str)):
+        annotation = section.model_fields[key].annotation
         section = next(
             part for part in (annotation, *get_args(annotation)) if isinstance(part, type) and issubclass(part, Section)
         )
@@ -146,7 +164,10 @@ def read_section(section: type[SectionType], name: str, table: object, context: 
         return section.model_validate(table, context=context)
     except ValidationError as failure:
         error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
-    place = ".".join([name, *(part for part in error["loc"] if isinstance(part, str))])
+    place = name + "".join(
+        f".{part}" if isinstance(part, str) else f"[{part + 1}]" * (before in ("layers", "cover"))
+        for before, part in pairwise((name, *error["loc"]))
+    )
     if error["type"] == "extra_forbidden":
         raise ValueError(
             f"unknown key {place}; {suggestion(str(error['loc'][-1]), _keys_at(section, error['loc'][:-1]))}"

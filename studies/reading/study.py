@@ -84,6 +84,15 @@ class Antenna(Section):
     @abstractmethod
     def metrics(self) -> list[str]: ...
 
+    @property
+    def model_revision(self) -> int:
+        """`revision`, unless a correction touched only some antennas of this kind."""
+        return self.revision
+
+    def error_parts(self, name: str) -> int:
+        """How many layers the tolerance `name` can be given for, one by one."""
+        return 0
+
     def identity(self) -> object:
         """All that defines the antenna: the keys that are not at their default, and what its layout file holds."""
         return _stated(self, self.implied_keys()), self.layout_content()

@@ -107,6 +107,8 @@ class Deliverables:
     figures: list[Figure] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)
+    answers: list[Table] = field(default_factory=list)
+    """Tables that stand beside the figures, and not in the appendix."""
     front_bound: dict[str, list[float]] | None = None
     """The limit to draw behind a Pareto front, by metric."""
     comparisons: dict[str, Mapping[str, float]] = field(default_factory=dict)

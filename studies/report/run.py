@@ -41,6 +41,7 @@ def _answer_tables(study: Study, deliverables: Deliverables, result: Mapping[str
     return [
         Table("Figures", ["Metric", "Asked", *columns], rows, caption),
         Table("The design", ["", "Value"], design, deliverables.design_caption),
+        *deliverables.answers,
     ]
 
 

@@ -22,7 +22,7 @@ def header(study: Study) -> dict[str, Any]:
     return {
         "name": study.name,
         "kind": study.antenna.kind,
-        "model": study.antenna.revision,
+        "model": study.antenna.model_revision,
         "seed": study.search.seed,
         "versions": versions,
         "study": study.document,

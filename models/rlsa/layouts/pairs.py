@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.interpolate import CubicSpline, PchipInterpolator
+from scipy.interpolate import PchipInterpolator
 from scipy.optimize import least_squares
 
 from slotwright.models.base import FloatArray, ModelError
@@ -13,6 +13,9 @@ from slotwright.models.rlsa.slots import Slots, thinnest_wall
 from slotwright.models.rlsa.solver.cell import Scattering, row_in_lattice, single_row
 
 _WORST_REFLECTION = 0.03  # of a pair that still counts as cancelled
+_LENGTHS = np.array(
+    [0.3, 0.45, 0.55, 0.63, 0.7, 0.76, 0.82, 0.86, 0.89, 0.92, 0.945, 0.965, 0.98]
+)  # of the resonant one
 _FUNCTIONS = 3  # within 1% of the converged coupling, which the whole plate then corrects
 
 
@@ -69,24 +72,30 @@ def _match(
         slip = 2 * np.pi * (x[0] - 1) - np.angle(row.transmission)
         return np.array([reflection.real, reflection.imag, cross.real, cross.imag, 10 * slip, *(0.03 * (x - start))])
 
-    # The bounds of equation (13). Turns further apart than a wavelength in air would radiate a grating lobe.
-    longest = min(1.2, 0.97 * stack.permittivity**0.5) if stack.permittivity > 1.1 else 1.2
+    # The bounds of equation (16). Turns further apart than a wavelength in air would radiate a grating lobe.
+    longest = min(1.2, 0.97 * stack.effective_permittivity**0.5) if stack.effective_permittivity > 1.1 else 1.2
     bounds = [0.7, 0.1, -0.25, 0.4, 1.95], [longest, 0.4, 0.25, 1.2, 2.75]
     x = least_squares(residuals, start, bounds=bounds, diff_step=1e-4, xtol=1e-4, ftol=1e-3, max_nfev=12).x
     return (x, *scatter(x))
 
 
 def resonant_length(stack: Stack, pitch: float, width: float) -> float:
-    """The length at which a row of transverse slots couples most. Longer slots only couple less."""
+    """The length at which a row of slots at 45° couples most. Longer slots only couple less."""
 
     def weakness(length: float) -> float:
-        return -abs(
-            single_row(stack, Slots(np.array([[0, 0, np.pi / 2, length, width]])), pitch, _FUNCTIONS).reflection
-        )
+        """Unlike the reflection itself, this is nearly a parabola about a sharp resonance."""
+        row = single_row(stack, Slots(np.array([[0, 0, np.pi / 4, length, width]])), pitch, _FUNCTIONS)
+        return abs(row.reflection) ** -2
 
-    lengths = np.linspace(0.3, 0.62 * stack.permittivity**0.25, 9) * stack.wavelength
-    fine = np.linspace(lengths[0], lengths[-1], 400)
-    return float(fine[CubicSpline(lengths, [weakness(length) for length in lengths])(fine).argmin()])
+    densest = max(layer.permittivity for layer in stack.layers + stack.cover)
+    lengths, found = np.pi / stack.k_air * np.geomspace(0.75 / densest**0.5, 1.2, 14), list[float]()
+    for length in lengths:
+        found.append(weakness(length))
+        if len(found) > 2 and found[-1] > found[-2]:
+            last = lengths[len(found) - 3 : len(found)]
+            curvature, slope, _ = np.polyfit(last, found[-3:], 2)
+            return float(np.clip(-slope / (2 * curvature), last[0], last[-1]))
+    return float(lengths[-1])
 
 
 @lru_cache(maxsize=256)
@@ -101,13 +110,14 @@ def pair_family(stack: Stack, pitch: float, width: float, min_wall: float) -> Pa
             f"pairs {pitch * 1e3:g} mm apart excite a second guided wave; keep them within a guide wavelength"
         )
     resonance = resonant_length(stack, pitch, width)
-    x = np.array([0.999, 0.25, 0.001, np.pi / 4, 3 * np.pi / 4])
+    start = np.array([0.999, 0.25, 0.001, np.pi / 4, 3 * np.pi / 4])
     rows: list[tuple[FloatArray | float, ...]] = []
     strongest = 0.0
-    for length in resonance * np.array([0.3, 0.45, 0.55, 0.63, 0.7, 0.76, *np.linspace(0.82, 1, 7)]):
-        if length < 1.5 * width:
-            continue
-        x, slots, row = _match(stack, pitch, width, length, x)
+    waiting = [length for length in resonance * _LENGTHS if length >= 1.5 * width]
+    reached, halvings = 0.0, 2
+    while waiting:
+        length = waiting.pop(0)
+        x, slots, row = _match(stack, pitch, width, length, start)
         period = x[0] * stack.wavelength
         coupling = -np.log(abs(row.transmission)) / period
         tiled = Slots(
@@ -120,8 +130,9 @@ def pair_family(stack: Stack, pitch: float, width: float, min_wall: float) -> Pa
         )
         wall = thinnest_wall(tiled)[0]
         if coupling <= strongest or abs(row.reflection) > _WORST_REFLECTION or wall < min_wall:
-            break
-        strongest = coupling
+            waiting, halvings = [(reached + length) / 2] * bool(rows and halvings), halvings - 1
+            continue
+        strongest, reached, start = coupling, length, x
         phase = np.angle(row.right / np.sqrt(row.transmission))
         rows.append(
             (

@@ -25,19 +25,12 @@ class Beam:
         """The unit vector along which the beam is to point."""
         return UP
 
-    def weights(self, directions: FloatArray, cross: bool = False) -> ComplexArray:
-        """The co-polar or cross-polar part (2, ...) of the field that x and y magnetic currents radiate, equation (12).
+    def polarization(self, cross: bool = False) -> ComplexArray:
+        """The weights that take the co-polar or cross-polar part of a field, from its components along x and y.
 
-        The field is linear in the currents' spectra, so the same weights serve the adjoint.
+        Off the axis, those components are Ludwig's third definition's.
         """
-        u, v, hand = directions[..., 0], directions[..., 1], -self.hand if cross else self.hand
-        cosine = np.sqrt(np.maximum(1 - u**2 - v**2, 0))
-        direct, turned = (1 + cosine) / 2, (u + 1j * hand * v) ** 2 / (2 + 2 * cosine)
-        return np.array([direct - turned, 1j * hand * (direct + turned)]) / np.sqrt(2)
-
-    def probe(self, first: ComplexArray, second: ComplexArray) -> ComplexArray:
-        """The co-polar part of an electric field with these components along x and y, or along θ and φ."""
-        return (first + 1j * self.hand * second) / np.sqrt(2)
+        return np.array([1, 1j * (-self.hand if cross else self.hand)]) / np.sqrt(2)
 
     def ceiling(self, directions: FloatArray) -> FloatArray:
         """The mask, as a ratio of amplitudes to the peak; infinite where there is none."""

@@ -1,40 +1,78 @@
-"""The guided wave that arrives at the rim, from the feed and the slots together; and its adjoint."""
+"""A wave along the plate as it arrives at the rim, from the feed and the slots together; and its adjoint."""
 
 import numpy as np
 from scipy import special
 
 from slotwright.models.base import ComplexArray, FloatArray
+from slotwright.models.farfield import array_factor
+from slotwright.models.rlsa.construction.layers import Wave
 from slotwright.models.rlsa.construction.plate import Plate
+from slotwright.models.threads import compiled, split
+
+
+@compiled
+def _lossy_spectra(
+    start: int,
+    stop: int,
+    headings: FloatArray,
+    k: complex,
+    places: FloatArray,
+    moments: ComplexArray,
+    out: ComplexArray,
+) -> None:
+    reach = np.sqrt((places**2).sum(axis=1).max()) + 1e-9
+    step = 0.05 / abs(k)
+    table = np.exp(1j * k * (step * np.arange(int(2 * reach / step) + 2) - reach))
+    for way in range(start, stop):
+        x = y = 0j
+        for point in range(len(places)):
+            along = headings[way, 0] * places[point, 0] + headings[way, 1] * places[point, 1] + reach
+            index = int(along / step + 0.5)
+            rest = 1j * k * (along - index * step)
+            wave = table[index] * (1 + rest * (1 + rest * (0.5 + rest * (1 / 6))))
+            x += wave * moments[0, point]
+            y += wave * moments[1, point]
+        out[0, way], out[1, way] = x, y
 
 
 class OutgoingWave:
-    """Sampled along `headings` (n, 2), enough for every cylindrical harmonic that the plate can launch."""
+    """The guided wave, or a cover's `wave`, along `headings` (n, 2) that suffice for every cylindrical harmonic.
 
-    def __init__(self, plate: Plate) -> None:
-        self.plate, k = plate, plate.stack.k
-        size = k.real * plate.extent
+    Its potential is Σ c j⁻ᵐ Hₘ⁽²⁾(kρ) exp(jmφ) / 4j, with a harmonic c for each of `orders`.
+    """
+
+    def __init__(self, plate: Plate, wave: Wave | None = None) -> None:
+        self.plate, self.wave = plate, wave or plate.stack.below.waves[0]
+        k, size = self.wave.k, self.wave.k.real * plate.extent
         phi = np.linspace(0, 2 * np.pi, 2 * int(size + 4 * size ** (1 / 3)) + 16, endpoint=False)
-        self.headings = np.column_stack([np.cos(phi), np.sin(phi)])
-        self._weights = 1j * k * np.array([np.sin(phi), -np.cos(phi)]) / plate.stack.unit_source
-        orders = np.abs(np.fft.fftfreq(len(phi), 1 / len(phi)))
-        self._taken = self._flux(orders) * plate.rim.absorbed(plate.stack, plate.radius, orders)
+        self.headings, self.orders = np.column_stack([np.cos(phi), np.sin(phi)]), np.fft.fftfreq(len(phi), 1 / len(phi))
+        self._weights = 1j * k * (self.headings.T if self.wave.polarization else np.array([np.sin(phi), -np.cos(phi)]))
+        self._source = plate.stack.unit_source if wave is None else 0.0
+        at_rim = k * plate.radius
+        self.held = np.minimum(np.abs(self.orders), int(at_rim.real))
+        """The orders, with those that do not yet travel at the rim counted as the last that does."""
+        flux = (
+            -np.pi / 8 * (at_rim * np.conj(special.hankel2(self.held, at_rim)) * special.h2vp(self.held, at_rim)).imag
+        )
+        self._flux = flux * (self.wave.residue / k**2).real
 
-    def _flux(self, orders: FloatArray) -> FloatArray:
-        """The power that each harmonic of unit amplitude still carries at the rim."""
-        stack, size = self.plate.stack, self.plate.stack.k * self.plate.radius
-        orders = np.minimum(orders, int(size.real))
-        flux = -np.pi / 2 * (size * np.conj(special.hankel2(orders, size)) * special.h2vp(orders, size)).imag
-        return flux * stack.unit_source**2 / (4 * stack.wave_height)
+    def spectra(self, places: FloatArray, moments: ComplexArray) -> ComplexArray:
+        """Those (2, headings) of point currents, at the wave's own complex wavenumber."""
+        if not self.wave.k.imag:
+            return array_factor(places, moments, self.wave.k.real, self.headings, 1e-6)
+        out = np.empty((2, len(self.headings)), complex)
+        split(_lossy_spectra, len(self.headings), self.headings, self.wave.k, places, moments, out)
+        return out
 
     def harmonics(self, drive: complex, spectra: ComplexArray) -> ComplexArray:
-        """From the feed's `drive` and the `spectra` (2, headings) of the slots' currents at the guided wavenumber."""
-        return np.fft.fft(drive + (self._weights * spectra).sum(axis=0)) / len(self.headings)
+        """From the feed's `drive` and the slots' `spectra`."""
+        return np.fft.fft(self._source * drive + (self._weights * spectra).sum(axis=0)) / len(self.headings)
 
     def power(self, harmonics: ComplexArray) -> float:
-        """The share of the offered power that the rim takes."""
-        return float(np.abs(harmonics) ** 2 @ self._taken)
+        """The share of the offered power that the wave carries to the rim."""
+        return float(np.abs(harmonics) ** 2 @ self._flux)
 
     def adjoint(self, harmonics: ComplexArray) -> tuple[complex, ComplexArray]:
         """The weights on the drive and on the spectra whose real product with their changes is that of `power`."""
-        on_wave = np.fft.fft(2 * harmonics.conj() * self._taken) / len(self.headings)
-        return complex(on_wave.sum()), self._weights * on_wave
+        on_wave = np.fft.fft(2 * harmonics.conj() * self._flux) / len(self.headings)
+        return self._source * complex(on_wave.sum()), self._weights * on_wave

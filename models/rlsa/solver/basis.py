@@ -1,103 +1,127 @@
-"""The field in a slot, and each slot's reaction with itself.
+"""The field in a slot's face, as magnetic currents.
 
-Along a slot the magnetic current is Σ Vₙ √(1 − t²) Uₙ(t), with t from −1 to 1; across it, it has the edge
-singularity 1/(π√(1 − s²)). With t = cos θ the functions are sin((n + 1)θ), and Gauss–Chebyshev rules fit both ways.
+Along a slot x runs from −1 to 1, and across it s. With x = cos θ there are two families: sₙ = sin((n + 1)θ), which ends
+at an edge, and cₙ = cos(nθ)/sin θ, which is singular there; sₙ′ = −(n + 1) cₙ₊₁. The terms of equation (5) are
+
+    along:  (L/2π) sₙ(x) cₚ(s) dx ds        across:  (w/2π) cₐ(x) s_q(s) dx ds
+
+A few sums of them, the *functions*, meet other slots. First come those along the slot, sₙc₀. Two loops follow, which
+have no charge and answer the normal electric field; then two currents across the slot, which answer the magnetic
+field across it. All other terms stay within the slot, and `own_block` eliminates them.
+
+A thick plate's unknowns are the even and the odd part of its two faces' voltages, which stay apart as it gets thin.
 """
 
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
-from numpy.polynomial import chebyshev
-from scipy import special
 
-from slotwright.models.base import ComplexArray, FloatArray, gauss_panels
+from slotwright.models.base import ComplexArray, FloatArray
 from slotwright.models.rlsa.slots import Slots
-from slotwright.models.rlsa.solver.kernels import Kernel
 
-ACROSS = np.array([-1.0, 1.0]) / np.sqrt(2)
-"""The two-point rule across a slot, enough for any field that is smooth there."""
+EXTRA = 4
+"""Functions beyond those along the slot."""
+# Shapes along the slot that are nearly constant and nearly linear, by order: ψ of the loops, then the currents across.
+LOOPS = ({0: 1.0, 2: 1 / 4}, {1: 1.0, 3: 0.3})
+CROSSINGS = ({0: 1.0, 2: -2 / 3}, {1: 1.0, 3: -0.6})
 
 
 @cache
 def slot_rule(functions: int, points: int) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Nodes t, and weights (functions, points) for the current, per metre of slot length, and for its divergence."""
+    """Gauss–Chebyshev nodes, and the weights (3, functions + EXTRA, points) along a slot and across it.
+
+    Their products weigh the current along the slot per metre of length, that across it per metre of width, and the
+    charge. In each of the three a function is one shape along the slot times one across it.
+    """
     theta = (np.arange(points) + 0.5) * np.pi / points
-    order = np.arange(1, functions + 1)[:, None]
-    current = np.sin(order * theta) * np.sin(theta) * np.pi / (2 * points)
-    return np.cos(theta), current, -order * np.cos(order * theta) * np.pi / points
+    order = np.arange(max(functions, 4) + 1)[:, None]
+    singular = np.cos(order * theta) * np.pi / points
+    ending = np.sin((order + 1) * theta) * np.sin(theta) * np.pi / points
+    along, across = np.zeros((2, 3, functions + EXTRA, points))
+    along[0, :functions], along[2, :functions] = ending[:functions], -(order * singular)[1 : functions + 1]
+    across[[0, 2], :functions] = singular[0]
+    for row, shape in enumerate(LOOPS, functions):
+        along[0, row] = sum(share * ending[n] for n, share in shape.items())
+        along[1, row] = -sum(share * (n + 1) * singular[n + 1] for n, share in shape.items())
+        across[:2, row] = singular[1], ending[0]
+    for row, shape in enumerate(CROSSINGS, functions + len(LOOPS)):
+        along[1:, row] = sum(share * singular[n] for n, share in shape.items())
+        across[1:, row] = ending[0], -singular[1]
+    return np.cos(theta), along, across / (np.pi * np.array([2, 2, 1]))[:, None, None]
 
 
 def sample_points(slots: Slots, functions: int, points: int = 8) -> tuple[FloatArray, FloatArray]:
-    """Places (slots, n, 2) that stand for each slot in a smooth field, and their currents per metre (functions, n)."""
-    along, current, _ = slot_rule(functions, max(points, functions + 2))
-    return slots.points(np.repeat(along, 2), np.tile(ACROSS, len(along))), np.repeat(current, 2, axis=1) / 2
+    """Places (slots, n, 2) that stand for each slot in a smooth field, and weights (2, functions + EXTRA, n).
+
+    The weights are of the current along a slot, per metre of its length, and across it, per metre of its width.
+    """
+    x, along, _ = slot_rule(functions, max(points, functions + 2))
+    s, _, across = slot_rule(functions, 3)
+    weights = (along[:2, :, :, None] * across[:2, :, None]).reshape(2, functions + EXTRA, -1)
+    return slots.points(np.repeat(x, len(s)), np.tile(s, len(x))), weights
 
 
-def slot_spectra(slots: Slots, functions: int, wavevectors: FloatArray) -> ComplexArray:
-    """∫ current · exp(+jk·r) of each function, (slots, functions, wavevectors), in closed form."""
-    along = (slots.axes @ wavevectors.T * slots.lengths[:, None] / 2)[:, None]
-    across = special.j0(slots.normals @ wavevectors.T * slots.widths[:, None] / 2)
-    order = np.arange(functions)[:, None]
-    shape = np.pi / 4 * 1j**order * (special.jv(order, along) + special.jv(order + 2, along))
-    return shape * (slots.lengths[:, None] * across * np.exp(1j * slots.centres @ wavevectors.T))[:, None]
+def strengths(slots: Slots, weights: FloatArray, voltages: ComplexArray) -> ComplexArray:
+    """The moments (2, slots, n), along and across each slot, at its sample points, for one face's `voltages`."""
+    return voltages @ weights * slots.table[:, 3:].T[..., None]
 
 
-def _graded_rule() -> tuple[FloatArray, FloatArray]:
-    """A rule on (0, 1) for integrands with logarithms at 0."""
-    return gauss_panels([0, *(0.25 * 4.0 ** np.arange(-11, 0)), 0.25, 0.4, 0.55, 0.7, 0.85, 1], 6)
+def point_currents(slots: Slots, functions: int, voltages: ComplexArray) -> tuple[FloatArray, ComplexArray]:
+    """One face as point currents: their places (n, 2), and their moments (2, n) along x and y."""
+    places, weights = sample_points(slots, functions)
+    along, across = strengths(slots, weights, voltages)
+    return places.reshape(-1, 2), (slots.axes.T[..., None] * along + slots.normals.T[..., None] * across).reshape(2, -1)
 
 
-@cache
-def _correlations(functions: int) -> FloatArray:
-    """Weights (2, shifts, functions, functions) that integrate a kernel of the shift over one slot, twice."""
-    shift, weight = _graded_rule()
-    graded, share = _graded_rule()
-    angle, share = np.append(graded, 2 - graded) * np.pi / 2, np.append(share, share) * np.pi / 2
-    # Two points 2·shift apart, both on the slot; their distances from its ends keep their digits.
-    span = 2 * (1 - shift[:, None])
-    low, high, gap = span * np.sin(angle / 2) ** 2, span * np.cos(angle / 2) ** 2, 2 * shift[:, None]
-    first, second = (2 * np.arctan2(np.sqrt(b), np.sqrt(a)) for a, b in ((low, high + gap), (low + gap, high)))
-    order = np.arange(1, functions + 1)[:, None, None]
-    measure = share * np.sqrt(low * high) * 2 * weight[:, None]
-    current = np.einsum("msq,nsq,sq->smn", np.sin(order * first), np.sin(order * second), measure / 4)
-    measure = share / np.sqrt((high + gap) * (low + gap)) * 2 * weight[:, None]
-    charge = np.einsum("msq,nsq,sq->smn", order * np.cos(order * first), order * np.cos(order * second), measure)
-    both = np.stack([current, charge])
-    return both + both.transpose(0, 1, 3, 2)
+def tested(slots: Slots, weights: FloatArray, field: ComplexArray) -> ComplexArray:
+    """Each function's reaction (..., slots, functions + EXTRA) with a `field` (..., slots, n, 2) at those points."""
+    along, across = ((field * way[:, None]).sum(axis=-1) for way in (slots.axes, slots.normals))
+    return along @ weights[0].T * slots.lengths[:, None] + across @ weights[1].T * slots.widths[:, None]
 
 
-def _self_reactions(kernel: Kernel, functions: int, length: float, width: float) -> ComplexArray:
-    shift, weight = _graded_rule()
-    density = 4 / np.pi**2 * special.ellipkm1(shift**2) * weight  # of the distance between two points across the slot
-    averaged = np.einsum("xyk,y->kx", kernel(np.hypot(length * shift[:, None], width * shift)), density)
-    current, charge = _correlations(functions)
-    return length**2 * np.tensordot(averaged[0], current, 1) - np.tensordot(averaged[1], charge, 1)
+def slot_spectra(slots: Slots, functions: int, wavevectors: ComplexArray) -> ComplexArray:
+    """∫ M exp(+jk·r) of each function along x and y, (2, wavevectors, slots × functions), for `wavevectors` (m, 2)."""
+    places, weights = sample_points(slots, functions, 12)
+    phases = np.exp(1j * places @ wavevectors.T).transpose(2, 0, 1)
+    along, across = phases @ weights.transpose(0, 2, 1)[:, None] * slots.table[:, 3:].T[:, None, :, None]
+    both = slots.axes.T[:, None, :, None] * along + slots.normals.T[:, None, :, None] * across
+    return both.reshape(2, len(wavevectors), -1)
 
 
-_ORDERS = (12, 4)  # of the series in log length and in log width, over one octave of length and a quarter of width
+def point_gradient(slots: Slots, places: FloatArray, parts: FloatArray) -> FloatArray:
+    """The gradient (slots, 4) of a reaction for each slot's x, y, angle and length.
+
+    `parts` (slots, n, 4) holds at each of `places` the reaction of the current along the slot, the reaction that all
+    the current would have if it were turned by a right angle, and the reaction's slope along x and y.
+    """
+    force, arm, axes = parts[..., 2:], places - slots.centres[:, None], slots.axes[:, None]
+    turn = (arm[..., 0] * force[..., 1] - arm[..., 1] * force[..., 0] + parts[..., 1]).sum(axis=1)
+    stretch = ((arm * axes).sum(axis=2) * (force * axes).sum(axis=2) + parts[..., 0]).sum(axis=1) / slots.lengths
+    return np.column_stack([force.sum(axis=1), turn, stretch])
 
 
-@lru_cache(maxsize=512)
-def _self_series(kernel: Kernel, functions: int, octave: int, quarter: int) -> ComplexArray:
-    """Chebyshev coefficients of length × reaction over one cell of lengths and widths."""
-    nodes = [chebyshev.chebpts1(order) for order in _ORDERS]
-    lengths, widths = 2 ** (octave + (nodes[0] + 1) / 2), 2 ** ((quarter + (nodes[1] + 1) / 2) / 4)
-    values = [[length * _self_reactions(kernel, functions, length, width) for width in widths] for length in lengths]
-    inverse = [np.linalg.inv(chebyshev.chebvander(points, len(points) - 1)) for points in nodes]
-    return np.einsum("al,bw,lwmn->abmn", *inverse, np.array(values), optimize=True)
+def to_faces(voltages: ComplexArray, faces: int) -> ComplexArray:
+    """From unknowns (slots, faces × n) to (faces, slots, n). The outer face is the first, and the inner the last."""
+    if faces == 1:
+        return voltages[None]
+    even, odd = np.split(voltages, 2, axis=-1)
+    return np.array([even + odd, even - odd])
 
 
-def self_blocks(kernel: Kernel, slots: Slots, functions: int, derivative: bool = False) -> ComplexArray:
-    """Each slot's reaction with itself, (slots, functions, functions), or its derivative with respect to length."""
-    place = np.log2(slots.table[:, 3:]) * [1, 4]
-    cell = np.floor(place).astype(int)
-    place = 2 * (place - cell) - 1
-    blocks = np.empty((len(slots), functions**2), complex)
-    for octave, quarter in set(map(tuple, cell.tolist())):
-        chosen = (cell[:, 0] == octave) & (cell[:, 1] == quarter)
-        series = _self_series(kernel, functions, octave, quarter)
-        if derivative:
-            series = np.pad(chebyshev.chebder(series), ((0, 1), (0, 0), (0, 0), (0, 0))) * 2 / np.log(2) - series
-        terms = chebyshev.chebvander2d(place[chosen, 0], place[chosen, 1], [order - 1 for order in _ORDERS])
-        blocks[chosen] = terms @ series.reshape(-1, functions**2)
-    return blocks.reshape(-1, functions, functions) / slots.lengths[:, None, None] ** (2 if derivative else 1)
+def from_faces(reactions: ComplexArray) -> ComplexArray:
+    """The transpose of `to_faces`."""
+    return (
+        reactions[0] if len(reactions) == 1 else np.hstack([reactions[0] + reactions[1], reactions[0] - reactions[1]])
+    )
+
+
+def on_face(reactions: ComplexArray, face: int, faces: int) -> ComplexArray:
+    """`reactions` (..., n) with one face alone, as reactions (..., faces × n) with the unknowns."""
+    return reactions if faces == 1 else np.concatenate([reactions, -reactions if face else reactions], axis=-1)
+
+
+def in_parts(blocks: ComplexArray) -> ComplexArray:
+    """From blocks (faces, ..., n, n) within each face to those (..., faces × n, faces × n) between the unknowns."""
+    if len(blocks) == 1:
+        return blocks[0]
+    return np.block([[blocks[0] + blocks[1], blocks[0] - blocks[1]], [blocks[0] - blocks[1], blocks[0] + blocks[1]]])

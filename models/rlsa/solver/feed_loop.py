@@ -1,18 +1,17 @@
 """The loop between the feed and the slots, and its adjoint."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from slotwright.models.base import ComplexArray, FloatArray
 from slotwright.models.rlsa.construction.plate import Plate
-from slotwright.models.rlsa.slots import Slots
-from slotwright.models.rlsa.solver.basis import sample_points
+from slotwright.models.rlsa.solver.basis import on_face, point_gradient, sample_points, strengths, tested, to_faces
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A plate that is offered unit power: its `voltages` (slots, functions) and the `reflection` on the feed's line.
+    """A plate that is offered unit power: its `voltages` (slots, unknowns) and the `reflection` on the feed's line.
 
     `drive` is the strength of the line source that stands for the feed, over that which launches unit power.
     """
@@ -22,14 +21,10 @@ class Solution:
     reflection: complex
     drive: complex
 
-
-def source_reactions(plate: Plate) -> ComplexArray:
-    """f (slots, functions): each function's reaction with a unit line source on the axis."""
-    slots = plate.slots
-    points, currents = sample_points(slots, plate.functions)
-    radius = np.hypot(points[..., 0], points[..., 1])
-    slope = plate.stack.guided_slope(radius) / radius
-    return (slope * (points * slots.normals[:, None]).sum(2)) @ currents.T * slots.lengths[:, None]
+    @property
+    def faces(self) -> ComplexArray:
+        """The voltages (faces, slots, n), outer face first and inner face last."""
+        return to_faces(self.voltages, self.plate.stack.faces)
 
 
 class FeedLoop:
@@ -37,11 +32,17 @@ class FeedLoop:
 
     def __init__(self, plate: Plate) -> None:
         self.plate, self.scattering = plate, plate.feed.scattering(plate.stack)
-        self.reactions = source_reactions(plate)
-        self._to_incoming = 2j * plate.stack.wave_height / plate.stack.unit_source  # from f·V
+        self._points, self._weights = sample_points(plate.slots, plate.functions)
+        radius = np.hypot(self._points[..., 0], self._points[..., 1])
+        self._wave, slope = plate.stack.guided_wave(radius)
+        self._slope = slope / radius
+        field = self._slope[..., None] * self._points[..., ::-1] * [1, -1]
+        self.reactions = on_face(tested(plate.slots, self._weights, field), -1, plate.stack.faces)
+        """f (slots, unknowns): each unknown's reaction with a unit line source on the axis."""
+        self._to_incoming = 0.5j * plate.stack.unit_source  # from f·V
 
     def close(self, response: ComplexArray) -> Solution:
-        """From the `response` Z⁻¹f, by equation (9)."""
+        """From the `response` Z⁻¹f, by equation (11)."""
         feed, source = self.scattering, self.plate.stack.unit_source
         round_trip = -source * self._to_incoming * complex((self.reactions * response).sum())
         drive = feed.transmission / (1 + (1 - feed.rebound) * round_trip)
@@ -51,28 +52,30 @@ class FeedLoop:
     def adjoint(
         self,
         solution: Solution,
-        tested: ComplexArray,
+        on_voltages: ComplexArray,
         response: ComplexArray,
         on_reflection: complex,
         on_drive: complex,
     ) -> tuple[ComplexArray, FloatArray]:
-        """For a merit Re(tested·V + on_reflection·Γ + on_drive·drive), given the `response` Z⁻¹·tested.
+        """For a merit Re(on_voltages·V + on_reflection·Γ + on_drive·drive), given the `response` Z⁻¹·on_voltages.
 
-        Returns λ of equation (11), and the gradient (slots, 4) that comes through the reactions with the feed.
+        Returns λ of equation (13), and the gradient (slots, 4) that comes through the reactions with the feed.
         """
         feed, voltages, source = self.scattering, solution.voltages, self.plate.stack.unit_source * solution.drive
         # The incoming wave is f·V, so the adjoint of its own part of the merit is the solution: no further solve.
-        through_drive = complex((tested * voltages).sum()) / solution.drive + on_drive
+        through_drive = complex((on_voltages * voltages).sum()) / solution.drive + on_drive
         on_incoming = (on_reflection * feed.transmission + (feed.rebound - 1) * through_drive) * self._to_incoming
         on_incoming *= solution.drive / feed.transmission
         adjoint = response - on_incoming / source * voltages
         return adjoint, self._gradient(on_incoming * voltages - source * adjoint)
 
     def _gradient(self, weights: ComplexArray) -> FloatArray:
-        """∂ Re(weights·f), by differences; a slot's reaction with the feed depends on that slot alone."""
-        plate, wavelength = self.plate, self.plate.stack.wavelength
-        gradient = np.empty((len(plate.slots), 4))
-        for column, step in enumerate(1e-7 * np.array([wavelength, wavelength, 1, wavelength])):
-            moved = replace(plate, slots=Slots(plate.slots.table + step * np.eye(5)[column]))
-            gradient[:, column] = (weights * (source_reactions(moved) - self.reactions)).sum(axis=1).real / step
-        return gradient
+        """∂ Re(weights·f). A current M at r reacts with the source as g (M × r), where g = G′(r)/r."""
+        slots, stack, (x, y) = self.plate.slots, self.plate.stack, np.moveaxis(self._points, -1, 0)
+        along, across = strengths(slots, self._weights, to_faces(weights, stack.faces)[-1])
+        (ax, ay), square = slots.axes.T[..., None], x * x + y * y
+        mx, my = ax * along - ay * across, ay * along + ax * across
+        bend = -(stack.k**2 * self._wave + 2 * self._slope) / square * (y * mx - x * my)  # by Bessel's equation
+        parts = np.array([along * (y * ax - x * ay), -(x * mx + y * my), -my, mx]) * self._slope
+        parts[2:] += [bend * x, bend * y]
+        return point_gradient(slots, self._points, np.moveaxis(parts.real, 0, -1))

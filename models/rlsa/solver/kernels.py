@@ -1,36 +1,41 @@
-"""Green's functions of the half space above the plate and the guide below it, split into near and smooth parts.
+"""The Green's functions on each face of the plate, split into near and smooth parts.
 
-The reaction between magnetic currents M and M′ is Z = ⟨M, A M′⟩ − ⟨∇·M, Φ ∇·M′⟩, equation (6), with
+The reaction between magnetic currents M and M′ is Z = ⟨M, A M′⟩ − ⟨∇·M, Φ ∇·M′⟩, equation (6), and the admittance is
+jZ/(ωμ₀); the unit of power is chosen so that 2ωμ₀ = 1. A and Φ depend on distance alone.
 
-    A = k₀² G_air + k² G_guide,  Φ = G_air + G_guide,
-    G_air = exp(−jk₀R)/(2πR),    G_guide = Σ εₙ K₀(γₙR)/(2πh).
-
-The admittance is jZ/(ωμ₀); the unit of power is chosen so that 2ωμ₀ = 1.
-
-Averaging a Green's function over a ball leaves it unchanged outside the ball. The average under a Kaiser window is
-therefore a smooth kernel, fit for a grid, that is exact beyond the window's radius. The remainder, the near part,
-vanishes there and is real in a lossless guide: all that radiates is in one kernel, which keeps the matrix passive.
+The near part ends at a fixed radius and holds all of the spectrum beyond a cut-off, equation (8). What it leaves is
+smooth enough for a mesh. It is made from the spectrum beyond the poles, so without loss it is real: all that radiates
+is in the smooth part, which keeps the matrix passive.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy import special
-from scipy.integrate import cumulative_simpson
+from scipy.interpolate import make_interp_spline
 
-from slotwright.models.base import ComplexArray, FloatArray
+from slotwright.models.base import ComplexArray, FloatArray, gauss_panels
 from slotwright.models.rlsa.construction.stack import Stack
+from slotwright.models.rlsa.solver.hankel import LOG_GRID, bessel_sum, log_transform, sommerfeld_path
 
-NEAR_RADIUS = 0.7  # guide wavelengths
-WINDOW_SHAPE = 11.0  # the smooth kernel has no spectrum beyond WINDOW_SHAPE / radius
+NEAR_RADIUS = 0.65  # of the shortest wavelength; within this module it is the unit of length
+CUT_OFF = 10.2  # over the near radius
+COUPLED = 0.85  # of the near radius: beyond it the near kernels have all but vanished
+_POLES = 2 * np.pi * NEAR_RADIUS
 _STEPS = 2048  # of a table, within the near radius
-_NEGLIGIBLE = 22.0  # a mode is dropped once it has decayed by this many nepers
+_TAIL = 2.5  # near radii, beyond which the high-pass part of a kernel has died away
+_FITTED = np.linspace(CUT_OFF, 7 * CUT_OFF, 300)
+
+Admittances = Callable[[ComplexArray], ComplexArray]
+"""From wavenumbers in rad/m to the TM and TE admittances (2, channels, wavenumbers)."""
 
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
-    """R·A and R·Φ, (samples, 2), at multiples of `step`; zero beyond the last."""
+    """R·A and R·Φ, (samples, channels, 2), at multiples of `step`; zero beyond the last. A channel is mostly a face."""
 
     step: float
     values: ComplexArray
@@ -39,95 +44,128 @@ class Kernel:
     def reach(self) -> float:
         return self.step * (len(self.values) - 1)
 
-    def __call__(self, distance: FloatArray) -> ComplexArray:
-        """A and Φ, (..., 2), at positive distances."""
-        place = np.minimum(distance / self.step, len(self.values) - 1 - 1e-9)
-        index = place.astype(int)
-        share = (place - index)[..., None]
-        product = self.values[index] * (1 - share) + self.values[index + 1] * share
-        return product * ((distance < self.reach) / distance)[..., None]
+    @cached_property
+    def parts(self) -> FloatArray:
+        """The values as (samples, 2, parts), with the real and the imaginary part of each channel in turn."""
+        return np.ascontiguousarray(self.values.transpose(0, 2, 1)).view(float)
 
 
-def _higher_modes(stack: Stack, distance: FloatArray, first: int = 1) -> ComplexArray:
-    """The sum of the modes from `first` up, at increasing positive distances."""
-    total = np.zeros(len(distance), complex)
-    order = first
-    while count := int(np.searchsorted(distance, _NEGLIGIBLE / stack.decay(order).real)):
-        total[:count] += stack.mode(order, distance[:count])
-        order += 1
-    return total
+def _low_pass(k: ComplexArray) -> ComplexArray:
+    """1 over all the poles, and 0 from three times the cut-off."""
+    middle = (1.15 * _POLES + 3 * CUT_OFF) / 2
+    return special.erfc((k - middle) / (middle - 1.15 * _POLES) * 4.5) / 2
 
 
-def exact_kernels(stack: Stack, distance: FloatArray) -> ComplexArray:
-    """A and Φ, (distances, 2), at increasing positive distances."""
-    air = np.exp(-1j * stack.k_air * distance) / (2 * np.pi * distance)
-    return stack.potentials(air, stack.mode(0, distance) + _higher_modes(stack, distance))
+def _taper(radius: FloatArray) -> FloatArray:
+    return special.erfc((radius - 0.5) / 0.115) / 2
 
 
-def _tabulate(step: float, values: ComplexArray, at_zero: ComplexArray) -> Kernel:
-    """From A and Φ at step, 2·step, …, and the limit of 2πR times them at R = 0."""
-    distance = step * np.arange(1, len(values) + 1)
-    return Kernel(step, np.vstack([at_zero / (2 * np.pi), values * distance[:, None]]))
+def _corrections(radius: FloatArray) -> FloatArray:
+    """Even polynomials (radii, terms) that end smoothly at the near radius."""
+    inside = np.minimum(radius, 1)
+    return chebyshev.chebvander(2 * inside**2 - 1, 23) * ((1 - inside**2) ** 2)[:, None]
 
 
-def _distances(stack: Stack, reach: float | None = None) -> FloatArray:
-    step = NEAR_RADIUS * stack.wavelength / _STEPS
-    return step * np.arange(1, (_STEPS if reach is None else int(reach / step) + 2) + 1, dtype=float)
+@cache
+def _fit() -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+    """Radii and their areas, their transform at `_FITTED`, and the map from a spectrum there to the corrections."""
+    radii, weights = gauss_panels(np.linspace(0, _TAIL, 21), 12)
+    areas = 2 * np.pi * radii * weights
+    transform = special.j0(np.outer(_FITTED, radii)) * areas
+    emphasis = (_FITTED / CUT_OFF)[:, None] ** 1.5  # Φ is differentiated twice
+    matrix = transform @ _corrections(radii) * emphasis
+    # Of the many corrections that leave no spectrum, the one that is least towards the rim lets most pairs be dropped.
+    size = 3e-5 * _corrections(radii) * (np.sqrt(areas) * radii**2)[:, None]
+    return radii, areas, transform, np.linalg.pinv(np.vstack([matrix, size]))[:, : len(_FITTED)] * emphasis.T
+
+
+class Split:
+    """The kernels of some `admittances`, with a near part that ends at `radius` metres. Values are (..., channels, 2).
+
+    The admittances may have poles up to the wavenumber of `radius` / `NEAR_RADIUS`.
+    """
+
+    def __init__(self, admittances: Admittances, radius: float) -> None:
+        self.admittances, self.radius = admittances, radius
+        # The high-pass part. Its 1/k tail is taken out in closed form, as that of exp(−κR)/(2πR).
+        beyond, decay = np.greater(LOG_GRID, 1.1 * _POLES), 2 * CUT_OFF
+        spectrum = np.zeros((len(LOG_GRID), *self._spectra(np.full(1, CUT_OFF)).shape[1:]), complex)
+        spectrum[beyond] = self._spectra(LOG_GRID[beyond]) * (1 - _low_pass(LOG_GRID[beyond]))[:, None, None]
+        pole = spectrum[-1] * LOG_GRID[-1]
+        spectrum -= pole / np.hypot(LOG_GRID, decay)[:, None, None]
+        high = log_transform(spectrum.T).T + pole * np.exp(-decay * LOG_GRID)[:, None, None]
+        self._high = make_interp_spline(np.log(LOG_GRID), high / (2 * np.pi), k=3)
+        # Tapered, it ends at the near radius. The correction takes up what that leaves beyond the cut-off.
+        radii, areas, transform, fit = _fit()
+        rest = self._high(np.log(radii)) * ((1 - _taper(radii)) / radii)[:, None, None]
+        left = np.tensordot(transform, rest, 1) + self._spectra(_FITTED) * _low_pass(_FITTED)[:, None, None]
+        self._correction = np.tensordot(fit, left, 1)
+        self._smooth_part = (rest - np.tensordot(_corrections(radii), self._correction, 1)) * areas[:, None, None]
+
+    def _spectra(self, k: ComplexArray) -> ComplexArray:
+        """The transforms of A and Φ, with the near radius as the unit of length."""
+        physical = k / self.radius
+        magnetic, electric = self.admittances(physical)
+        return np.array([magnetic, (magnetic - electric) / physical**2]).T / self.radius**2
+
+    def near(self, distance: FloatArray) -> ComplexArray:
+        """R·A and R·Φ of the near part, at `distance` in metres."""
+        radius = np.clip(distance / self.radius, 1e-7, 1)
+        high = self._high(np.log(radius)) * _taper(radius)[:, None, None]
+        return self.radius * (high + np.tensordot(_corrections(radius) * radius[:, None], self._correction, 1))
+
+    def smooth_spectra(self, k: ComplexArray) -> ComplexArray:
+        """The two-dimensional Fourier transforms of the smooth part, at `k` in rad/m."""
+        scaled = np.asarray(k * self.radius, complex)
+        scaled = np.where(scaled == 0, 1e-3, scaled)  # Φ is the limit of 0/0
+        passed = self._spectra(scaled) * _low_pass(scaled)[:, None, None]
+        return self.radius**2 * (passed + bessel_sum(scaled, _fit()[0], self._smooth_part))
+
+    @cached_property
+    def near_kernel(self) -> Kernel:
+        return Kernel(
+            self.radius / _STEPS, np.ascontiguousarray(self.near(self.radius * np.linspace(0, 1, _STEPS + 1)))
+        )
+
+
+@lru_cache(maxsize=64)
+def kernels_of(stack: Stack) -> Split:
+    """A channel for the outer face and one for the inner; or their sum, for a plate of no thickness."""
+
+    def admittances(k: ComplexArray) -> ComplexArray:
+        sides = np.stack([stack.above.admittances(k), stack.below.admittances(k)], axis=1)
+        return sides if stack.faces == 2 else sides.sum(axis=1, keepdims=True)
+
+    return Split(admittances, NEAR_RADIUS * stack.shortest_wavelength)
+
+
+@lru_cache(maxsize=64)
+def _smooth_spline(stack: Stack, reach: float) -> Callable[[FloatArray], ComplexArray]:
+    """Sommerfeld's integral of the smooth part, out to `reach` near radii."""
+    split = kernels_of(stack)
+    k, weights = sommerfeld_path(_POLES, 1.4 * CUT_OFF, reach)
+    fade = special.erfc((k - 1.2 * CUT_OFF) / (0.06 * CUT_OFF)) / 2
+    terms = split.smooth_spectra(k / split.radius) * (k * weights * fade / (2 * np.pi * split.radius**2))[:, None, None]
+    radii = np.arange(int(14 * reach) + 8) / 14
+    values = bessel_sum(radii, k, terms)
+    return make_interp_spline(split.radius * np.append(-radii[8:0:-1], radii), np.vstack([values[8:0:-1], values]), k=7)
+
+
+def smooth_kernels(stack: Stack, distance: FloatArray) -> ComplexArray:
+    """What the near part leaves of A and Φ, (distances, faces, 2), at distances in metres."""
+    reach = max(float(distance.max()) / kernels_of(stack).radius, 4)
+    return _smooth_spline(stack, 4 * 1.5 ** np.ceil(np.log(reach / 4) / np.log(1.5)))(distance)
+
+
+def whole_values(stack: Stack, distance: FloatArray) -> ComplexArray:
+    """R·A and R·Φ, (distances, faces, 2), of the unsplit kernels."""
+    split, values = kernels_of(stack), smooth_kernels(stack, distance) * distance[:, None, None]
+    values[distance < split.radius] += split.near(distance[distance < split.radius])
+    return values
 
 
 @lru_cache(maxsize=4)
 def whole_kernel(stack: Stack, reach: float) -> Kernel:
-    """The unsplit kernels out to `reach`."""
-    distance = _distances(stack, reach)
-    return _tabulate(distance[0], exact_kernels(stack, distance), stack.potentials(1.0, np.ones(1)))
-
-
-@lru_cache(maxsize=4)
-def evanescent_loss_kernel(stack: Stack) -> Kernel:
-    """The part of the kernels that stands for heat in the guide's evanescent modes."""
-    distance = _distances(stack, min(12 / stack.decay(1).real, 3 * stack.wavelength))
-    values = stack.potentials(0.0, _higher_modes(stack, distance))
-    return _tabulate(distance[0], 1j * values.imag, 1j * stack.potentials(0.0, np.ones(1)).imag)
-
-
-@lru_cache(maxsize=32)
-def near_kernel(stack: Stack) -> Kernel:
-    """What averaging under the window takes from the kernels, by equation (8), one mode at a time."""
-    distance = _distances(stack)
-    weight = special.i0(WINDOW_SHAPE * np.sqrt(1 - np.minimum(distance / distance[-1], 1) ** 2)) * distance
-
-    def outward(values: ComplexArray) -> tuple[ComplexArray, complex]:
-        """The weighted integral from each distance to the window's edge, and from the centre."""
-        samples = np.append(0j, weight * values)[::-1]  # SciPy before 1.17 drops an imaginary part here
-        running = ([1, 1j] @ cumulative_simpson([samples.real, samples.imag], dx=distance[0], initial=0))[::-1]
-        return running[1:], running[0]
-
-    sine, cosine = np.sin(stack.k_air * distance), np.cos(stack.k_air * distance)
-    sines, norm = outward(sine)
-    air = (sines * cosine - outward(cosine)[0] * sine) / (2 * np.pi * distance * norm)
-    inside = np.zeros(_STEPS, complex)
-    order = 0
-    while order == 0 or stack.decay(order).real * distance[-1] < _NEGLIGIBLE:
-        regular, singular = special.iv(0, stack.decay(order) * distance), stack.mode(order, distance)
-        regulars, norm = outward(regular)
-        inside += (regulars * singular - outward(singular)[0] * regular) / norm
-        order += 1
-    inside += _higher_modes(stack, distance, order)
-    return _tabulate(distance[0], stack.potentials(air, inside), stack.potentials(1.0, np.ones(1)))
-
-
-def smooth_kernels(stack: Stack, distance: FloatArray) -> ComplexArray:
-    """What the near part leaves of A and Φ, (distances, 2), at increasing distances from 0 up."""
-    near = near_kernel(stack)
-    distance = np.maximum(distance, 4 * near.step)  # flat there, and the difference of two poles
-    return exact_kernels(stack, distance) - near(distance)
-
-
-def smooth_spectra(stack: Stack, k: FloatArray) -> ComplexArray:
-    """The two-dimensional Fourier transforms of the smooth kernels, (wavenumbers, 2)."""
-    near = near_kernel(stack)
-    rule = np.where(np.arange(len(near.values[::8])) % 2, 4.0, 2.0)
-    rule[[0, -1]] = 1
-    bessel = special.j0(np.outer(k, 8 * near.step * np.arange(len(rule))))
-    transform = 2 * np.pi * 8 * near.step / 3 * (bessel * rule) @ near.values[::8]
-    return stack.spectra(k) - transform
+    """The unsplit kernels as a table, out to `reach` metres."""
+    step = kernels_of(stack).radius / _STEPS
+    return Kernel(step, whole_values(stack, step * np.arange(int(reach / step) + 3)))

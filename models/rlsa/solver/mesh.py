@@ -12,8 +12,8 @@ from scipy import fft, special
 from slotwright.models.base import ComplexArray, FloatArray, IntArray, gauss_panels
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.slots import Slots
-from slotwright.models.rlsa.solver.basis import sample_points
-from slotwright.models.rlsa.solver.kernels import NEAR_RADIUS, WINDOW_SHAPE, smooth_kernels
+from slotwright.models.rlsa.solver.basis import EXTRA, LOOPS, point_gradient, sample_points, strengths
+from slotwright.models.rlsa.solver.kernels import CUT_OFF, kernels_of, smooth_kernels
 from slotwright.models.threads import compiled, split, thread_count
 
 _WIDTH = 6  # of the window, in cells
@@ -27,41 +27,43 @@ class Mesh:
 
     def __init__(self, stack: Stack, radius: float, oversampling: float) -> None:
         self.stack = stack
-        self.cell = np.pi * NEAR_RADIUS * stack.wavelength / WINDOW_SHAPE / oversampling
+        self.cell = np.pi * kernels_of(stack).radius / CUT_OFF / oversampling
         half = int(np.ceil(radius / self.cell)) + _WIDTH // 2 + 1
         self.size = 2 * half + 1
         self.coordinates = self.cell * np.arange(-half, half + 1)
         self.period = fft.next_fast_len(2 * self.size + 8, real=True)
 
-    def window_spectrum(self, k: FloatArray) -> FloatArray:
+    def window_spectrum(self, k: ComplexArray) -> ComplexArray:
         z, weight = gauss_panels([0, 1], 32)
         window = np.exp(_SHAPE * (np.sqrt(1 - z**2) - 1))
         return _WIDTH * np.cos(np.multiply.outer(k, z) * self.cell * _WIDTH / 2) @ (window * weight)
 
     @cached_property
     def _dyad(self) -> ComplexArray:
-        """The spectra of the xx, xy and yy kernels."""
+        """The spectra (faces, 3, period, period) of the xx, xy and yy kernels."""
         offset = np.abs(fft.fftfreq(self.period, 1 / self.period))
         squares, where = np.unique(np.rint(offset[:, None] ** 2 + offset**2), return_inverse=True)
         fade = special.erfc((offset - self.period / 2 + 4) / 1.5) / 2  # smoothly to zero, beyond any two slots
-        kernels = smooth_kernels(self.stack, self.cell * np.sqrt(squares)).T[:, where.reshape(self.period, -1)]
+        kernels = smooth_kernels(self.stack, self.cell * np.sqrt(squares)).T[..., where.reshape(self.period, -1)]
         k = 2 * np.pi * fft.fftfreq(self.period, self.cell)
         window = self.window_spectrum(k) ** 2
         vector, scalar = fft.fft2(kernels * np.outer(fade, fade)) / np.outer(window, window)
         if self.period % 2 == 0:
             k[self.period // 2] = 0  # keeps the operator symmetric
         x, y = k[:, None], k
-        return np.array([vector - x * x * scalar, -x * y * scalar, vector - y * y * scalar], np.complex64)
+        return np.stack([vector - x * x * scalar, -x * y * scalar, vector - y * y * scalar], 1).astype(
+            np.complex64, "C"
+        )
 
-    def convolve(self, currents: ComplexArray) -> ComplexArray:
-        """The field (2, size, size) of spread currents."""
+    def convolve(self, currents: ComplexArray, face: int) -> ComplexArray:
+        """The field (2, size, size) of the currents that are spread on one face."""
         options = {"workers": thread_count() if self.size > 100 else 1}
         spectrum = fft.fft(fft.fft(currents, self.period, axis=1, **options), self.period, axis=2, **options)
-        _multiply(self._dyad, spectrum)
+        _multiply(self._dyad[face], spectrum)
         rows = fft.ifft(spectrum, axis=2, overwrite_x=True, **options)[:, :, : self.size]
         return np.ascontiguousarray(fft.ifft(rows, axis=1, overwrite_x=True, **options)[:, : self.size])
 
-    def transform(self, k: FloatArray) -> ComplexArray:
+    def transform(self, k: ComplexArray) -> ComplexArray:
         """The matrix (wavenumbers, size) that takes spread currents to ∫ M exp(+jkx) along one axis."""
         return (np.exp(1j * np.outer(k, self.coordinates)) / self.window_spectrum(k)[:, None]).astype(np.complex64)
 
@@ -76,39 +78,44 @@ class Footprints:
 
     def __init__(self, mesh: Mesh, slots: Slots, functions: int) -> None:
         self.mesh, self.slots, self.axes = mesh, slots, slots.axes.astype(np.float32)
-        places, self.currents = sample_points(slots, functions, 4 + int(1.3 * slots.lengths.max() / mesh.cell))
-        self.places = (places - mesh.coordinates[0]) / mesh.cell
+        self.points, self.weights = sample_points(slots, functions, 4 + int(1.3 * slots.lengths.max() / mesh.cell))
+        self.places = (self.points - mesh.coordinates[0]) / mesh.cell
         first = np.ceil(self.places - _WIDTH / 2).astype(np.int64)
         self.boxes = np.hstack([first.min(axis=1), np.ptp(first, axis=1) + _WIDTH])
         if self.boxes[:, :2].min() < 0 or (self.boxes[:, :2] + self.boxes[:, 2:]).max() > mesh.size:
             raise ValueError("a slot lies outside the mesh")
-        self.stencils = np.zeros((len(slots), functions, self.boxes[:, 2:].prod(axis=1).max()), np.float32)
-        split(_stamp, len(slots), self.places, self.currents, slots.lengths.copy(), self.boxes, self.stencils)
+        # A stencil for each function that has a current along the slot, then for each that has one across it.
+        self._lengthwise = functions + len(LOOPS)
+        rows = np.vstack([self.weights[0, : self._lengthwise], self.weights[1, functions:]]).astype(np.float32)
+        cells = -(-int(self.boxes[:, 2:].prod(axis=1).max()) // 8) * 8
+        self.stencils = np.zeros((len(slots), len(rows), cells), np.float32)
+        self._scales = np.repeat(slots.table[:, 3:], [self._lengthwise, EXTRA], axis=1).astype(np.float32)
+        split(_stamp, len(slots), self.places, rows, self.boxes, self.stencils)
 
     def spread(self, voltages: ComplexArray) -> ComplexArray:
-        """The x and y currents (2, size, size) of voltages (slots, functions)."""
+        """The x and y currents (2, size, size) of one face's voltages (slots, n)."""
         currents = np.zeros((2, self.mesh.size, self.mesh.size), np.complex64)
-        _spread(self.stencils, self.boxes, self.axes, np.asarray(voltages, np.complex64), currents)
+        rows = np.hstack([voltages[:, : self._lengthwise], voltages[:, -EXTRA:]]).astype(np.complex64) * self._scales
+        _spread(self.stencils, self.boxes, self.axes, rows, currents)
         return currents
 
     def gather(self, field: ComplexArray) -> ComplexArray:
         """The transpose of `spread`."""
-        tested = np.empty(self.stencils.shape[:2], np.complex64)
-        _gather(self.stencils, self.boxes, self.axes, field, tested)
+        rows = np.empty(self.stencils.shape[:2], np.complex64)
+        _gather(self.stencils, self.boxes, self.axes, field, rows)
+        rows *= self._scales
+        tested = np.zeros((len(rows), self.weights.shape[1]), np.complex64)
+        tested[:, : self._lengthwise] = rows[:, : self._lengthwise]
+        tested[:, -EXTRA:] += rows[:, -EXTRA:]
         return tested
 
     def gradient(self, voltages: ComplexArray, field: ComplexArray) -> FloatArray:
         """∂ Re Σ voltages · gather(field) for each slot's x, y, angle and length."""
-        samples = np.empty((*self.places.shape[:2], 4))
-        strengths = np.ascontiguousarray(voltages @ self.currents, complex)
-        split(_sample, len(self.slots), self.places, strengths, self.axes, field, samples)
-        lengths = self.slots.lengths
-        force = samples[..., 2:] * (lengths / self.mesh.cell)[:, None, None]
-        arm = self.places * self.mesh.cell + self.mesh.coordinates[0] - self.slots.centres[:, None]
-        turn = (arm[..., 0] * force[..., 1] - arm[..., 1] * force[..., 0]).sum(1) + lengths * samples[..., 1].sum(1)
-        along = self.slots.axes[:, None]
-        stretch = ((arm * along).sum(2) * (force * along).sum(2)).sum(1) / lengths + samples[..., 0].sum(1)
-        return np.column_stack([force.sum(1), turn, stretch])
+        parts = np.empty((*self.places.shape[:2], 4))
+        moments = np.ascontiguousarray(strengths(self.slots, self.weights, voltages), complex)
+        split(_sample, len(self.slots), self.places, moments, self.axes, field, parts)
+        parts[..., 2:] /= self.mesh.cell
+        return point_gradient(self.slots, self.points, parts)
 
 
 @compiled
@@ -133,30 +140,32 @@ def _window(place: float, out: FloatArray) -> int:
 
 
 @compiled
-def _stamp(
-    start: int, stop: int, places: FloatArray, currents: FloatArray, lengths: FloatArray, boxes: IntArray,
-    stencils: FloatArray,
-) -> None:  # fmt: skip
+def _stamp(start: int, stop: int, places: FloatArray, weights: FloatArray, boxes: IntArray, out: FloatArray) -> None:
     wx, wy = np.empty((2, _WIDTH)), np.empty((2, _WIDTH))
+    window = np.empty(out.shape[2], np.float32)
     for slot in range(start, stop):
         for point in range(places.shape[1]):
             x = _window(places[slot, point, 0], wx) - boxes[slot, 0]
             y = _window(places[slot, point, 1], wy) - boxes[slot, 1]
-            for n in range(len(currents)):
-                for i in range(_WIDTH):
-                    row, weight = (x + i) * boxes[slot, 3] + y, currents[n, point] * lengths[slot] * wx[0, i]
-                    for j in range(_WIDTH):
-                        stencils[slot, n, row + j] += weight * wy[0, j]
+            window[:] = 0
+            for i in range(_WIDTH):
+                for j in range(_WIDTH):
+                    window[(x + i) * boxes[slot, 3] + y + j] = wx[0, i] * wy[0, j]
+            for n in range(len(weights)):
+                weight = weights[n, point]
+                for index in range(len(window)):
+                    out[slot, n, index] += weight * window[index]
 
 
 @compiled
 def _spread(stencils: FloatArray, boxes: IntArray, axes: FloatArray, voltages: ComplexArray, out: ComplexArray) -> None:
-    real, imaginary = np.empty(stencils.shape[2], np.float32), np.empty(stencils.shape[2], np.float32)
+    sums = np.empty((4, stencils.shape[2]), np.float32)  # along and across, each real and imaginary
     flat = out.reshape(2, -1).view(np.float32)
     for slot in range(len(stencils)):
-        real[:], imaginary[:] = 0, 0
+        sums[:] = 0
         for n in range(stencils.shape[1]):
-            a, b = voltages[slot, n].real, voltages[slot, n].imag
+            a, b, row = voltages[slot, n].real, voltages[slot, n].imag, 2 * (n >= stencils.shape[1] - EXTRA)
+            real, imaginary = sums[row], sums[row + 1]
             for index in range(stencils.shape[2]):
                 real[index] += a * stencils[slot, n, index]
                 imaginary[index] += b * stencils[slot, n, index]
@@ -164,30 +173,30 @@ def _spread(stencils: FloatArray, boxes: IntArray, axes: FloatArray, voltages: C
         for i in range(boxes[slot, 2]):
             row = (boxes[slot, 0] + i) * out.shape[2] + boxes[slot, 1]
             for j in range(boxes[slot, 3]):
-                cell, at, after = (
-                    np.uint64(i * boxes[slot, 3] + j),
-                    np.uint64(2 * (row + j)),
-                    np.uint64(2 * (row + j) + 1),
-                )
-                flat[0, at] += ax * real[cell]
-                flat[0, after] += ax * imaginary[cell]
-                flat[1, at] += ay * real[cell]
-                flat[1, after] += ay * imaginary[cell]
+                cell = np.uint64(i * boxes[slot, 3] + j)
+                for part in range(2):
+                    at = np.uint64(2 * (row + j) + part)
+                    flat[0, at] += ax * sums[part, cell] - ay * sums[2 + part, cell]
+                    flat[1, at] += ay * sums[part, cell] + ax * sums[2 + part, cell]
 
 
 @compiled
 def _gather(stencils: FloatArray, boxes: IntArray, axes: FloatArray, field: ComplexArray, out: ComplexArray) -> None:
-    real, imaginary = np.zeros(stencils.shape[2], np.float32), np.zeros(stencils.shape[2], np.float32)
-    flat = field.reshape(2, -1)
+    sums = np.zeros((4, stencils.shape[2]), np.float32)
+    flat = field.reshape(2, -1).view(np.float32)
     for slot in range(len(stencils)):
         ax, ay = axes[slot, 0], axes[slot, 1]
         for i in range(boxes[slot, 2]):
             row = (boxes[slot, 0] + i) * field.shape[2] + boxes[slot, 1]
             for j in range(boxes[slot, 3]):
-                cell, at = np.uint64(i * boxes[slot, 3] + j), np.uint64(row + j)
-                real[cell] = ax * flat[0, at].real + ay * flat[1, at].real
-                imaginary[cell] = ax * flat[0, at].imag + ay * flat[1, at].imag
+                cell = np.uint64(i * boxes[slot, 3] + j)
+                for part in range(2):
+                    at = np.uint64(2 * (row + j) + part)
+                    sums[part, cell] = ax * flat[0, at] + ay * flat[1, at]
+                    sums[2 + part, cell] = ax * flat[1, at] - ay * flat[0, at]
         for n in range(stencils.shape[1]):
+            row = 2 * (n >= stencils.shape[1] - EXTRA)
+            real, imaginary = sums[row], sums[row + 1]
             a = b = np.float32(0)
             for index in range(stencils.shape[2]):
                 a += real[index] * stencils[slot, n, index]
@@ -197,23 +206,26 @@ def _gather(stencils: FloatArray, boxes: IntArray, axes: FloatArray, field: Comp
 
 @compiled
 def _sample(
-    start: int, stop: int, places: FloatArray, strengths: ComplexArray, axes: FloatArray, field: ComplexArray,
+    start: int, stop: int, places: FloatArray, moments: ComplexArray, axes: FloatArray, field: ComplexArray,
     out: FloatArray,
 ) -> None:  # fmt: skip
-    """At each point, Re(strength × field): along the slot, across it, and the x and y slopes of the first."""
+    """The parts that `point_gradient` takes, with slopes per cell."""
     wx, wy = np.empty((2, _WIDTH)), np.empty((2, _WIDTH))
     for slot in range(start, stop):
+        ax, ay = axes[slot, 0], axes[slot, 1]
         for point in range(places.shape[1]):
             x, y = _window(places[slot, point, 0], wx), _window(places[slot, point, 1], wy)
-            along = across = slope_x = slope_y = 0.0
+            along, across = moments[0, slot, point], moments[1, slot, point]
+            mx, my = ax * along - ay * across, ay * along + ax * across
+            ex = ey = 0j
+            slope_x = slope_y = 0.0
             for i in range(_WIDTH):
                 for j in range(_WIDTH):
-                    fx = (strengths[slot, point] * field[0, x + i, y + j]).real
-                    fy = (strengths[slot, point] * field[1, x + i, y + j]).real
-                    parallel = axes[slot, 0] * fx + axes[slot, 1] * fy
-                    along += parallel * wx[0, i] * wy[0, j]
-                    across += (axes[slot, 0] * fy - axes[slot, 1] * fx) * wx[0, i] * wy[0, j]
-                    slope_x += parallel * wx[1, i] * wy[0, j]
-                    slope_y += parallel * wx[0, i] * wy[1, j]
-            out[slot, point, 0], out[slot, point, 1] = along, across
+                    fx, fy, weight = field[0, x + i, y + j], field[1, x + i, y + j], wx[0, i] * wy[0, j]
+                    ex += complex(fx.real * weight, fx.imag * weight)
+                    ey += complex(fy.real * weight, fy.imag * weight)
+                    reaction = (mx * fx + my * fy).real
+                    slope_x += reaction * wx[1, i] * wy[0, j]
+                    slope_y += reaction * wx[0, i] * wy[1, j]
+            out[slot, point, 0], out[slot, point, 1] = (along * (ax * ex + ay * ey)).real, (mx * ey - my * ex).real
             out[slot, point, 2], out[slot, point, 3] = slope_x, slope_y

@@ -1,8 +1,9 @@
 """An approximate inverse of a plate's matrix.
 
 The guided wave couples every slot strongly to every other, so no sparse approximation helps much. But nearly all of
-that coupling is between the slots' lowest functions. Those are solved densely, in overlapping patches of the plate;
-metal with no slots reflects nothing, so a patch's edge absorbs perfectly. The higher functions see only their own slot.
+that coupling is between the lowest functions of the slots' inner faces. Those are solved densely, in overlapping
+patches of the plate; metal with no slots reflects nothing, so a patch's edge absorbs perfectly. The other unknowns see
+only their own slot.
 """
 
 import numpy as np
@@ -12,8 +13,9 @@ from scipy.spatial import cKDTree
 from slotwright.models.base import ComplexArray, FloatArray, IntArray
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.slots import Slots
-from slotwright.models.rlsa.solver.basis import self_blocks
+from slotwright.models.rlsa.solver.basis import on_face, to_faces
 from slotwright.models.rlsa.solver.kernels import whole_kernel
+from slotwright.models.rlsa.solver.own_block import WHOLE, own_blocks
 from slotwright.models.rlsa.solver.reactions import pair_blocks
 from slotwright.models.threads import compiled, on_threads, split
 
@@ -36,19 +38,23 @@ def _fill_distant(
     matrix: ComplexArray,
 ) -> None:  # fmt: skip
     """Each slot as two currents and two charges that match its second moments; `geometry` is centre, half axis."""
-    count = len(geometry)
+    count, sums = len(geometry), np.zeros(moments.shape[1], np.complex128)
     for index in range(start, stop):
         i = index // 2 if index % 2 else count - 1 - index // 2  # long and short rows in turn, to share evenly
         for j in range(i):
             x, y = geometry[i, 0] - geometry[j, 0], geometry[i, 1] - geometry[j, 1]
-            vector = scalar = 0j
+            parallel, total = geometry[i, 2] * geometry[j, 2] + geometry[i, 3] * geometry[j, 3], 0j
             for a in (-1.0, 1.0):
                 for b in (-1.0, 1.0):
                     dx, dy = a * geometry[i, 2] - b * geometry[j, 2], a * geometry[i, 3] - b * geometry[j, 3]
-                    vector += values[int(np.sqrt((x + 0.5 * dx) ** 2 + (y + 0.5 * dy) ** 2) / step), 0]
-                    scalar += a * b * values[int(np.sqrt((x + 0.866 * dx) ** 2 + (y + 0.866 * dy) ** 2) / step), 1]
-            parallel = geometry[i, 2] * geometry[j, 2] + geometry[i, 3] * geometry[j, 3]
-            matrix[i, j] = matrix[j, i] = (parallel * vector - scalar / 0.75) * moments[i] * moments[j]
+                    current = int(np.sqrt((x + 0.5 * dx) ** 2 + (y + 0.5 * dy) ** 2) / step)
+                    charge = int(np.sqrt((x + 0.866 * dx) ** 2 + (y + 0.866 * dy) ** 2) / step)
+                    for face in range(moments.shape[1]):
+                        sums[face] += parallel * values[current, face, 0] - a * b / 0.75 * values[charge, face, 1]
+            for face in range(moments.shape[1]):
+                total += sums[face] * moments[i, face] * moments[j, face]
+                sums[face] = 0
+            matrix[i, j] = matrix[j, i] = total
 
 
 @compiled
@@ -66,22 +72,26 @@ def _substitute(columns: ComplexArray, values: ComplexArray) -> None:
 
 
 class Preconditioner:
-    """Call it on a residual (slots, functions). It stays useful while the slots move a little."""
+    """Call it on a residual (slots, unknowns). It stays useful while the slots move a little."""
 
     def __init__(self, stack: Stack, radius: float, slots: Slots, functions: int) -> None:
         kernel = whole_kernel(stack, 2 * radius + stack.wavelength)
-        own = self_blocks(kernel, slots, functions)
-        self._higher = np.linalg.inv(own[:, 1:, 1:])
-        self._shapes = np.column_stack([np.ones(len(slots)), -np.einsum("imn,in->im", self._higher, own[:, 1:, 0])])
-        close = slots.neighbours(0.35 * stack.wavelength)
-        blocks = np.vstack([pair_blocks(kernel, slots, close, functions), own])
+        own = own_blocks(stack, slots, functions, WHOLE)
+        # A slot's shape is its answer to a drive of the inner face's lowest function. The rest leaves that one at 0.
+        inverse, lowest = np.linalg.inv(own), on_face(np.eye(1, own.shape[1] // stack.faces)[0], -1, stack.faces)
+        answers = inverse @ lowest
+        self._shapes = answers / (answers @ lowest)[:, None]
+        self._others = inverse - answers[:, :, None] * self._shapes[:, None]
+        faces, close = to_faces(self._shapes, stack.faces), slots.neighbours(0.35 * stack.wavelength)
+        blocks = pair_blocks(kernel, slots, close, functions)
+        mutual = (faces[:, close[:, 0], None] @ blocks @ faces[:, close[:, 1], :, None]).sum(axis=0).ravel()
+        exact = np.append(mutual, 1 / (answers @ lowest))
         close = np.vstack([close, np.repeat(np.arange(len(slots))[:, None], 2, axis=1)])
-        exact = np.einsum("pm,pmn,pn->p", self._shapes[close[:, 0]], blocks, self._shapes[close[:, 1]])
 
-        step = 2 * kernel.step
-        values = kernel(step * (np.arange(len(kernel.values) // 2) + 0.5)).astype(np.complex64)
+        step, middles = 2 * kernel.step, np.arange(1, len(kernel.values), 2)
+        values = (kernel.values[middles] / (kernel.step * middles)[:, None, None]).astype(np.complex64)
         geometry = np.hstack([slots.centres, slots.axes * slots.lengths[:, None] / 2])
-        moments = np.pi / 4 * (1 - (stack.k * slots.widths) ** 2 / 24)
+        moments = np.ascontiguousarray((np.pi / 4 * (1 - (stack.k * slots.widths) ** 2 / 24) * faces[..., 0]).T)
         everyone = np.arange(len(slots))
         cores = [everyone] if len(slots) <= _ONE_PATCH else _cores(slots.centres, everyone)
 
@@ -116,6 +126,4 @@ class Preconditioner:
             lowest[core] = values[: len(core)]
 
         on_threads(solve, self._patches)
-        voltages = self._shapes * lowest[:, None]
-        voltages[:, 1:] += np.einsum("imn,in->im", self._higher, residual[:, 1:])
-        return voltages
+        return self._shapes * lowest[:, None] + (self._others @ residual[..., None])[..., 0]

@@ -6,7 +6,7 @@ import numpy as np
 
 from slotwright.models.base import ComplexArray, FloatArray, IntArray
 from slotwright.models.rlsa.slots import Slots
-from slotwright.models.rlsa.solver.basis import slot_rule
+from slotwright.models.rlsa.solver.basis import EXTRA, slot_rule
 from slotwright.models.rlsa.solver.kernels import Kernel
 from slotwright.models.threads import compiled, split
 
@@ -15,10 +15,11 @@ _MOST_POINTS = 48
 
 @cache
 def _rules(functions: int) -> FloatArray:
-    """For each number of points n, rows [n, :n] of node, current weights and divergence weights."""
-    rules = np.zeros((_MOST_POINTS + 1, _MOST_POINTS, 1 + 2 * functions))
+    """For each number of points n, in columns :n: the nodes, then `slot_rule`'s weights along and across."""
+    rules = np.zeros((_MOST_POINTS + 1, 3, 3, functions + EXTRA, _MOST_POINTS))
     for points in range(1, _MOST_POINTS + 1):
-        rules[points, :points] = np.vstack(slot_rule(functions, points)).T
+        for row, part in enumerate(slot_rule(functions, points)):
+            rules[points, row, ..., :points] = part
     return rules
 
 
@@ -44,61 +45,89 @@ def _orders(one: FloatArray, other: FloatArray, functions: int) -> tuple[int, in
 
 
 @compiled
-def _place(slot: FloatArray, rules: FloatArray, along: int, across: int, out: FloatArray) -> None:
-    """Fill `out` with the quadrature points' offsets from the slot's centre."""
-    cosine, sine = np.cos(slot[2]), np.sin(slot[2])
+def _offsets(slot: FloatArray, rules: FloatArray, along: int, across: int) -> FloatArray:
+    """The quadrature points (2, n) about the slot's centre."""
+    cosine, sine, out = np.cos(slot[2]), np.sin(slot[2]), np.empty((2, along * across))
     for p in range(along):
-        t = rules[along, p, 0] * slot[3] / 2
+        t = rules[along, 0, 0, 0, p] * slot[3] / 2
         for q in range(across):
-            s = rules[across, q, 0] * slot[4] / 2
-            out[p, q, 0] = t * cosine - s * sine
-            out[p, q, 1] = t * sine + s * cosine
+            s = rules[across, 0, 0, 0, q] * slot[4] / 2
+            out[0, p * across + q], out[1, p * across + q] = t * cosine - s * sine, t * sine + s * cosine
+    return out
+
+
+@compiled
+def _weights(rules: FloatArray, along: int, across: int) -> FloatArray:
+    """At those points: the currents along the slot, those across it, and the charges; (3 × functions, n)."""
+    count = rules.shape[3]
+    out = np.empty((3 * count, along * across))
+    for row in range(3 * count):
+        part, n = row // count, row % count
+        for p in range(along):
+            for q in range(across):
+                out[row, p * across + q] = rules[along, 1, part, n, p] * rules[across, 2, part, n, q]
+    return out
 
 
 @compiled
 def _fill(
-    start: int, stop: int, table: FloatArray, pairs: IntArray, values: ComplexArray, step: float, rules: FloatArray,
+    start: int, stop: int, table: FloatArray, pairs: IntArray, values: FloatArray, step: float, rules: FloatArray,
     blocks: ComplexArray,
 ) -> None:  # fmt: skip
-    functions = blocks.shape[1]
-    here, there = np.empty((_MOST_POINTS, 8, 2)), np.empty((_MOST_POINTS, 8, 2))
-    partial = np.empty((2, functions), np.complex128)
+    """`values` is (samples, 2, parts): A and Φ, each as the real and imaginary part of every channel."""
+    count, parts = rules.shape[3], values.shape[2]
     for pair in range(start, stop):
         one, other = table[pairs[pair, 0]], table[pairs[pair, 1]]
-        along, across = _orders(one, other, functions)
-        _place(one, rules, along, across, here)
-        _place(other, rules, along, across, there)
-        parallel = np.cos(one[2] - other[2]) * one[3] * other[3] / across**2
-        for p in range(along):
-            partial[:] = 0
-            for q in range(along):
-                vector = scalar = 0j
-                for a in range(across):
-                    for b in range(across):
-                        dx = one[0] + here[p, a, 0] - other[0] - there[q, b, 0]
-                        dy = one[1] + here[p, a, 1] - other[1] - there[q, b, 1]
-                        distance = np.sqrt(dx * dx + dy * dy)
-                        index = int(distance / step)
-                        if index < len(values) - 1:
-                            upper = 1 / step - index / distance
-                            lower = 1 / distance - upper
-                            vector += values[index, 0] * lower + values[index + 1, 0] * upper
-                            scalar += values[index, 1] * lower + values[index + 1, 1] * upper
-                for n in range(functions):
-                    partial[0, n] += vector * rules[along, q, 1 + n]
-                    partial[1, n] += scalar * rules[along, q, 1 + functions + n]
-            for m in range(functions):
-                current, charge = rules[along, p, 1 + m] * parallel, rules[along, p, 1 + functions + m] / across**2
-                for n in range(functions):
-                    blocks[pair, m, n] += partial[0, n] * current - partial[1, n] * charge
+        along, across = _orders(one, other, count - EXTRA)
+        here, there, size = _offsets(one, rules, along, across), _offsets(other, rules, along, across), along * across
+        kernels = np.zeros((2, size, parts, size))
+        for p in range(size):
+            x, y = one[0] + here[0, p] - other[0], one[1] + here[1, p] - other[1]
+            for q in range(size):
+                distance = np.sqrt((x - there[0, q]) ** 2 + (y - there[1, q]) ** 2)
+                index = int(distance / step)
+                if index < len(values) - 1:
+                    upper = 1 / step - index / distance
+                    lower = 1 / distance - upper
+                    for part in range(parts):
+                        kernels[0, p, part, q] = values[index, 0, part] * lower + values[index + 1, 0, part] * upper
+                        kernels[1, p, part, q] = values[index, 1, part] * lower + values[index + 1, 1, part] * upper
+        weights = _weights(rules, along, across)
+        currents, charges = weights[: 2 * count], weights[2 * count :]
+        vector = (currents @ kernels[0].reshape(size, -1)).reshape(-1, size) @ currents.T
+        scalar = (charges @ kernels[1].reshape(size, -1)).reshape(-1, size) @ charges.T
+        cosine, sine = np.cos(one[2] - other[2]), np.sin(one[2] - other[2])
+        for m in range(count):
+            for part in range(parts):
+                row, crossing = m * parts + part, (count + m) * parts + part
+                for n in range(count):
+                    value = one[3] * (cosine * other[3] * vector[row, n] + sine * other[4] * vector[row, count + n])
+                    value += one[4] * (
+                        cosine * other[4] * vector[crossing, count + n] - sine * other[3] * vector[crossing, n]
+                    )
+                    blocks[part // 2, pair, m, n] += (value - scalar[row, n]) * (1j if part % 2 else 1)
 
 
 def pair_blocks(kernel: Kernel, slots: Slots, pairs: IntArray, functions: int) -> ComplexArray:
-    """The reaction (pairs, functions, functions) of each pair's first slot with its second."""
-    blocks = np.zeros((len(pairs), functions, functions), complex)
+    """The reactions (channels, pairs, n, n) of the functions of each pair's first slot with those of its second."""
+    blocks = np.zeros((kernel.values.shape[1], len(pairs), functions + EXTRA, functions + EXTRA), complex)
     table, pairs = np.ascontiguousarray(slots.table), np.ascontiguousarray(pairs, np.int64)
-    split(_fill, len(pairs), table, pairs, kernel.values, kernel.step, _rules(functions), blocks)
+    split(_fill, len(pairs), table, pairs, kernel.parts, kernel.step, _rules(functions), blocks)
     return blocks
+
+
+@compiled
+def _sources(slot: FloatArray, weights: FloatArray, voltages: ComplexArray) -> ComplexArray:
+    """At each point the current along the slot, that across it and the charge, (n, fields, 3)."""
+    count = voltages.shape[1]
+    out = np.zeros((weights.shape[1], len(voltages), 3), np.complex128)
+    for part, scale in enumerate((slot[3], slot[4], 1.0)):
+        for n in range(count):
+            for field in range(len(voltages)):
+                voltage = voltages[field, n] * scale
+                for p in range(weights.shape[1]):
+                    out[p, field, part] += voltage * weights[part * count + n, p]
+    return out
 
 
 @compiled
@@ -106,73 +135,65 @@ def _differentiate(
     start: int, stop: int, table: FloatArray, pairs: IntArray, values: ComplexArray, step: float, rules: FloatArray,
     fields: ComplexArray, gradient: FloatArray,
 ) -> None:  # fmt: skip
-    functions = fields.shape[2]
-    here, there = np.empty((_MOST_POINTS, 8, 2)), np.empty((_MOST_POINTS, 8, 2))
-    sources = np.empty((2, _MOST_POINTS, 2, 2), np.complex128)  # slot, point, field, current or charge
+    """`fields` is (slots, 2 × faces, n): on each face the left voltages, then the right ones."""
     for pair in range(start, stop):
         one, other = table[pairs[pair, 0]], table[pairs[pair, 1]]
-        along, across = _orders(one, other, functions)
-        _place(one, rules, along, across, here)
-        _place(other, rules, along, across, there)
-        for side in range(2):
-            for p in range(along):
-                for field in range(2):
-                    current = charge = 0j
-                    for n in range(functions):
-                        current += fields[field, pairs[pair, side], n] * rules[along, p, 1 + n]
-                        charge += fields[field, pairs[pair, side], n] * rules[along, p, 1 + functions + n]
-                    sources[side, p, field, 0] = current * (table[pairs[pair, side], 3] / across)
-                    sources[side, p, field, 1] = charge * (1 / across)
+        along, across = _orders(one, other, rules.shape[3] - EXTRA)
+        here, there = _offsets(one, rules, along, across), _offsets(other, rules, along, across)
+        weights = _weights(rules, along, across)
+        first, second = _sources(one, weights, fields[pairs[pair, 0]]), _sources(other, weights, fields[pairs[pair, 1]])
         cosine, sine = np.cos(one[2] - other[2]), np.sin(one[2] - other[2])
         ux, uy, vx, vy = np.cos(one[2]), np.sin(one[2]), np.cos(other[2]), np.sin(other[2])
         out = gradient[pair]
-        reaction = 0.0
-        for p in range(along):
-            for q in range(along):
-                currents = sources[0, p, 0, 0] * sources[1, q, 1, 0] + sources[0, p, 1, 0] * sources[1, q, 0, 0]
-                charges = sources[0, p, 0, 1] * sources[1, q, 1, 1] + sources[0, p, 1, 1] * sources[1, q, 0, 1]
-                force_x = force_y = torque = other_torque = 0.0
-                for a in range(across):
-                    for b in range(across):
-                        dx = one[0] + here[p, a, 0] - other[0] - there[q, b, 0]
-                        dy = one[1] + here[p, a, 1] - other[1] - there[q, b, 1]
-                        distance = np.sqrt(dx * dx + dy * dy)
-                        index = int(distance / step)
-                        if index < len(values) - 1:
-                            share, inverse = distance / step - index, 1 / distance
-                            vector, next_vector = (
-                                (currents * values[index, 0]).real,
-                                (currents * values[index + 1, 0]).real,
-                            )
-                            low = cosine * vector - (charges * values[index, 1]).real
-                            high = cosine * next_vector - (charges * values[index + 1, 1]).real
-                            reaction += (vector + share * (next_vector - vector)) * inverse
-                            radial_force = (
-                                ((high - low) / step - (low + share * (high - low)) * inverse) * inverse * inverse
-                            )
-                            force_x += radial_force * dx
-                            force_y += radial_force * dy
-                            torque += radial_force * (here[p, a, 0] * dy - here[p, a, 1] * dx)
-                            other_torque -= radial_force * (there[q, b, 0] * dy - there[q, b, 1] * dx)
+        both_along = both_across = along_across = across_along = 0.0  # the parts of ⟨M, A M′⟩, before their angle
+        for p in range(along * across):
+            for q in range(along * across):
+                dx, dy = one[0] + here[0, p] - other[0] - there[0, q], one[1] + here[1, p] - other[1] - there[1, q]
+                distance = np.sqrt(dx * dx + dy * dy)
+                index = int(distance / step)
+                if index >= len(values) - 1:
+                    continue
+                share, inverse, force = distance / step - index, 1 / distance, 0.0
+                for face in range(values.shape[1]):
+                    a, b = 2 * face, 2 * face + 1
+                    ll = first[p, a, 0] * second[q, b, 0] + first[p, b, 0] * second[q, a, 0]
+                    ss = first[p, a, 1] * second[q, b, 1] + first[p, b, 1] * second[q, a, 1]
+                    ls = first[p, a, 0] * second[q, b, 1] + first[p, b, 0] * second[q, a, 1]
+                    sl = first[p, a, 1] * second[q, b, 0] + first[p, b, 1] * second[q, a, 0]
+                    charges = first[p, a, 2] * second[q, b, 2] + first[p, b, 2] * second[q, a, 2]
+                    rise = values[index + 1, face, 0] - values[index, face, 0]
+                    vector = (values[index, face, 0] + share * rise) * inverse
+                    force += ((cosine * (ll + ss) + sine * (ls - sl)) * (rise * (1 / step) - vector)).real
+                    rise = values[index + 1, face, 1] - values[index, face, 1]
+                    force -= (charges * (rise * (1 / step) - (values[index, face, 1] + share * rise) * inverse)).real
+                    both_along += (ll * vector).real
+                    both_across += (ss * vector).real
+                    along_across += (ls * vector).real
+                    across_along += (sl * vector).real
+                force_x, force_y = force * inverse * inverse * dx, force * inverse * inverse * dy
                 out[0, 0] += force_x
                 out[0, 1] += force_y
-                out[0, 2] += torque
-                out[1, 2] += other_torque
-                out[0, 3] += (force_x * ux + force_y * uy) * rules[along, p, 0] / 2
-                out[1, 3] -= (force_x * vx + force_y * vy) * rules[along, q, 0] / 2
+                out[0, 2] += here[0, p] * force_y - here[1, p] * force_x
+                out[1, 2] -= there[0, q] * force_y - there[1, q] * force_x
+                out[0, 3] += (force_x * ux + force_y * uy) * (here[0, p] * ux + here[1, p] * uy)
+                out[1, 3] -= (force_x * vx + force_y * vy) * (there[0, q] * vx + there[1, q] * vy)
         out[1, 0], out[1, 1] = -out[0, 0], -out[0, 1]
-        out[0, 2] -= sine * reaction
-        out[1, 2] += sine * reaction
-        out[0, 3] += cosine * reaction / one[3]
-        out[1, 3] += cosine * reaction / other[3]
+        turn = cosine * (along_across - across_along) - sine * (both_along + both_across)
+        out[0, 2] += turn
+        out[1, 2] -= turn
+        out[0, 3] = (out[0, 3] + cosine * both_along + sine * along_across) / one[3]
+        out[1, 3] = (out[1, 3] + cosine * both_along - sine * across_along) / other[3]
 
 
 def pair_gradient(kernel: Kernel, slots: Slots, pairs: IntArray, left: ComplexArray, right: ComplexArray) -> FloatArray:
-    """∂ Re(leftᵀ Z right) for each slot's x, y, angle and length, where Z holds `pairs` and their transposes."""
-    by_pair = np.zeros((len(pairs), 2, 4))
+    """∂ Re(leftᵀ Z right) for each slot's x, y, angle and length, where Z holds `pairs` and their transposes.
+
+    `left` and `right` are voltages (faces, slots, n).
+    """
+    by_pair, count = np.zeros((len(pairs), 2, 4)), left.shape[2]
     table, pairs = np.ascontiguousarray(slots.table), np.ascontiguousarray(pairs, np.int64)
-    fields = np.array([left, right], complex)
-    split(_differentiate, len(pairs), table, pairs, kernel.values, kernel.step, _rules(left.shape[1]), fields, by_pair)
+    fields = np.ascontiguousarray(np.array([left, right], complex).transpose(2, 1, 0, 3)).reshape(len(slots), -1, count)
+    split(_differentiate, len(pairs), table, pairs, kernel.values, kernel.step, _rules(count - EXTRA), fields, by_pair)
     return np.column_stack(
         [np.bincount(pairs.ravel(), part.ravel(), len(slots)) for part in by_pair.transpose(2, 0, 1)]
     )
@@ -182,12 +203,15 @@ def pair_gradient(kernel: Kernel, slots: Slots, pairs: IntArray, left: ComplexAr
 def block_product(blocks: ComplexArray, pairs: IntArray, vector: ComplexArray) -> ComplexArray:
     """The product with a symmetric matrix that is given by the blocks of `pairs` (i ≤ j)."""
     out = np.zeros_like(vector)
-    functions = vector.shape[1]
+    count = vector.shape[1]
     for pair in range(len(pairs)):
         i, j = pairs[pair, 0], pairs[pair, 1]
-        for m in range(functions):
-            for n in range(functions):
-                out[i, m] += blocks[pair, m, n] * vector[j, n]
-                if i != j:
-                    out[j, n] += blocks[pair, m, n] * vector[i, m]
+        for m in range(count):
+            total, mine = out[i, m], vector[i, m]
+            for n in range(count):
+                total += blocks[pair, m, n] * vector[j, n]
+            out[i, m] = total
+            if i != j:
+                for n in range(count):
+                    out[j, n] += blocks[pair, m, n] * mine
     return out

@@ -36,13 +36,18 @@ class ApertureKind(DiscKind):
     @model_validator(mode="after")
     def _has_limit(self) -> Self:
         if self.max_coupling is None:
-            if not (self.guide_height and self.permittivity and self.slot_width):
+            if not (self.has_guide and self.slot_width):
                 raise InputError(
                     "antenna.max_coupling is missing; give it, or guide_height, "
                     "permittivity and slot_width to compute it"
                 )
             _ = self.coupling_limit
         return self
+
+    @property
+    def model_revision(self) -> int:
+        """Only a limit that comes from the periodic cell has changed."""
+        return 2 if self.max_coupling is None else 1
 
     @cached_property
     def coupling_limit(self) -> float:
@@ -59,7 +64,7 @@ class ApertureKind(DiscKind):
         return 0.6 * self.stack.wavelength
 
     def implied_keys(self) -> set[str]:
-        usual = self.guide_height and self.pair_pitch and math.isclose(self.pair_pitch, self._usual_pitch)
+        usual = self.has_guide and self.pair_pitch and math.isclose(self.pair_pitch, self._usual_pitch)
         return super().implied_keys() | ({"pair_pitch"} if usual else set())
 
     def cautions(self, study: Study, outcome: Outcome, metrics: Mapping[str, float], at: Deviation) -> list[str]:
@@ -72,12 +77,17 @@ class ApertureKind(DiscKind):
         return APERTURE_METRICS
 
     def completed(self, study: Study) -> Study:
-        if study.tolerances and (study.tolerances.band or study.tolerances.bounds) and self.permittivity is None:
+        if (
+            study.tolerances
+            and (study.tolerances.band or study.tolerances.bounds)
+            and not (self.permittivity or self.layers)
+        ):
             raise InputError("antenna.permittivity is needed for tolerances.band and tolerances.permittivity")
         return super().completed(study)
 
     def model(self, study: Study) -> TaperModel:
-        return TaperModel(self.aperture, self.coupling_limit, self.edge(study.sidelobe_limit), self.permittivity or 1.0)
+        permittivity = self.stack.effective_permittivity if self.layers else self.permittivity or 1.0
+        return TaperModel(self.aperture, self.coupling_limit, self.edge(study.sidelobe_limit), permittivity)
 
     def deliverables(self, study: Study, outcome: Outcome, runner: Runner) -> Deliverables:
         model, level, aperture = self.model(study), study.sidelobe_limit, self.aperture

@@ -7,20 +7,28 @@ import numpy as np
 
 from slotwright.models.base import decibels
 from slotwright.models.rlsa.layouts.pairs import PairFamily
-from slotwright.models.rlsa.model import PlateModel
 from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.solver.feed_loop import Solution
-from slotwright.models.rlsa.solver.system import solve
-from slotwright.studies.report.parts import Figure, axes, curve, limit_line, second_axis
+from slotwright.studies.report.parts import Figure, Table, axes, curve, limit_line, second_axis
 from slotwright.studies.report.patterns import cut_figure, mask, uv_figure
 
 _RANGE = 7.0  # metres, as in the measurements of Takahashi, Nakagawa and Abe
+_POWER_NAMES = {
+    "radiated": "Radiated",
+    "reflected": "Reflected at the feed",
+    "rim": "Lost at the rim",
+    "surface_wave": "Carried off by the cover's surface waves",
+    "slot_walls": "Heat in the slots' walls",
+    "outer_face": "Heat in the plate's outer face",
+    "inner_face": "Heat in the plate's inner face",
+    "floor": "Heat in the floor",
+}
 _COLOURS = ["#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39", "#f2d925"]
 
 
 def _plate(solution: Solution, blocking_radius: float) -> Figure:
     slots = solution.plate.slots
-    moment = np.abs(solution.voltages[:, 0] * slots.lengths)
+    moment = np.abs(solution.faces[0][:, 0] * slots.lengths)
     shade = np.clip((decibels((moment / moment.max()) ** 2) + 16) // 2, 0, len(_COLOURS) - 1)
     lines = slots.points(np.array([-1, 1, np.nan]), np.zeros(3)) * 1e3
     traces = [
@@ -48,10 +56,23 @@ def _plate(solution: Solution, blocking_radius: float) -> Figure:
     )
 
 
-def plate_figures(model: PlateModel, blocking_radius: float, level: float | None) -> list[Figure]:
-    plate = model.plate
-    solution = solve(plate)
-    radiation = Radiation(solution, model.beam)
+def power_table(shares: Mapping[str, float], taper_efficiency: float) -> Table:
+    def words(name: str) -> str:
+        kind, _, number = name.rpartition("_")
+        return _POWER_NAMES.get(name) or f"Heat in {'cover layer' if kind == 'cover' else 'layer'} {number}"
+
+    rows = [[words(name), f"{100 * share:.2f}"] for name, share in shares.items() if abs(share) >= 5e-7]
+    caption = (
+        "Of the power offered to the feed; each share is computed by its own route. "
+        f"Efficiency is the radiated share times the taper efficiency, {taper_efficiency:.3f}."
+    )
+    return Table("Where the power goes", ["", "%"], [*rows, ["Sum", f"{100 * sum(shares.values()):.2f}"]], caption)
+
+
+def plate_figures(
+    solution: Solution, radiation: Radiation, blocking_radius: float, level: float | None
+) -> list[Figure]:
+    plate = solution.plate
     peak = radiation.lobes().peak
     angles = np.linspace(0, np.pi / 2, int(20 / radiation.lobe_width))
     envelopes = {
@@ -76,7 +97,7 @@ def plate_figures(model: PlateModel, blocking_radius: float, level: float | None
             "Pattern against its mask",
             angles,
             envelopes,
-            mask(level, model.beam.edge),
+            mask(level, radiation.beam.edge),
             level,
             "The highest level over all azimuths.",
         ),

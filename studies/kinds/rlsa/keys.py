@@ -18,12 +18,14 @@ from slotwright.models.rlsa.radiation.beam import Beam
 from slotwright.models.rlsa.slots import Slots
 from slotwright.optimize.problem import Constraint
 from slotwright.optimize.runner import Runner
-from slotwright.studies.errors import InputError
+from slotwright.studies.errors import InputError, blaming
 from slotwright.studies.kinds.disc import APERTURE_METRICS, DiscKind
+from slotwright.studies.kinds.layers import LOSS_TANGENT
 from slotwright.studies.kinds.rlsa.files import MOST_SLOTS
 from slotwright.studies.reading.schema import LENGTH, Depth, Quantity, Word
 from slotwright.studies.reading.study import Parameter, Study
 from slotwright.studies.reading.units import shown
+from slotwright.studies.tolerance import deviation_label
 
 
 def _cell_limit(layout: Layout, pitch: float) -> float | str:
@@ -35,25 +37,28 @@ def _cell_limit(layout: Layout, pitch: float) -> float | str:
 
 class RlsaKeys(DiscKind):
     polarization: Annotated[Literal["rhcp", "lhcp"], Word] = "rhcp"
-    loss_tangent: Annotated[float, Quantity("number", 0, 0.05).field] = 0.0
+    loss_tangent: Annotated[float, LOSS_TANGENT.field] = 0.0
     conductivity: Annotated[float, Quantity("conductivity", 1e5).field] | None = None
     rim_margin: Depth | None = None
 
-    revision: ClassVar[int] = 2
-    errors: ClassVar[tuple[str, ...]] = ("etch_bias", "permittivity", "length", "position")
+    revision: ClassVar[int] = 3
+    errors: ClassVar[tuple[str, ...]] = (
+        "etch_bias", "permittivity", "plate_thickness", "layer_thickness", "cover_thickness", "cover_permittivity",
+        "length", "position",
+    )  # fmt: skip
     search_keys: ClassVar[tuple[str, ...]] = ("steps", "levels")
     most_wavelengths: ClassVar[int] = 110
     default_samples: ClassVar[int] = 50
     leaves_out: ClassVar[str] = (
-        "The plate has no thickness and its plane no edge; the rim absorbs perfectly and the feed is matched. "
-        "Metal thickness detunes slots, so prove the process on a test piece first."
+        "The plate's plane has no edge; the rim absorbs perfectly and the feed is matched. Slots have square, smooth "
+        "walls and hold air. Prove the process on a test piece first."
     )
 
     @model_validator(mode="after")
-    def _has_guide(self) -> Self:
-        for name in ("guide_height", "permittivity", "slot_width"):
+    def _has_room(self) -> Self:
+        for name in ("slot_width",) if self.layers else ("guide_height", "permittivity", "slot_width"):
             if getattr(self, name) is None:
-                raise InputError(f"antenna.{name} is missing")
+                raise InputError(f"antenna.{name} is missing" + "; give it, or antenna.layers" * (name != "slot_width"))
         if self.diameter - self.blocking_diameter < 3 * self.stack.wavelength:
             raise InputError(
                 "antenna.diameter must exceed antenna.blocking_diameter by three guide wavelengths, "
@@ -63,7 +68,13 @@ class RlsaKeys(DiscKind):
 
     @property
     def stack(self) -> Stack:
-        return replace(super().stack, loss_tangent=self.loss_tangent, conductivity=self.conductivity)
+        stack = replace(super().stack, conductivity=self.conductivity)
+        return (
+            stack if self.layers else replace(stack, layers=(replace(stack.layers[0], loss_tangent=self.loss_tangent),))
+        )
+
+    def error_parts(self, name: str) -> int:
+        return len(self.cover if name.startswith("cover") else self.stack.layers)
 
     def beam(self, level: float | None) -> Beam:
         """The beam whose sidelobes are to stay under `level`, in dB."""
@@ -87,6 +98,7 @@ class RlsaKeys(DiscKind):
             "hpbw_wide_deg",
             "beam_deg",
             "material_loss",
+            "surface_wave_loss",
             "xpd_db",
             "axial_ratio_db",
             "reflection_db",
@@ -110,6 +122,9 @@ class RlsaKeys(DiscKind):
             )
         if study.tolerances and study.tolerances.bounds.get("etch_bias", 0) >= (self.slot_width or 0):
             raise InputError("tolerances.etch_bias must be smaller than antenna.slot_width")
+        for corner in study.tolerances.corners() if study.tolerances else ():
+            with blaming(f"tolerances: at {deviation_label(corner)}", ModelError):
+                self.stack.as_built(corner)
         if study.limit("min_wall_mm") not in study.constraints:
             study = replace(
                 study, constraints=[*study.constraints, Constraint("min_wall_mm", round(self.min_wall(study) * 1e3, 9))]
@@ -142,7 +157,7 @@ class RlsaKeys(DiscKind):
         if not limits:
             raise ModelError(f"variables.pair_pitch: {found[-1]}")
         taper = TaperModel(
-            self.aperture, max(limits.values()), self.edge(study.sidelobe_limit), self.stack.permittivity
+            self.aperture, max(limits.values()), self.edge(study.sidelobe_limit), self.stack.effective_permittivity
         )
         return LayoutEstimate(taper, tuple(limits), tuple(limits.values()))
 

@@ -11,14 +11,17 @@ import numpy as np
 from slotwright.models.base import Deviation, columns_of
 from slotwright.models.rlsa.aperture import taylor_amplitude
 from slotwright.models.rlsa.model import PlateModel
+from slotwright.models.rlsa.radiation.fields import Radiation
+from slotwright.models.rlsa.radiation.power import power_shares
 from slotwright.models.rlsa.slots import thinnest_wall
+from slotwright.models.rlsa.solver.system import solve
 from slotwright.optimize.robust import Tolerances, measure_at
 from slotwright.optimize.runner import Runner
 from slotwright.studies.errors import InputError
 from slotwright.studies.files.journal import DiskJournal
 from slotwright.studies.files.placement import Placement
 from slotwright.studies.kinds.base import Outcome, WarmStart, fixed_values
-from slotwright.studies.kinds.rlsa.figures import cell_figure, plate_figures, sweep_figures
+from slotwright.studies.kinds.rlsa.figures import cell_figure, plate_figures, power_table, sweep_figures
 from slotwright.studies.kinds.rlsa.files import cell_csv, read_slots, slot_files
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
 from slotwright.studies.kinds.rlsa.stages import PlateDesigner
@@ -116,7 +119,10 @@ class RlsaKind(RlsaKeys):
         sweep = deviation_rows(
             band, measure_at(runner, "frequency sweep", model, outcome.variables, band, stoppable=False)
         )
-        figures = plate_figures(model, self.blocking_diameter / 2, study.sidelobe_limit) + sweep_figures(
+        solution = solve(model.plate)
+        radiation = Radiation(solution, model.beam)
+        shares = power_shares(solution, radiation, in_parts=True)
+        figures = plate_figures(solution, radiation, self.blocking_diameter / 2, study.sidelobe_limit) + sweep_figures(
             sweep, study.sidelobe_limit
         )
         files = slot_files(model.plate.slots, self.diameter / 2)
@@ -128,6 +134,7 @@ class RlsaKind(RlsaKeys):
             files,
             figures,
             [table],
-            {"sensitivity": rows, "frequency_sweep": sweep},
+            {"sensitivity": rows, "frequency_sweep": sweep, "power": shares},
+            answers=[power_table(shares, rows[0]["metrics"]["taper_efficiency"])],
             design_caption=_STARTS * bool(outcome.trials),
         )

@@ -15,13 +15,13 @@ from slotwright.models.rlsa.radiation.beam import Beam
 from slotwright.models.rlsa.slots import Slots, thinnest_wall, walls
 from slotwright.models.rlsa.solver.cell import row_in_lattice, single_row
 
-GUIDE = Stack(12e9, 3e-3, 1.5)
+GUIDE = Stack.filled(12e9, 3e-3, 1.5)
 
 
 def test_a_row_of_slots_matches_fdtd():
     for row in rows_in(DATA / "fdtd-slot-row.csv"):
         slot = Slots(np.array([[0, 0, np.pi / 2, float(row["length_mm"]) / 1e3, 1e-3]]))
-        found = single_row(Stack(float(row["frequency_ghz"]) * 1e9, 3e-3, 1.5), slot, 12.5e-3)
+        found = single_row(Stack.filled(float(row["frequency_ghz"]) * 1e9, 3e-3, 1.5), slot, 12.5e-3)
         assert found.reflection == pytest.approx(complex(float(row["s11_re"]), float(row["s11_im"])), abs=0.012)
 
 
@@ -69,4 +69,4 @@ def test_walls_between_rectangles():
 
 def test_a_guide_with_a_second_mode_is_refused():
     with pytest.raises(ModelError, match="second mode"):
-        Stack(12e9, 10.3e-3, 1.5)
+        Stack.filled(12e9, 10.3e-3, 1.5)

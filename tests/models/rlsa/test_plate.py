@@ -18,7 +18,7 @@ from slotwright.models.rlsa.solver.dense import dense_matrix, solve_dense
 from slotwright.models.rlsa.solver.system import ConvergenceError, solve
 from slotwright.studies.kinds.rlsa.files import read_slots
 
-STACK = Stack(12e9, 3e-3, 1.5)
+STACK = Stack.filled(12e9, 3e-3, 1.5)
 SPIRAL = read_slots(DATA / "plain-spiral.csv", 0.5, {})[0]
 SMALL = Plate(STACK, 0.08, SPIRAL.select(SPIRAL.radii < 0.073))
 
@@ -37,7 +37,7 @@ def test_the_reference_spiral():
         assert found[name] == pytest.approx(value, abs=tolerance), name
 
 
-@pytest.mark.parametrize("stack", [STACK, Stack(12e9, 8e-3, 1.2), Stack(11e9, 1e-3, 2.2, 0.005, 1e7)])
+@pytest.mark.parametrize("stack", [STACK, Stack.filled(12e9, 8e-3, 1.2), Stack.filled(11e9, 1e-3, 2.2, 0.005, 1e7)])
 def test_the_fast_solve_equals_the_dense_one(stack):
     fast, dense = (method(replace(SMALL, stack=stack)) for method in (solve, solve_dense))
     assert np.linalg.norm(fast.voltages - dense.voltages) < 2e-3 * np.linalg.norm(dense.voltages)

@@ -19,7 +19,7 @@ from slotwright.studies.kinds.rlsa.files import read_slots
 
 SPIRAL = read_slots(DATA / "plain-spiral.csv", 0.5, {})[0]
 SLOTS = SPIRAL.select(SPIRAL.radii < 0.073)
-STACK = Stack(12e9, 3e-3, 1.5, 0.002)
+STACK = Stack.filled(12e9, 3e-3, 1.5, 0.002)
 MOVES = SlotMoves(SLOTS, STACK.wavelength)
 
 

@@ -1,0 +1,138 @@
+"""The heat in each layer and in the metal, from the fields that the slots and the feed drive there.
+
+The layers say what a unit current of each wavenumber leaves in each part. The guided wave's peak in that spectrum is
+taken out and integrated over the disc. The rest is split as the kernels are, and weighs the slots' currents.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from slotwright.models.base import ComplexArray, FloatArray, gauss_panels
+from slotwright.models.farfield import array_factor
+from slotwright.models.rlsa.construction.layers import Side
+from slotwright.models.rlsa.construction.plate import Plate
+from slotwright.models.rlsa.construction.stack import Stack
+from slotwright.models.rlsa.radiation.guided_heat import smoothing
+from slotwright.models.rlsa.solver.basis import point_currents
+from slotwright.models.rlsa.solver.feed_loop import FeedLoop, Solution
+from slotwright.models.rlsa.solver.kernels import COUPLED, CUT_OFF, Kernel, Split, kernels_of
+from slotwright.models.rlsa.solver.own_block import FACE_HEAT, WALL_HEAT, NearReactions, own_blocks
+from slotwright.models.rlsa.solver.reactions import pair_blocks
+
+
+def _graded_rule(side: Side, end: float, step: float) -> tuple[FloatArray, FloatArray]:
+    """Wavenumbers up to `end` and their shares of d²k/(2π)², in panels that shrink towards each peak of the heat."""
+    edges = [np.linspace(0, end, int(end / step) + 2)]
+    for peak in [wave.k for wave in side.waves] + [side.k_air + 0j] * (not side.closed):
+        steps = step / 3.0 ** np.arange(np.log(3 * step / max(-peak.imag, 1e-9 * peak.real)) / np.log(3) + 1)
+        edges.append(peak.real + np.concatenate([-steps, [0], steps]))
+    k, weights = gauss_panels(np.unique(np.clip(np.concatenate(edges), 0, end)), 5)
+    return k, k * weights / (2 * np.pi)
+
+
+class _SideHeat:
+    """What one side of the plate takes, in each of its parts or, without `in_parts`, in all together."""
+
+    def __init__(self, side: Side, near_radius: float, extent: float, in_parts: bool) -> None:
+        self.side, self.in_parts, self.extent = side, in_parts, extent
+        self.of_square = self.of_reaction = np.zeros(len(self.spectrum(np.ones(1))))
+        if side.closed:
+            self._guided = guided = side.waves[0].k
+            k = np.sqrt((guided**2).real * np.array([0.999, 1, 1.001]))
+            below, self.of_square, above = (self.spectrum(k)[:, 0] * np.abs(k**2 - guided**2) ** 2 / k**2).T
+            """The heat of the guided wave, over ∫|ψ|²."""
+            self.of_reaction = (above - below) / (0.002 * k[1] ** 2)
+            """The heat that goes with the wave's transverse fields and not with ψ, over Re ∫ψ*S."""
+        self.split = Split(self._rest, near_radius)
+        self.own = NearReactions(self.split)
+        self.rings = np.arange(0, 1.2 * CUT_OFF / near_radius, np.pi / (3 * extent))
+        k, areas = _graded_rule(side, self.rings[-1], min(2 * self.rings[1], side.k_air / 8))
+        vector, scalar = self.split.smooth_spectra(k).real.T
+        evenly = np.vstack([np.eye(len(self.rings))[:0:-1], np.eye(len(self.rings))])
+        between = make_interp_spline(np.append(-self.rings[:0:-1], self.rings), evenly, k=7)(k)
+        self._on_rings = np.array([vector, vector - k**2 * scalar]) * areas @ between
+        self._missed, self._missed_by_feed = np.zeros(len(self.rings)), 0.0  # what the smoothing takes from ∫|ψ|²
+        if side.closed:
+            missed = (1 - np.abs(smoothing(k, self._guided)) ** 2) / np.abs(k**2 - self._guided**2) ** 2
+            self._missed = missed * areas @ between
+            self._missed_by_feed = missed @ areas + 1 / (4 * np.pi * (self.rings[-1] ** 2 - (self._guided**2).real))
+
+    def spectrum(self, k: FloatArray) -> FloatArray:
+        heat = self.side.heat(k)
+        return heat if self.in_parts else heat.sum(axis=0, keepdims=True)
+
+    def _rest(self, k: ComplexArray) -> ComplexArray:
+        heat = self.spectrum(real := np.abs(k))
+        if self.side.closed:
+            heat[:, 0] -= np.outer(
+                self.of_square, np.abs(real * smoothing(real, self._guided) / (real**2 - self._guided**2)) ** 2
+            )
+        return heat.transpose(1, 0, 2) + 0j
+
+    def _smooth(self, places: FloatArray, moments: ComplexArray, source: complex) -> FloatArray:
+        size = 2 * self.rings * self.extent
+        counts = (size + 2 * size ** (1 / 3)).astype(int) + 6
+        ring = np.repeat(np.arange(len(counts)), counts)
+        phi = 2 * np.pi * np.concatenate([np.arange(count) / count for count in counts])
+        headings = np.array([np.cos(phi), np.sin(phi)])
+        x, y = array_factor(places, moments, 1.0, (headings * self.rings[ring]).T, 1e-4)
+        parts = x * headings[1] - y * headings[0], x * headings[0] + y * headings[1]  # TM and TE
+        powers = [np.bincount(ring, np.abs(part) ** 2) / counts for part in parts]
+        with_feed = 2 * self.rings * np.bincount(ring, (1j * np.conj(source) * parts[0]).real) / counts
+        missed = self._missed @ with_feed + self._missed_by_feed * abs(source) ** 2
+        return np.einsum("pcr,pr->c", self._on_rings, powers) + self.of_square * missed
+
+    def near_sources(self, plate: Plate, voltages: ComplexArray, source: complex) -> FloatArray:
+        """All but the smoothed guided wave, for the `voltages` on this side's face and the feed's line `source`."""
+        slots, near = plate.slots, self.split.near_kernel
+        own = np.einsum("sm,scmn,sn->c", voltages.conj(), self.own(slots, plate.functions), voltages, optimize=True)
+        pairs, count = slots.neighbours(COUPLED * near.reach), near.values.shape[1]
+        real = np.pad(near.values.real, ((0, 0), (0, count % 2), (0, 0)))  # two real kernels make a complex one
+        blocks = pair_blocks(Kernel(near.step, real[:, ::2] + 1j * real[:, 1::2]), slots, pairs, plate.functions)
+        products = (voltages[pairs[:, 0], :, None].conj() * voltages[pairs[:, 1], None]).real
+        mutual = np.tensordot(blocks, products, 3).view(float)[:count]
+        return own.real + 2 * mutual + self._smooth(*point_currents(slots, plate.functions, voltages), source)
+
+
+_side_heat = lru_cache(maxsize=32)(_SideHeat)
+
+
+def part_names(stack: Stack) -> tuple[list[str], list[str]]:
+    """Of the parts above the plate and of those below it, in the order of `Side.heat`."""
+    cover, layers = (
+        [f"{name}_{n + 1}" for n in range(len(part))]
+        for name, part in (("cover", stack.cover), ("layer", stack.layers))
+    )
+    return ["outer_face", *cover], ["inner_face", *layers, "floor"]
+
+
+def heat(solution: Solution, guided_square: float, surface_waves: list[float], in_parts: bool) -> dict[str, float]:
+    """The share of the offered power that each part takes; without `in_parts`, only their sum has a meaning.
+
+    `guided_square` is ∫|ψ|² within the rim, and `surface_waves` are the powers that the cover's waves bring to it.
+    """
+    plate, stack, voltages = solution.plate, solution.plate.stack, solution.voltages
+    source = stack.unit_source * solution.drive
+    found = dict.fromkeys(["slot_walls", *(name for side in part_names(stack) for name in side)], 0.0)
+    for side, names, face in zip((stack.above, stack.below), part_names(stack), solution.faces[[0, -1]], strict=True):
+        if not side.lossy:
+            continue
+        taken = _side_heat(side, kernels_of(stack).radius, plate.extent, in_parts)
+        parts = taken.near_sources(plate, face, source)
+        if side.closed:
+            standing = (stack.wave_height * FeedLoop(plate).reactions).real
+            parts += taken.of_square * guided_square
+            parts += taken.of_reaction * 2 * (np.conj(source) * (standing * voltages).sum()).real
+        else:  # the spectrum follows a surface wave to its end, far beyond the rim
+            for wave, power in zip(side.waves, surface_waves, strict=True):
+                shares = taken.spectrum(np.array([wave.k.real]))[:, wave.polarization, 0]
+                parts -= power * shares / shares.sum()
+        found |= dict(zip(names, parts.tolist(), strict=False))
+    if stack.metal:
+        for which, names in ((WALL_HEAT, ["slot_walls"]), (FACE_HEAT, ["outer_face", "inner_face"])):
+            blocks = own_blocks(stack, plate.slots, plate.functions, which)
+            for name in names:
+                found[name] += float((voltages.conj()[:, None] @ blocks @ voltages[..., None]).sum().real) / len(names)
+    return found

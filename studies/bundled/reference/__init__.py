@@ -1,0 +1,1 @@
+"""Figures from other solvers, which `slotwright validate` recomputes."""

@@ -1,0 +1,63 @@
+"""The keys of a layer of dielectric, in `layers` or `cover`."""
+
+import re
+from collections.abc import Sequence
+from difflib import get_close_matches
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from slotwright.models.rlsa.construction.layers import Layer
+from slotwright.models.rlsa.construction.materials import MATERIALS
+from slotwright.studies.reading.schema import PERMITTIVITY, Depth, Quantity, Section
+from slotwright.studies.reading.units import plain
+
+LOSS_TANGENT = Quantity("number", 0, 0.05)
+_ALSO_CALLED = {"teflon": "ptfe", "vacuum": "air", "pp": "polypropylene", "pe": "polyethylene"}
+
+
+def material_name(text: object) -> str:
+    """The built-in material that `text` names, whatever its case, its punctuation and its maker's name."""
+    word = re.sub(r"[\W_]", "", plain(str(text)))
+    word = re.sub(r"^(rogers)?(rt)?duroid", "rt", word).removeprefix("rogers")
+    names = {name.replace("-", ""): name for name in MATERIALS} | _ALSO_CALLED
+    if word not in names:
+        nearest = dict.fromkeys(names[name] for name in get_close_matches(word, names, 3, 0.4))
+        hint = f"the nearest are {', '.join(nearest)}" if nearest else f"choose from {', '.join(MATERIALS)}"
+        raise ValueError(f"no material is called {str(text)[:40]!r}; {hint}, or give permittivity and loss_tangent")
+    return names[word]
+
+
+class LayerKeys(Section):
+    thickness: Depth
+    material: Annotated[str, BeforeValidator(material_name)] | None = None
+    permittivity: Annotated[float, PERMITTIVITY.field] | None = None
+    loss_tangent: Annotated[float, LOSS_TANGENT.field] | None = None
+
+    @model_validator(mode="after")
+    def _has_permittivity(self) -> Self:
+        if self.material is None and self.permittivity is None:
+            raise ValueError("give a material or a permittivity; `slotwright materials` lists the first")
+        return self
+
+    @property
+    def layer(self) -> Layer:
+        """The user's own figures come before the material's."""
+        listed = MATERIALS[self.material or "air"]
+        loss = listed.loss_tangent if self.loss_tangent is None else self.loss_tangent
+        return Layer(self.thickness, self.permittivity or listed.permittivity, loss)
+
+
+def _listed(value: object) -> object:
+    if not isinstance(value, list | dict):
+        raise ValueError('write a list of tables, as in [{ thickness = "3 mm", material = "ptfe" }]')
+    if len(value) > 12:
+        raise ValueError(f"{len(value)} layers are over the limit of 12")
+    return [value] if isinstance(value, dict) else value
+
+
+Layers = Annotated[tuple[LayerKeys, ...], BeforeValidator(_listed)]
+
+
+def layers_of(keys: Sequence[LayerKeys]) -> tuple[Layer, ...]:
+    return tuple(entry.layer for entry in keys)
