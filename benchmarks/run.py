@@ -14,6 +14,7 @@ BENCHMARKS = {
         solvers.far_field,
         solvers.aperture,
         solvers.whole_plate,
+        solvers.built_plate,
         solvers.stubs,
         commands.tracking,
         commands.jobs,

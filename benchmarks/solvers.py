@@ -3,6 +3,7 @@
 import itertools
 import resource
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import phased_array
@@ -12,6 +13,7 @@ from timing import Ratio, require, seconds
 from slotwright.models import array_factor_grid, circular_taylor, wavenumber
 from slotwright.models.base import FloatArray, rows_of
 from slotwright.models.rlsa.aperture import Aperture, TaperModel, power_budget
+from slotwright.models.rlsa.construction.layers import Layer
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.layouts.pairs import pair_family
@@ -80,8 +82,20 @@ def aperture() -> Iterator[Ratio]:
     yield Ratio("Aperture model, 1,000 designs, beside quad", ours, theirs, 300)
 
 
-def _plate(diameter: float) -> Plate:
-    stack, disc = Stack.filled(12e9, 3e-3, 1.5), Aperture(12e9, diameter / 2, 0.025)
+_THIN = Stack.filled(12e9, 3e-3, 1.5)
+_BUILT = Stack(12e9, (Layer(1.575e-3, 2.2, 0.0009), Layer(2e-3, 1.07, 0.0005)), (), 0.5e-3, 3.5e7)
+
+
+def _with_gradient(plate: Plate) -> FloatArray:
+    system = System(plate)
+    solution = system.solve()
+    fields = np.zeros((len(solution.faces), 2, *system.footprints.mesh.shape), np.complex64)
+    fields[0] = system.footprints.spread(solution.faces[0]).conj()
+    return system.gradient(solution, fields)
+
+
+def _plate(diameter: float, stack: Stack = _THIN) -> Plate:
+    disc = Aperture(12e9, diameter / 2, 0.025)
     family = pair_family(stack, 12e-3, 1e-3, 0.4e-3)
     coupling = power_budget(disc, circular_taylor(disc.radii / disc.radius, -28.0, 5), family.max_coupling)[0]
     return Plate(stack, disc.radius, spiral(family, disc.radii, coupling, 0.4e-3))
@@ -90,15 +104,9 @@ def _plate(diameter: float) -> Plate:
 def whole_plate() -> Iterator[Ratio]:
     """Every solve builds its own matrix and preconditioner; only the guide's tables are kept from before."""
     small, large = _plate(0.5), _plate(1.6)
-
-    def with_gradient() -> FloatArray:
-        system = System(small)
-        solution = system.solve()
-        return system.gradient(solution, system.footprints.spread(solution.voltages).conj())
-
     with one_blas_thread():
         both, one, ten = (
-            seconds(with_gradient, 4),
+            seconds(lambda: _with_gradient(small), 4),
             seconds(lambda: System(small).solve(), 4),
             seconds(lambda: System(large).solve(), 2),
         )
@@ -117,6 +125,22 @@ def whole_plate() -> Iterator[Ratio]:
         False,
         f"Peak memory {gigabytes:.2f} GB.",
     )
+
+
+def built_plate() -> Iterator[Ratio]:
+    """A 0.5 mm sheet on two lossy layers."""
+    thin, small, large = _plate(0.5), _plate(0.5, _BUILT), _plate(1.6, _BUILT)
+    with one_blas_thread():
+        plain, thick, ten = (
+            seconds(partial(_with_gradient, plate), n) for plate, n in ((thin, 4), (small, 4), (large, 2))
+        )
+    gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    require(gigabytes < 4, f"the large plate took {gigabytes:.1f} GB")
+    yield Ratio(
+        f"Solve and gradient, {len(small.slots):,} slots, thick on two layers beside thin", thick, plain, 2.5, False
+    )
+    name = f"The same for {len(large.slots):,} thick slots, beside {len(small.slots):,}"
+    yield Ratio(name, ten, thick, 20, False, f"Peak memory {gigabytes:.2f} GB.")
 
 
 def stubs() -> Iterator[Ratio]:

@@ -21,7 +21,7 @@ def draw(layout: Path) -> None:
     solution = solve(Plate(Stack.filled(12e9, 3e-3, 1.5), 0.25, slots))
     figure, (plate, pattern) = plt.subplots(1, 2, figsize=(11, 4.6), layout="constrained", width_ratios=[1, 1.15])
 
-    power = np.abs(solution.voltages[:, 0] * slots.lengths) ** 2
+    power = np.abs(solution.faces[0][:, 0] * slots.lengths) ** 2
     shapes = PolyCollection(slots.corners() * 1e3, array=decibels(power / power.max()), clim=(-16, 0), ec="face")
     plate.add_collection(shapes)
     plate.add_patch(plt.Circle((0, 0), 250, fill=False, color="grey"))

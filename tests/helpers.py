@@ -11,6 +11,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests/data"
+REFERENCE = ROOT / "studies/bundled/reference"
 COMMAND = [sys.executable, "-c", "from slotwright.studies.cli import main; main()"]
 QUICK = {"search.engine": "pymoo", "search.trials": 150}
 SMALL_PLATE = {

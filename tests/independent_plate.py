@@ -1,7 +1,9 @@
 """A second whole-plate solver, which shares no code with Slotwright and reads only slots.csv.
 
 It is dense and lossless. The kernels' 1/R pole is integrated over each slot in the spectral domain, and the rest by
-plain product rules. Lengths are in millimetres.
+plain product rules. Across its width a slot is one magnetic and one electric dipole, with the polarisabilities of
+McDonald, *Polynomial approximations for the electric polarizabilities of some small apertures*, and of its sequel on
+the magnetic ones. Lengths are in millimetres.
 """
 
 import numpy as np
@@ -50,52 +52,58 @@ def _pole_terms(slots, functions):
 
 
 def _points(slots, functions, along, across):
+    """Places as complex numbers; at each, every function's current, also as a complex number, and its charge."""
     theta, phi = (np.arange(along) + 0.5) * np.pi / along, (np.arange(across) + 0.5) * np.pi / across
-    local = slots[:, 3, None, None] / 2 * np.cos(theta)[:, None] + 0.5j * slots[:, 4, None, None] * np.cos(phi)
-    places = (slots[:, 0] + 1j * slots[:, 1])[:, None] + local.reshape(len(slots), -1) * np.exp(1j * slots[:, 2, None])
-    order, theta = np.arange(functions)[:, None], np.repeat(theta, across)
-    current = special.eval_chebyu(order, np.cos(theta)) * np.sin(theta) ** 2 * np.pi / (2 * along * across)
-    return places, current, -(order + 1) * special.eval_chebyt(order + 1, np.cos(theta)) * np.pi / (along * across)
+    theta, s, share = np.repeat(theta, across), np.tile(np.cos(phi), along), 1 / (along * across)
+    length, width, turn = slots[:, 3, None], slots[:, 4, None], np.exp(1j * slots[:, 2, None])
+    places = (slots[:, 0] + 1j * slots[:, 1])[:, None] + (length * np.cos(theta) + 1j * width * s) / 2 * turn
+    order, round_ = np.arange(functions)[:, None], 2 * np.sin(theta) ** 2 * share
+    current, charge = np.zeros((2, len(slots), functions + 2, len(theta)), complex)
+    current[:, :-2] = length[:, None] * special.eval_chebyu(order, np.cos(theta)) * round_ * np.pi / 4
+    charge[:, :-2] = -(order + 1) * special.eval_chebyt(order + 1, np.cos(theta)) * np.pi * share
+    current[:, -2], charge[:, -2] = 1j * round_, -4 * s / width * round_
+    current[:, -1] = 4 * s / width * round_ - 4j * np.cos(theta) / length * share
+    return places, current * turn[:, None], charge.real
 
 
-def analyse(path, frequency_ghz, diameter, height, permittivity, hand=1, functions=4):
-    """Efficiency and peak sidelobe in dB."""
+def solved(path, frequency_ghz, diameter, height, permittivity, functions=4):
+    """The places of point currents, as complex numbers, and their x and y moments."""
     slots = np.loadtxt(path, delimiter=",", skiprows=1) * [1, 1, np.pi / 180, 1, 1]
     k0 = 2 * np.pi * frequency_ghz / 299.792458
-    k, count = k0 * np.sqrt(permittivity), len(slots)
+    k, count, size = k0 * np.sqrt(permittivity), len(slots), functions + 2
     r, vector, scalar = _bounded_kernels(k0, k, height, 1.1 * diameter)
     coarse, fine = _points(slots, functions, functions + 2, 2), _points(slots, functions, 24, 4)
-    matrix = np.zeros((count, functions, count, functions), complex)
+    matrix = np.zeros((count, size, count, size), complex)
     centres = slots[:, 0] + 1j * slots[:, 1]
     for i, (pole_current, pole_charge) in enumerate(_pole_terms(slots, functions)):
         close = np.abs(centres[: i + 1] - centres[i]) < 1.4 * slots[:, 3].max()
         for others, (places, current, charge) in ((np.flatnonzero(close), fine), (np.flatnonzero(~close), coarse)):
             distance = np.abs(places[i][:, None] - places[others][:, None])
             pole = (others != i)[:, None, None] / (2 * np.pi * np.maximum(distance, 1e-9))
-            parallel = slots[i, 3] * slots[others, 3] * np.cos(slots[i, 2] - slots[others, 2])
-            blocks = parallel[:, None, None] * (
-                current @ (np.interp(distance, r, vector) + (k0**2 + k**2) * pole) @ current.T
-            )
-            blocks -= charge @ (np.interp(distance, r, scalar) + 2 * pole) @ charge.T
+            kernel, theirs = np.interp(distance, r, vector) + (k0**2 + k**2) * pole, current[others].transpose(0, 2, 1)
+            blocks = current[i].real @ kernel @ theirs.real + current[i].imag @ kernel @ theirs.imag
+            blocks -= charge[i] @ (np.interp(distance, r, scalar) + 2 * pole) @ charge[others].transpose(0, 2, 1)
             matrix[i, :, others, :], matrix[others, :, i, :] = blocks, blocks.transpose(0, 2, 1)
-        matrix[i, :, i, :] += (k0**2 + k**2) * pole_current - 2 * pole_charge
+        matrix[i, :-2, i, :-2] += (k0**2 + k**2) * pole_current - 2 * pole_charge
+        narrow, slit = slots[i, 4] / slots[i, 3], np.pi / 16 * slots[i, 3] * slots[i, 4] ** 2
+        matrix[i, -2, i, -2] -= 1 / (slit * (1 + 0.3221 * narrow))
+        matrix[i, -1, i, -1] += (k0**2 + k**2) / 2 / (slit * (1 - 0.5663 * narrow + 0.1398 * narrow**2))
     places, current, _ = coarse
-    sideways = (places * np.exp(-1j * slots[:, 2, None])).imag / np.abs(places)
-    feed = (
-        ((special.hankel2(1, k * np.abs(places)) * sideways) @ current.T * slots[:, 3, None]).ravel()
-        * k
-        / (4j * height)
-    )
-    matrix = matrix.reshape(count * functions, -1) - 2j * height * np.outer(feed, feed)  # the feed absorbs what returns
-    voltages = linalg.solve(matrix, 2 * np.sqrt(height) * feed, overwrite_a=True, assume_a="gen").reshape(
-        count, functions
-    )
+    sideways = (places[:, None] * current.conj()).imag / np.abs(places)[:, None]
+    feed = (special.hankel2(1, k * np.abs(places))[:, None] * sideways).sum(axis=2).ravel() * k / (4j * height)
+    response = linalg.solve(matrix.reshape(count * size, -1).T, feed, overwrite_a=True, assume_a="gen")
+    voltages = 2 * np.sqrt(height) * response / (1 - 2j * height * feed @ response)  # the feed absorbs what returns
+    voltages = voltages.reshape(count, size, 1)
+    return places.ravel(), [(voltages * part).sum(axis=1).ravel() for part in (current.real, current.imag)]
 
-    sources, places = (voltages @ current * slots[:, 3, None]).ravel(), places.ravel()
-    turn = np.repeat(slots[:, 2], current.shape[1])
+
+def analyse(path, frequency_ghz, diameter, height, permittivity, hand=1, functions=4):
+    """Efficiency and peak sidelobe in dB."""
+    places, moments = solved(path, frequency_ghz, diameter, height, permittivity, functions)
+    k0 = 2 * np.pi * frequency_ghz / 299.792458
     axis = np.linspace(-1, 1, 2 * int(2.5 * k0 * diameter) + 1)
     ex, ey = (np.exp(1j * k0 * np.outer(axis, part)) for part in (places.real, places.imag))
-    mx, my = ((ex * sources * wave(turn)) @ ey.T for wave in (np.cos, np.sin))
+    mx, my = ((ex * moment) @ ey.T for moment in moments)
     u, v = np.meshgrid(axis, axis, indexing="ij")
     phi, cosine = np.arctan2(v, u), np.sqrt(np.maximum(1 - u**2 - v**2, 0))
     e_theta, e_phi = mx * np.sin(phi) - my * np.cos(phi), cosine * (mx * np.cos(phi) + my * np.sin(phi))

@@ -57,6 +57,7 @@ class Radiation:
 
     def field(self, directions: FloatArray, cross: bool = False) -> ComplexArray:
         """The co- or cross-polar field in directions (..., 2), scaled so that its square is realised gain."""
+        directions = directions[..., :2]
         if directions.size < 16:
             spectra = array_factor(self.places, self.moments, self.k, directions)
         else:

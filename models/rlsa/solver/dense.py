@@ -19,7 +19,7 @@ def dense_matrix(plate: Plate) -> ComplexArray:
     matrix = np.empty((count, own.shape[1], count, own.shape[1]), complex)
     matrix[range(count), :, range(count), :] = own
     for pairs in np.array_split(np.column_stack(np.triu_indices(count, 1)), count // 50 + 1):
-        blocks = in_parts(pair_blocks(kernel, plate.slots, pairs, plate.functions))
+        blocks = in_parts(pair_blocks(kernel, plate.slots, pairs, plate.functions, spare=1))
         matrix[pairs[:, 0], :, pairs[:, 1], :] = blocks
         matrix[pairs[:, 1], :, pairs[:, 0], :] = blocks.transpose(0, 2, 1)
     return matrix.reshape(count * own.shape[1], -1)

@@ -30,6 +30,7 @@ class Mesh:
         self.cell = np.pi * kernels_of(stack).radius / CUT_OFF / oversampling
         half = int(np.ceil(radius / self.cell)) + _WIDTH // 2 + 1
         self.size = 2 * half + 1
+        self.shape = self.size, self.size
         self.coordinates = self.cell * np.arange(-half, half + 1)
         self.period = fft.next_fast_len(2 * self.size + 8, real=True)
 

@@ -72,13 +72,14 @@ def _weights(rules: FloatArray, along: int, across: int) -> FloatArray:
 @compiled
 def _fill(
     start: int, stop: int, table: FloatArray, pairs: IntArray, values: FloatArray, step: float, rules: FloatArray,
-    blocks: ComplexArray,
+    spare: int, blocks: ComplexArray,
 ) -> None:  # fmt: skip
     """`values` is (samples, 2, parts): A and Φ, each as the real and imaginary part of every channel."""
     count, parts = rules.shape[3], values.shape[2]
     for pair in range(start, stop):
         one, other = table[pairs[pair, 0]], table[pairs[pair, 1]]
         along, across = _orders(one, other, count - EXTRA)
+        across += spare
         here, there, size = _offsets(one, rules, along, across), _offsets(other, rules, along, across), along * across
         kernels = np.zeros((2, size, parts, size))
         for p in range(size):
@@ -108,11 +109,14 @@ def _fill(
                     blocks[part // 2, pair, m, n] += (value - scalar[row, n]) * (1j if part % 2 else 1)
 
 
-def pair_blocks(kernel: Kernel, slots: Slots, pairs: IntArray, functions: int) -> ComplexArray:
-    """The reactions (channels, pairs, n, n) of the functions of each pair's first slot with those of its second."""
+def pair_blocks(kernel: Kernel, slots: Slots, pairs: IntArray, functions: int, spare: int = 0) -> ComplexArray:
+    """The reactions (channels, pairs, n, n) of the functions of each pair's first slot with those of its second.
+
+    Each slot gets `spare` more points across its width than it needs for three digits.
+    """
     blocks = np.zeros((kernel.values.shape[1], len(pairs), functions + EXTRA, functions + EXTRA), complex)
     table, pairs = np.ascontiguousarray(slots.table), np.ascontiguousarray(pairs, np.int64)
-    split(_fill, len(pairs), table, pairs, kernel.parts, kernel.step, _rules(functions), blocks)
+    split(_fill, len(pairs), table, pairs, kernel.parts, kernel.step, _rules(functions), spare, blocks)
     return blocks
 
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import DATA, rows_in
@@ -6,6 +8,7 @@ from hypothesis import strategies as st
 
 from slotwright.models.base import ModelError, rows_of
 from slotwright.models.rlsa.aperture import Aperture, power_budget
+from slotwright.models.rlsa.construction.layers import Layer
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.layouts.pairs import pair_family, pair_slots, resonant_length
@@ -25,8 +28,11 @@ def test_a_row_of_slots_matches_fdtd():
         assert found.reflection == pytest.approx(complex(float(row["s11_re"]), float(row["s11_im"])), abs=0.012)
 
 
-def test_resonance_is_where_fdtd_couples_most():
-    assert 10.8e-3 < resonant_length(GUIDE, 12.5e-3, 1e-3) < 11.6e-3
+@pytest.mark.parametrize("stack", [GUIDE, replace(GUIDE, plate_thickness=3e-3), replace(GUIDE, cover=(Layer(1.6e-3, 4.4),))])
+def test_resonance_is_where_a_row_first_couples_most(stack):
+    lengths = resonant_length(stack, 12.5e-3, 1e-3) * np.array([0.5, 0.7, 0.85, 0.96, 1, 1.04])
+    rows = [single_row(stack, Slots(np.array([[0, 0, np.pi / 4, length, 1e-3]])), 12.5e-3) for length in lengths]
+    assert list(np.sign(np.diff([abs(row.reflection) for row in rows]))) == [1, 1, 1, 1, -1]
 
 
 @given(st.floats(5e-3, 10.5e-3), st.floats(4.5e-3, 6e-3), st.floats(16e-3, 22e-3))

@@ -7,13 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from slotwright.models.base import Deviation, ModelError, rows_of
+from slotwright.models.rlsa.construction.layers import Layer
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.model import PlateModel, plate_metrics
 from slotwright.models.rlsa.radiation.beam import Beam
 from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.slots import Slots
-from slotwright.models.rlsa.solver import preconditioner, system
+from slotwright.models.rlsa.solver import own_block, preconditioner, system
 from slotwright.models.rlsa.solver.dense import dense_matrix, solve_dense
 from slotwright.models.rlsa.solver.system import ConvergenceError, solve
 from slotwright.studies.kinds.rlsa.files import read_slots
@@ -23,8 +24,14 @@ SPIRAL = read_slots(DATA / "plain-spiral.csv", 0.5, {})[0]
 SMALL = Plate(STACK, 0.08, SPIRAL.select(SPIRAL.radii < 0.073))
 
 
-def test_the_reference_spiral():
-    found = rows_of(PlateModel(Plate(STACK, 0.25, SPIRAL)).evaluate({}))[0]
+def test_the_reference_spiral(monkeypatch):
+    """Its figures are for three currents along each slot, so all other terms are held at zero."""
+    whole, (shared, within) = system.own_blocks, own_block._bases(3)
+    monkeypatch.setattr(own_block, "_bases", lambda functions: (shared, within[:, :0]))
+    monkeypatch.setattr(own_block, "_own_series", own_block._own_series.__wrapped__)
+    monkeypatch.setattr(system, "own_blocks", lambda *given: whole(*given) + np.diag([0] * 3 + [1e8] * 4))
+    monkeypatch.setattr(preconditioner, "own_blocks", system.own_blocks)
+    found = rows_of(PlateModel(Plate(STACK, 0.25, SPIRAL, 3)).evaluate({}))[0]
     for name, value, tolerance in (
         ("efficiency", 0.592, 0.01),
         ("peak_sll_db", -15.9, 0.1),
@@ -37,7 +44,15 @@ def test_the_reference_spiral():
         assert found[name] == pytest.approx(value, abs=tolerance), name
 
 
-@pytest.mark.parametrize("stack", [STACK, Stack.filled(12e9, 8e-3, 1.2), Stack.filled(11e9, 1e-3, 2.2, 0.005, 1e7)])
+@pytest.mark.parametrize(
+    "stack",
+    [
+        STACK,
+        Stack.filled(12e9, 8e-3, 1.2),
+        Stack(11e9, (Layer(1e-3, 2.2, 0.005),), conductivity=1e7),
+        Stack(12e9, (Layer(1e-3, 3.0), Layer(2e-3, 1.0)), (Layer(0.5e-3, 3.0, 0.01),), 1e-3),
+    ],
+)
 def test_the_fast_solve_equals_the_dense_one(stack):
     fast, dense = (method(replace(SMALL, stack=stack)) for method in (solve, solve_dense))
     assert np.linalg.norm(fast.voltages - dense.voltages) < 2e-3 * np.linalg.norm(dense.voltages)
@@ -73,18 +88,18 @@ def test_power_balances_on_random_plates(seed):
     assert plate_metrics(solve(Plate(STACK, 0.08, Slots(table))), Beam())["power_balance"] == pytest.approx(1, abs=1e-3)
 
 
-@pytest.mark.parametrize("loss", [{"loss_tangent": 0.005}, {"conductivity": 3.5e7}])
+@pytest.mark.parametrize("loss", [{"layers": (Layer(3e-3, 1.5, 0.005),)}, {"conductivity": 3.5e7}])
 def test_loss_is_counted_by_its_own_route(loss):
     lossy, lossless = (
         plate_metrics(solve(replace(SMALL, stack=stack)), Beam()) for stack in (replace(STACK, **loss), STACK)
     )
-    assert lossy["power_balance"] == pytest.approx(1, abs=0.002)
+    assert lossy["power_balance"] == pytest.approx(1, abs=3e-4)
     assert lossy["material_loss"] > 0.003
     assert lossy["efficiency"] < lossless["efficiency"]
 
 
 def test_a_nearly_bare_guide_attenuates_as_the_textbook_says():
-    plate = Plate(replace(STACK, loss_tangent=0.002), 0.2, Slots(np.array([[0.05, 0, 1, 2e-3, 0.5e-3]])))
+    plate = Plate(Stack.filled(12e9, 3e-3, 1.5, 0.002), 0.2, Slots(np.array([[0.05, 0, 1, 2e-3, 0.5e-3]])))
     assert plate_metrics(solve(plate), Beam())["termination_loss"] == pytest.approx(
         np.exp(-STACK.k.real * 0.002 * 0.2), abs=1e-3
     )

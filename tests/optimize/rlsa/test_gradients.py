@@ -5,6 +5,7 @@ import pytest
 from helpers import DATA
 
 from slotwright.models.rlsa.construction.feed import Feed, FeedScattering
+from slotwright.models.rlsa.construction.layers import Layer
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.model import plate_metrics
@@ -20,6 +21,7 @@ from slotwright.studies.kinds.rlsa.files import read_slots
 SPIRAL = read_slots(DATA / "plain-spiral.csv", 0.5, {})[0]
 SLOTS = SPIRAL.select(SPIRAL.radii < 0.073)
 STACK = Stack.filled(12e9, 3e-3, 1.5, 0.002)
+BUILT = Stack(12e9, (Layer(1e-3, 2.2, 0.002), Layer(2e-3, 1.3)), (Layer(0.3e-3, 3.0, 0.01),), 0.5e-3, 3e7)
 MOVES = SlotMoves(SLOTS, STACK.wavelength)
 
 
@@ -41,7 +43,8 @@ def assert_gradient(function, size):
     for kind in np.eye(4):  # outward, sideways, tilt, length
         step = size * (np.random.default_rng(0).normal(size=(MOVES.size // 4, 4)) * kind).ravel()
         difference = (function(Slots(MOVES.apply(step)))[0] - function(Slots(MOVES.apply(-step)))[0]) / 2
-        assert gradient @ step == pytest.approx(difference, rel=0.02)
+        typical = np.linalg.norm(gradient * step)  # along one random step, the terms can all but cancel
+        assert gradient @ step == pytest.approx(difference, abs=0.005 * typical)
 
 
 @pytest.mark.parametrize(
@@ -54,10 +57,10 @@ def assert_gradient(function, size):
         {"termination_loss": 0.1},
     ],
 )
-@pytest.mark.parametrize("feed", [Feed(), Mismatched()])
-def test_adjoint_gradients_equal_differences(limits, feed):
-    plate, beam = Plate(STACK, 0.08, SLOTS, feed=feed), Beam(1, 0.25, 0.05) if "half_power" in limits else Beam()
-    merit = PatternMerit(mesh_for(STACK, plate.extent), plate, beam, Goal(**limits))
+@pytest.mark.parametrize(("stack", "feed"), [(STACK, Feed()), (BUILT, Mismatched())])
+def test_adjoint_gradients_equal_differences(limits, stack, feed):
+    plate, beam = Plate(stack, 0.08, SLOTS, feed=feed), Beam(1, 0.25, 0.05) if "half_power" in limits else Beam()
+    merit = PatternMerit(mesh_for(stack, plate.extent), plate, beam, Goal(**limits))
 
     def function(slots):
         score = merit(System(replace(plate, slots=slots), tolerance=2e-6), np.zeros(1), 1.0, 1.0)
