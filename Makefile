@@ -7,7 +7,7 @@ OLDEST := build/oldest
 .PHONY: run test test-slow test-oldest lint bench
 
 run: $(READY)
-	$(BIN)/slotwright run rlsa-12ghz
+	$(BIN)/slotwright run rlsa-sheet
 
 test: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2

@@ -89,7 +89,7 @@ _BUILT = Stack(12e9, (Layer(1.575e-3, 2.2, 0.0009), Layer(2e-3, 1.07, 0.0005)), 
 def _with_gradient(plate: Plate) -> FloatArray:
     system = System(plate)
     solution = system.solve()
-    fields = np.zeros((len(solution.faces), 2, *system.footprints.mesh.shape), np.complex64)
+    fields = np.zeros((len(solution.faces), 2, *system.mesh.shape), np.complex64)
     fields[0] = system.footprints.spread(solution.faces[0]).conj()
     return system.gradient(solution, fields)
 

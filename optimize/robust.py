@@ -13,7 +13,16 @@ from slotwright.models.base import Columns, Deviation, FloatArray
 from slotwright.optimize.problem import Constraint, Model, Objective
 from slotwright.optimize.runner import Runner, digest, measure
 
-_BETTER_HIGH = ("efficiency", "gain_dbi", "directivity_dbi", "margin_db", "xpd_db", "min_wall_mm", "margin_mm")
+_BETTER_HIGH = (
+    "efficiency",
+    "gain_dbi",
+    "directivity_dbi",
+    "margin_db",
+    "xpd_db",
+    "min_wall_mm",
+    "margin_mm",
+    "to_back_db",
+)
 _BEST_AS_DESIGNED = ("beam_deg", "power_balance")
 
 

@@ -69,6 +69,11 @@ def measure(model: Model, designs: Sequence[Mapping[str, float]]) -> list[dict[s
     ]
 
 
+def _label(model: Model | None) -> str:
+    """Searches of different models that share a journal keep their trials apart by a `label`."""
+    return getattr(model, "label", "trial")
+
+
 def _quiet(stage: str, done: int, total: int, figures: Mapping[str, float]) -> None:
     """Report nothing."""
 
@@ -99,7 +104,7 @@ class Runner:
         self, model: Model, designs: Sequence[Mapping[str, float]], stage: str, stoppable: bool = True
     ) -> list[Trial]:
         """Evaluate a batch. How it is cut into tasks depends on the model alone, never on the workers."""
-        keys = ["trial " + json.dumps(list(design.values())) for design in designs]
+        keys = [f"{_label(model)} " + json.dumps(list(design.values())) for design in designs]
         new = {key: design for key, design in zip(keys, designs, strict=True) if key not in self.journal.records}
         if new:
             if stoppable:
@@ -112,13 +117,14 @@ class Runner:
             self.journal.add({key: [stage, outcome] for key, outcome in zip(new, outcomes, strict=True)})
         return [_trial(design, stage, self.journal.records[key][1]) for key, design in zip(keys, designs, strict=True)]
 
-    def other_trials(self, names: Sequence[str], known: Sequence[Trial]) -> list[Trial]:
+    def other_trials(self, names: Sequence[str], known: Sequence[Trial], model: Model | None = None) -> list[Trial]:
         """Trials in the journal that are not among `known`: those of a run with another budget."""
-        seen = {"trial " + json.dumps(list(trial.variables.values())) for trial in known}
+        label = f"{_label(model)} "
+        seen = {label + json.dumps(list(trial.variables.values())) for trial in known}
         return [
-            _trial(dict(zip(names, json.loads(key[6:]), strict=True)), *record)
+            _trial(dict(zip(names, json.loads(key[len(label) :]), strict=True)), *record)
             for key, record in self.journal.records.items()
-            if key.startswith("trial ") and key not in seen
+            if key.startswith(label) and key not in seen
         ]
 
     def each(

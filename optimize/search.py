@@ -132,7 +132,7 @@ def search(
         else:
             evaluate([problem.design({})], "search")
     trials += inherited
-    trials += runner.other_trials([variable.name for variable in problem.variables], trials)
+    trials += runner.other_trials([variable.name for variable in problem.variables], trials, problem.model)
     best = min(trials, key=problem.rank)
     if best.error:
         raise SearchError(f"none of the {len(trials)} designs could be evaluated: {best.error}")

@@ -11,13 +11,15 @@ if TYPE_CHECKING:
     from slotwright.studies.reading.documents import examples
     from slotwright.studies.running.commands import evaluate, run
     from slotwright.studies.running.nights import nightly
+    from slotwright.studies.running.stored import export
     from slotwright.studies.tracking.viewer import ui
     from slotwright.studies.validation import validate
 
-__all__ = ["InputError", "RunError", "evaluate", "examples", "nightly", "run", "slot_row", "ui", "validate"]
+__all__ = ["InputError", "RunError", "evaluate", "examples", "export", "nightly", "run", "slot_row", "ui", "validate"]
 _HOMES = {
     "evaluate": "running.commands",
     "examples": "reading.documents",
+    "export": "running.stored",
     "nightly": "running.nights",
     "run": "running.commands",
     "slot_row": "kinds.rlsa.rows",

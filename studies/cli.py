@@ -26,6 +26,7 @@ StudyArgument = Annotated[str, typer.Argument(metavar="STUDY", help="A study fil
 Overrides = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in search.trials=50.")
 ]
+FolderArgument = Annotated[Path, typer.Argument(metavar="FOLDER", help="Of a run, or of evaluate --out.")]
 Jobs = Annotated[int, typer.Option(metavar="N", help="Worker processes on this machine.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Send the work to this Dask scheduler.")]
 TrackingUri = Annotated[
@@ -93,6 +94,16 @@ def evaluate(
         from slotwright.studies import console
 
         console.show_result(result | {"folder": out})
+
+
+@app.command()
+def export(
+    folder: FolderArgument,
+    form: Annotated[str, typer.Argument(metavar="FORMAT", help="pattern-csv")],
+    out: Annotated[Path | None, typer.Option(metavar="PATH", help="The file to write [default: in FOLDER].")] = None,
+) -> None:
+    """Write a finished design in another format."""
+    print(f"Wrote {studies.export(folder, form, out)}")
 
 
 @app.command()

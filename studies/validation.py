@@ -15,9 +15,10 @@ from slotwright.models.arrays import dipoles, geometry, tapers
 from slotwright.models.base import LIGHT_SPEED, decibels, gauss_panels, wavenumber
 from slotwright.models.rlsa.aperture import Aperture, TaperModel, six_step_baseline
 from slotwright.models.rlsa.construction.layers import Layer
+from slotwright.models.rlsa.construction.probe import VARIABLES, Coax, Probe
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.model import PlateModel
-from slotwright.models.rlsa.radiation.fields import Radiation
+from slotwright.models.rlsa.radiation.fields import Radiation, unit_vectors
 from slotwright.models.rlsa.slots import Slots
 from slotwright.models.rlsa.solver.cell import single_row
 from slotwright.models.rlsa.solver.system import solve as solve_plate
@@ -130,19 +131,32 @@ def slot_rows() -> Iterator[Row]:
             )
 
 
+def probes() -> Iterator[Row]:
+    """Finite elements, a probe on an SMA's line in a guide with no slots: distance in the complex plane"""
+    for row in _reference("fem-feeds.csv"):
+        probe = Probe.of(Coax(), {name: float(row[f"{name}_mm"] or 0) / 1e3 for name in VARIABLES})
+        ours = probe.scattering(Stack(float(row["frequency_ghz"]) * 1e9, _layers(row["layers"]))).reflection
+        name = "{probe_height_mm} mm in {layers} at {frequency_ghz} GHz: S11".format(**row)
+        yield name, 0, abs(ours - complex(float(row["s11_re"]), float(row["s11_im"]))), 0.02
+
+
 def small_antennas() -> Iterator[Row]:
     """Finite elements, a whole antenna of 51 slots in a 0.5 mm sheet"""
-    for build, gain, gain_tolerance, radiated in (("endless", 19.02, 0.2, 0.876),):
+    for build, gain, gain_tolerance, reflection, radiated in (
+        ("endless", 19.02, 0.2, 0.079, 0.876),
+        ("shorted", 18.94, 0.25, 0.121, 0.983),
+        ("open", 18.78, 0.25, 0.193, 0.959),
+    ):
         study = load_study(_REFERENCES / f"small-{build}.toml")
         outcome = kind_of(study).fixed(study, _REFERENCES / "small-plate.csv", Placement())
         assert isinstance(outcome.model, PlateModel)
         radiation = Radiation(solve_plate(outcome.model.plate), outcome.model.beam)
         yield f"{build}: peak gain, dBi", gain, float(decibels(radiation.lobes().peak)), gain_tolerance
+        yield f"{build}: |S11|", reflection, abs(radiation.solution.reflection), 0.03
         yield f"{build}: radiated share", radiated, radiation.radiated_power(), 0.025
         table = np.loadtxt(_REFERENCES / f"small-{build}-pattern.csv", delimiter=",", skiprows=1)
         theta, phi, theirs = *np.radians(table[:, :2].T), 10 ** (table[:, 2:].T / 20)
-        directions = np.column_stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])
-        ours = np.abs([radiation.field(directions, cross) for cross in (False, True)])
+        ours = np.abs([radiation.field(unit_vectors(theta, phi), cross) for cross in (False, True)])
         yield (
             f"{build}: greatest difference in the field, over its peak",
             0,
@@ -251,6 +265,7 @@ def validate() -> list[Comparison]:
                 rlsa_table,
                 fdtd,
                 slot_rows,
+                probes,
                 small_antennas,
                 thesis_decay,
                 thesis_patterns,

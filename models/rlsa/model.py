@@ -14,9 +14,12 @@ from slotwright.models.base import (
     ModelError,
     columns_of,
     decibels,
+    rows_of,
 )
 from slotwright.models.rlsa.aperture import Aperture, TaperModel, own_level, taylor_amplitude
 from slotwright.models.rlsa.construction.plate import Plate
+from slotwright.models.rlsa.construction.probe import Coax, Probe
+from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.radiation.beam import Beam
 from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.radiation.power import power_shares
@@ -48,6 +51,21 @@ class LayoutEstimate:
         )
 
 
+@dataclass(frozen=True)
+class ProbeMatch:
+    """A probe in the endless guide, with no slots; `reflection_db` is the worst over `stacks`."""
+
+    coax: Coax
+    stacks: tuple[Stack, ...]
+    failures = DESIGN_FAILURES
+    label = "probe"
+
+    def evaluate(self, designs: Columns) -> dict[str, FloatArray]:
+        probes = [Probe.of(self.coax, design) for design in rows_of(designs)]
+        worst = [max(abs(probe.scattering(stack).reflection) for stack in self.stacks) for probe in probes]
+        return {"reflection_db": decibels(np.square(worst))}
+
+
 @dataclass(frozen=True, eq=False)
 class PlateModel:
     """One layout, solved afresh; it has no variables. It is judged against `beam`."""
@@ -66,7 +84,7 @@ class PlateModel:
     @property
     def identity(self) -> FloatArray:
         """What tells this layout's results from another's."""
-        return np.append(self.plate.slots.table, self.beam.edge or 0)
+        return np.concatenate([self.plate.slots.table.ravel(), [self.beam.edge or 0], self.plate.feed.dimensions])
 
     def as_built(self) -> Plate:
         return self.plate.as_built(self.deviation)
@@ -116,6 +134,7 @@ def plate_metrics(solution: Solution, beam: Beam) -> dict[str, float]:
         "beam_deg": float(np.degrees(np.arctan2(np.hypot(*lobes.direction[:2]), lobes.direction[2]))),
         **beam.purity(co, cross),
         "reflection_db": float(decibels(abs(solution.reflection) ** 2)),
+        **({"front_to_back_db": float(decibels(lobes.peak / radiation.highest_behind()))} if radiation.finite else {}),
         "slot_count": len(plate.slots),
         "power_balance": balance,
     }

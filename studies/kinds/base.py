@@ -1,7 +1,7 @@
 """What a kind of antenna gives the engine. A kind is its own `[antenna]` table."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -40,6 +40,10 @@ class Outcome:
     """Of its layout file."""
 
 
+Export = Callable[[Study, Outcome], tuple[str, str | bytes]]
+"""From a design to a file's usual name and its content."""
+
+
 class Kind(Antenna):
     """How one family of antennas is designed and shown."""
 
@@ -67,6 +71,14 @@ class Kind(Antenna):
         found = search(study.problem(model), study.settings, runner, [*earlier.designs, *self.starts(study)])
         return Outcome(model, found.best.variables, found.trials, found.front)
 
+    def restored(self, study: Study, folder: Path, result: Mapping[str, Any]) -> Outcome:
+        """The design that a run or an evaluation left in `folder`."""
+        return Outcome(self.model(study), result["best"]["variables"])
+
+    def exports(self) -> dict[str, Export]:
+        """The formats of `slotwright export` that apply, by name."""
+        return {}
+
     def fixed(self, study: Study, layout: Path | None, placement: Placement) -> Outcome:
         """The one design that the study's values, or a layout file, describe."""
         if layout is not None:
@@ -79,10 +91,12 @@ def kind_of(study: Study) -> Kind:
     return study.antenna
 
 
-def fixed_values(study: Study) -> dict[str, float]:
-    if ranges := [variable.name for variable in study.variables if variable.top > variable.low]:
+def fixed_values(study: Study, names: Collection[str] | None = None) -> dict[str, float]:
+    """Of all the study's variables, or of those among `names`."""
+    variables = [variable for variable in study.variables if names is None or variable.name in names]
+    if ranges := [variable.name for variable in variables if variable.top > variable.low]:
         raise InputError(
             f"variables.{ranges[0]} is a range, and evaluate needs one value for each of {', '.join(ranges[:8])}; "
             f"use --set variables.{ranges[0]}=VALUE"
         )
-    return {variable.name: variable.low for variable in study.variables}
+    return {variable.name: variable.low for variable in variables}

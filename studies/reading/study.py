@@ -72,11 +72,15 @@ class Antenna(Section):
     """Those of `steps` and `levels` in `[search]` that apply."""
     key_metrics: ClassVar[tuple[str, ...]] = ("efficiency", "gain_dbi", "peak_sll_db")
     """The metrics that every short table shows."""
-    leaves_out: ClassVar[str]
     revision: ClassVar[int] = 1
     """Of the model. Raise it when a correction changes the figures, which are then never ranked against stored ones."""
     default_objective: ClassVar[Objective] = Objective("efficiency")
     default_samples: ClassVar[int] = 500
+
+    @property
+    @abstractmethod
+    def leaves_out(self) -> str:
+        """What the model does not hold, for the foot of the report."""
 
     @abstractmethod
     def parameters(self) -> dict[str, Parameter]: ...

@@ -122,7 +122,9 @@ def run_page(
         else None
     )
     for estimated, title in ((True, "Search on the estimate"), (False, "Convergence")):
-        trials = [trial for trial in every if trial.stage.startswith("estimate") == estimated]
+        trials = [
+            trial for trial in every if trial.stage.startswith("estimate") == estimated and "probe" not in trial.stage
+        ]
         known = next((trial.metrics for trial in trials if not trial.error), {})
         if study.objectives[0].metric in known:
             limits = [limit for limit in study.constraints if limit.metric in known]

@@ -21,5 +21,15 @@ class FeedScattering:
 class Feed:
     """The ideal feed: it launches all that it is offered, and takes all that comes back. Others derive from it."""
 
+    @property
+    def radius(self) -> float:
+        """The room that it takes, in metres."""
+        return 0.0
+
+    @property
+    def dimensions(self) -> tuple[float, ...]:
+        """Those that a search may change."""
+        return ()
+
     def scattering(self, stack: Stack) -> FeedScattering:
         return FeedScattering(0, 1, 0)

@@ -28,6 +28,7 @@ class Plate:
 
     def __post_init__(self) -> None:
         slots, stack = self.slots, self.stack
+        inner, outer = slots.radial_extent()
         for broken, reason in (
             (slots.table[:, 3:].min(axis=1) <= 0, "has no length or no width"),
             (
@@ -35,7 +36,12 @@ class Plate:
                 f"is too wide for the thin-slot model (over {stack.widest_slot * 1e3:.3g} mm)",
             ),
             (slots.lengths > stack.wavelength, f"is longer than a guide wavelength ({stack.wavelength * 1e3:.3g} mm)"),
-            (slots.radial_extent()[0] < stack.wavelength / 20, "lies on the feed"),
+            (inner < stack.wavelength / 20, "lies on the feed"),
+            (
+                inner < self.feed.radius,
+                f"lies over the probe, whose head or bore is {self.feed.radius * 2e3:.4g} mm across",
+            ),
+            ((outer >= self.radius) & self.rim.returns, "reaches the rim"),
         ):
             if broken.any():
                 raise ModelError(f"slot {broken.argmax() + 1} {reason}")

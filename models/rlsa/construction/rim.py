@@ -1,35 +1,52 @@
-"""Rims. Each is round, so it acts on one cylindrical harmonic of the guided wave at a time."""
+"""Rims, and the body that they close. `solver.edge` turns what they state into the waves that come back."""
 
 from dataclasses import dataclass
-from typing import Protocol
-
-import numpy as np
-
-from slotwright.models.base import ComplexArray, FloatArray
-from slotwright.models.rlsa.construction.stack import Stack
+from typing import ClassVar
 
 
-class Grid(Protocol):
-    """A square mesh about the feed, with the same `coordinates` in metres along x and y."""
+@dataclass(frozen=True)
+class Body:
+    """The metal under the guide, and outside a shorted rim; in metres."""
 
-    coordinates: FloatArray
-
-    def transform(self, k: FloatArray) -> ComplexArray: ...
+    base_thickness: float = 1e-3
+    wall: float = 1e-3
 
 
 @dataclass(frozen=True)
 class Rim:
-    """The ideal absorber. A rim that sends waves back derives from it."""
+    """The ideal absorber. With a `body` the antenna is a metal cylinder in free space, and without one it lies in an
+    endless plane.
+    """
 
-    def absorbed(self, stack: Stack, radius: float, orders: FloatArray) -> FloatArray:
-        """The share of each arriving harmonic's power that a rim at `radius` takes."""
-        return np.ones(len(orders))
+    body: Body | None = None
+    reflects: ClassVar[bool] = False
+    """Whether the guide ends here, and does not seem to go on."""
+    is_open: ClassVar[bool] = False
+    """Whether the guide's end meets free space."""
 
-    def with_return(
-        self, stack: Stack, radius: float, grid: Grid, currents: ComplexArray, field: ComplexArray
-    ) -> ComplexArray:
-        """The `field` (2, size, size) of `currents` on a grid, plus that of the wave which this rim sends back.
+    @property
+    def wall(self) -> float:
+        """How far the body reaches beyond the guide."""
+        return 0.0
 
-        The map from currents to field must be symmetric. It is then its own adjoint, and gradients need nothing more.
-        """
-        return field
+    @property
+    def returns(self) -> bool:
+        """Whether any wave comes back from the antenna's edge."""
+        return self.reflects or self.body is not None
+
+
+@dataclass(frozen=True)
+class ShortedRim(Rim):
+    reflects: ClassVar[bool] = True
+
+    @property
+    def wall(self) -> float:
+        return self.body.wall if self.body else 0.0
+
+
+@dataclass(frozen=True)
+class OpenRim(Rim):
+    """Without a body it reflects as it would on a thin base, and what leaves through it counts as lost."""
+
+    reflects: ClassVar[bool] = True
+    is_open: ClassVar[bool] = True

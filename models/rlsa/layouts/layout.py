@@ -1,14 +1,20 @@
 """What every layout of slots offers."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from slotwright.models.base import FloatArray
 from slotwright.models.rlsa.aperture import Aperture, power_budget
+from slotwright.models.rlsa.construction.feed import Feed
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.layouts.pairs import PairFamily, pair_family
 from slotwright.models.rlsa.radiation.beam import Beam
 from slotwright.models.rlsa.slots import Slots
+
+
+def clearance(stack: Stack, feed: Feed) -> float:
+    """The radius within which a slot would meet the feed's decaying modes, which the solver leaves out."""
+    return feed.radius and feed.radius + min(stack.height, stack.wavelength / 4)
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,7 @@ class Layout(ABC):
     min_wall: float
     rim_margin: float = 0.0
     coupling_cap: float = float("inf")
+    feed: Feed = field(default_factory=Feed)
 
     def pairs(self, pitch: float) -> PairFamily:
         """The matched pairs that lie `pitch` apart along a turn."""
@@ -36,7 +43,8 @@ class Layout(ABC):
     def slots(self, amplitude: FloatArray, pitch: float) -> Slots:
         """The slots, as they would be exported, that the cell expects to radiate `amplitude` at `Aperture.radii`."""
         coupling = power_budget(self.aperture, amplitude, self.max_coupling(pitch))[0]
-        return self.place(self.pairs(pitch), coupling).rounded()
+        slots = self.place(self.pairs(pitch), coupling)
+        return slots.select(slots.radial_extent()[0] > clearance(self.stack, self.feed)).rounded()
 
     @abstractmethod
     def place(self, family: PairFamily, coupling: FloatArray) -> Slots:

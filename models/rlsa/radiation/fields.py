@@ -1,5 +1,6 @@
 """What a solved plate radiates, in the polarisations of its beam."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -10,15 +11,15 @@ from slotwright.models.farfield import array_factor, array_factor_grid, hemisphe
 from slotwright.models.pattern.lobes import Edge, Lobes, in_front, measure_lobes
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.radiation.beam import Beam
+from slotwright.models.rlsa.radiation.diffraction import Diffraction, cosines, spherical_weights
 from slotwright.models.rlsa.solver.basis import point_currents
 from slotwright.models.rlsa.solver.feed_loop import Solution
 
 
-def spherical_weights(polarization: ComplexArray, directions: FloatArray) -> ComplexArray:
-    """A `polarization` along x and y as weights (2, ...) on the field along θ and φ."""
-    phi = np.arctan2(directions[..., 1], directions[..., 0])
-    x, y = np.cos(phi), np.sin(phi)
-    return np.array([polarization[0] * x + polarization[1] * y, polarization[1] * x - polarization[0] * y])
+def unit_vectors(theta: FloatArray, phi: FloatArray) -> FloatArray:
+    """(..., 3); at θ = 0 and 180° they keep a trace of φ, which fixes the phase of a polarisation."""
+    sine = np.maximum(np.sin(theta), 1e-12)
+    return np.stack(np.broadcast_arrays(sine * np.cos(phi), sine * np.sin(phi), np.cos(theta).round(14)), -1)
 
 
 def gain_weights(stack: Stack, polarization: ComplexArray, directions: FloatArray) -> ComplexArray:
@@ -26,9 +27,8 @@ def gain_weights(stack: Stack, polarization: ComplexArray, directions: FloatArra
 
     The field is linear in the spectra, so the same weights serve the adjoint.
     """
-    u, v = directions[..., 0], directions[..., 1]
-    phi, cosine = np.arctan2(v, u), np.sqrt(np.maximum(1 - u**2 - v**2, 0))
-    on_theta, on_phi = spherical_weights(polarization, directions) * stack.above.transmission(cosine)
+    phi, cosine = np.arctan2(directions[..., 1], directions[..., 0]), cosines(directions)
+    on_theta, on_phi = spherical_weights(polarization, directions) * stack.above.transmission(cosine) * (cosine >= 0)
     x, y = np.cos(phi), np.sin(phi)
     return np.sqrt(stack.k_air**3 / np.pi) * np.array(
         [on_theta * y + on_phi * cosine * x, on_phi * cosine * y - on_theta * x]
@@ -42,6 +42,7 @@ class Radiation:
         plate, self.beam, self.stack = solution.plate, beam, solution.plate.stack
         self.k, self.radius = plate.stack.k_air, plate.extent
         self.places, self.moments = point_currents(plate.slots, plate.functions, solution.faces[0])
+        self.solution, self.finite = solution, plate.rim.body is not None
 
     @property
     def lobe_width(self) -> float:
@@ -55,33 +56,80 @@ class Radiation:
         spectra = array_factor_grid(self.places, self.moments, self.k, axis, axis)
         return axis, np.array([ndimage.spline_filter(part, output=complex) for part in spectra])
 
-    def field(self, directions: FloatArray, cross: bool = False) -> ComplexArray:
-        """The co- or cross-polar field in directions (..., 2), scaled so that its square is realised gain."""
-        directions = directions[..., :2]
-        if directions.size < 16:
-            spectra = array_factor(self.places, self.moments, self.k, directions)
+    def diffracted(self, directions: FloatArray) -> ComplexArray:
+        """The edge's field (2, ...) along θ and φ."""
+        edge, waves = self.solution.edge, self.solution.waves
+        assert edge and waves is not None
+        return (
+            Diffraction(edge, directions.reshape(-1, directions.shape[-1]))
+            .field(waves)
+            .reshape(2, *directions.shape[:-1])
+        )
+
+    def fields(self, directions: FloatArray, polarizations: Sequence[ComplexArray]) -> ComplexArray:
+        """In each polarisation, along unit vectors (..., 3) or in front (..., 2). Its square is realised gain."""
+        if (cosines(directions) < 0).all():
+            spectra: ComplexArray = np.zeros((2, *directions.shape[:-1]), complex)
+        elif directions.size < 16:
+            spectra = array_factor(self.places, self.moments, self.k, directions[..., :2])
         else:
             axis, coefficients = self._spline
-            index = (np.moveaxis(directions, -1, 0) - axis[0]) / (axis[1] - axis[0])
+            index = (np.moveaxis(directions[..., :2], -1, 0) - axis[0]) / (axis[1] - axis[0])
             spectra = np.array([ndimage.map_coordinates(part, index, prefilter=False) for part in coefficients])
-        return (gain_weights(self.stack, self.beam.polarization(cross), directions) * spectra).sum(axis=0)
+        found = np.array([(gain_weights(self.stack, each, directions) * spectra).sum(axis=0) for each in polarizations])
+        if self.finite:
+            diffracted = self.diffracted(directions)
+            found += [(spherical_weights(each, directions) * diffracted).sum(axis=0) for each in polarizations]
+        return found
+
+    def field(self, directions: FloatArray, cross: bool = False) -> ComplexArray:
+        return self.fields(directions, [self.beam.polarization(cross)])[0]
+
+    def total_gain(self, directions: FloatArray) -> FloatArray:
+        """Of both polarisations together."""
+        return (np.abs(self.fields(directions, list(np.eye(2)))) ** 2).sum(axis=0)
 
     def gain(self, directions: FloatArray, cross: bool = False) -> FloatArray:
         return np.abs(self.field(directions, cross)) ** 2
 
     def envelope(self, theta: FloatArray, cross: bool = False) -> FloatArray:
         """The highest gain over all azimuths, at each angle from the axis."""
-        phi = np.linspace(0, 2 * np.pi, 360, endpoint=False)
-        return self.gain(np.sin(theta)[:, None, None] * np.column_stack([np.cos(phi), np.sin(phi)]), cross).max(axis=1)
+        return self.gain(unit_vectors(theta[:, None], np.radians(np.arange(360))), cross).max(axis=1)
 
     def lobes(self, edge: Edge | None = None) -> Lobes:
         """The co-polar lobes, about the strongest beam; `edge` counts from the aim."""
         return measure_lobes(in_front(self.gain), self.beam.aim, self.lobe_width, edge=edge)
 
+    def highest_behind(self) -> float:
+        """The greatest gain in the rear hemisphere, of both polarisations together."""
+        size = self.k * self.radius
+        theta, phi = (
+            np.linspace(np.pi / 2 + 1e-9, np.pi, int(1.5 * size) + 9),
+            np.linspace(0, 2 * np.pi, int(6 * size) + 24, endpoint=False),
+        )
+        levels = self.total_gain(unit_vectors(theta[:, None], phi))
+        rows, columns = np.unravel_index(np.argsort(levels, axis=None)[-12:], levels.shape)
+        between = np.linspace(-0.6, 0.6, 9)
+        closer = np.clip(theta[rows, None, None] + between[:, None] * (theta[1] - theta[0]), theta[0], np.pi)
+        return float(self.total_gain(unit_vectors(closer, phi[columns, None, None] + between * phi[1])).max())
+
+    def _sphere(self, whole: bool) -> tuple[FloatArray, FloatArray]:
+        directions, solid_angles = hemisphere(
+            2 * self.k * (self.radius + self.solution.plate.rim.wall), bool(self.stack.cover)
+        )
+        if whole:
+            return np.vstack([directions, -directions]), np.tile(solid_angles, 2) / (4 * np.pi)
+        return directions, solid_angles / (4 * np.pi)
+
     def radiated_power(self) -> float:
-        """From the far field, both polarisations, over the hemisphere."""
-        directions, solid_angles = hemisphere(2 * self.k * self.radius, bool(self.stack.cover))
-        return float(sum(self.gain(directions[:, :2], cross) @ solid_angles for cross in (False, True)) / (4 * np.pi))
+        """From the far field, in both polarisations; over the whole sphere if the antenna is finite."""
+        directions, shares = self._sphere(self.finite)
+        return float(self.total_gain(directions) @ shares)
+
+    def leaked_power(self) -> float:
+        """What an open rim radiates, where the antenna has no body and that is no part of its pattern."""
+        directions, shares = self._sphere(True)
+        return float((np.abs(self.diffracted(directions)) ** 2).sum(axis=0) @ shares)
 
     def field_at(self, points: FloatArray) -> ComplexArray:
         """The electric field (n, 3) at points (n, 3) above the plate; far away, |field|² r² is realised gain.

@@ -28,8 +28,8 @@ def _cut_off_green(k: FloatArray, guided: complex, reach: float) -> ComplexArray
     return (1 - 0.5j * np.pi * reach * edge) / (k**2 - guided**2)
 
 
-def guided_square(solution: Solution, wave: OutgoingWave, harmonics: ComplexArray) -> float:
-    """∫|ψ|² within the rim. It is summed under a window that ends beyond the rim, less the `harmonics` out there."""
+def guided_square(solution: Solution, wave: OutgoingWave, harmonics: ComplexArray, returned: ComplexArray) -> float:
+    """∫|ψ|² within the rim. It is summed under a window that ends beyond the rim, less the harmonics out there."""
     plate, stack = solution.plate, solution.plate.stack
     end, cell = plate.extent + 1.8 * stack.wavelength, stack.wavelength / _SAMPLES
 
@@ -44,9 +44,15 @@ def guided_square(solution: Solution, wave: OutgoingWave, harmonics: ComplexArra
     spectrum = source * smoothing(radial, stack.k) * _cut_off_green(radial, stack.k, reach)
     potential = fft.fft2(fft.ifftshift(spectrum)) / (size * cell) ** 2
     place = fft.fftfreq(size, 1 / (size * cell))
-    whole = (np.abs(potential) ** 2 * window(np.hypot(place, place[:, None]))).sum() * cell**2
+    if returned.any():
+        near = np.abs(place) < end
+        along_x, along_y = (np.exp(-1j * stack.k * np.outer(place[near], part)) for part in wave.headings.T)
+        potential[np.ix_(near, near)] += along_x * (np.fft.ifft(returned) / 4j) @ along_y.T
+    distance = np.hypot(place, place[:, None])
+    whole = (np.abs(potential) ** 2 * window(distance))[distance < end].sum() * cell**2
 
-    radii, weights = gauss_panels([plate.radius, end], 14)
-    squares = np.abs(special.hankel2(np.arange(wave.held.max() + 1)[:, None], stack.k * radii) / 4) ** 2
-    outside = np.abs(harmonics) ** 2 @ (squares @ (2 * np.pi * radii * weights * window(radii)))[wave.held.astype(int)]
-    return float(whole - outside)
+    radii, weights = gauss_panels([plate.radius, end], 20)
+    order, held = np.arange(wave.held.max() + 1)[:, None], wave.held.astype(int)
+    outside = harmonics[:, None] * special.hankel2(order, stack.k * radii)[held]
+    outside += returned[:, None] * special.jv(order, stack.k * radii)[held]
+    return float(whole - (np.abs(outside / 4) ** 2).sum(axis=0) @ (2 * np.pi * radii * weights * window(radii)))

@@ -4,6 +4,7 @@ The layers say what a unit current of each wavenumber leaves in each part. The g
 taken out and integrated over the disc. The rest is split as the kernels are, and weighs the slots' currents.
 """
 
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -108,10 +109,22 @@ def part_names(stack: Stack) -> tuple[list[str], list[str]]:
     return ["outer_face", *cover], ["inner_face", *layers, "floor"]
 
 
-def heat(solution: Solution, guided_square: float, surface_waves: list[float], in_parts: bool) -> dict[str, float]:
+@dataclass(frozen=True)
+class GuidedIntegrals:
+    """Of the guided wave's potential ψ, with S its sources."""
+
+    square: float
+    """∫|ψ|² within the rim, once smoothed."""
+    returned: float
+    """Re ∫ψ*S, of the part that the rim sends back."""
+    at_rim: float
+    """Re ∮ψ* ∂ψ/∂ρ at a rim that reflects."""
+
+
+def heat(solution: Solution, guided: GuidedIntegrals, surface_waves: list[float], in_parts: bool) -> dict[str, float]:
     """The share of the offered power that each part takes; without `in_parts`, only their sum has a meaning.
 
-    `guided_square` is ∫|ψ|² within the rim, and `surface_waves` are the powers that the cover's waves bring to it.
+    `surface_waves` are the powers that the cover's waves bring to it.
     """
     plate, stack, voltages = solution.plate, solution.plate.stack, solution.voltages
     source = stack.unit_source * solution.drive
@@ -123,8 +136,9 @@ def heat(solution: Solution, guided_square: float, surface_waves: list[float], i
         parts = taken.near_sources(plate, face, source)
         if side.closed:
             standing = (stack.wave_height * FeedLoop(plate).reactions).real
-            parts += taken.of_square * guided_square
-            parts += taken.of_reaction * 2 * (np.conj(source) * (standing * voltages).sum()).real
+            parts += taken.of_square * (guided.square + 2 * guided.returned / (stack.k**2).real)
+            parts += taken.of_reaction * (guided.returned + guided.at_rim)
+            parts += taken.of_reaction * 2 * (np.conj(source) * standing @ voltages.ravel()).real
         else:  # the spectrum follows a surface wave to its end, far beyond the rim
             for wave, power in zip(side.waves, surface_waves, strict=True):
                 shares = taken.spectrum(np.array([wave.k.real]))[:, wave.polarization, 0]

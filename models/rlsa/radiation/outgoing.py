@@ -7,6 +7,8 @@ from slotwright.models.base import ComplexArray, FloatArray
 from slotwright.models.farfield import array_factor
 from slotwright.models.rlsa.construction.layers import Wave
 from slotwright.models.rlsa.construction.plate import Plate
+from slotwright.models.rlsa.solver.edge import travelling_orders
+from slotwright.models.rlsa.solver.feed_loop import Solution
 from slotwright.models.threads import compiled, split
 
 
@@ -49,12 +51,10 @@ class OutgoingWave:
         self._weights = 1j * k * (self.headings.T if self.wave.polarization else np.array([np.sin(phi), -np.cos(phi)]))
         self._source = plate.stack.unit_source if wave is None else 0.0
         at_rim = k * plate.radius
-        self.held = np.minimum(np.abs(self.orders), int(at_rim.real))
+        self.held = np.minimum(np.abs(self.orders), travelling_orders(at_rim.real) - 1)
         """The orders, with those that do not yet travel at the rim counted as the last that does."""
-        flux = (
-            -np.pi / 8 * (at_rim * np.conj(special.hankel2(self.held, at_rim)) * special.h2vp(self.held, at_rim)).imag
-        )
-        self._flux = flux * (self.wave.residue / k**2).real
+        self._outgoing = special.hankel2(self.held, at_rim) / 4, at_rim * special.h2vp(self.held, at_rim) / 4
+        self._flux = -2 * np.pi * (self._outgoing[0].conj() * self._outgoing[1]).imag * (self.wave.residue / k**2).real
 
     def spectra(self, places: FloatArray, moments: ComplexArray) -> ComplexArray:
         """Those (2, headings) of point currents, at the wave's own complex wavenumber."""
@@ -71,6 +71,21 @@ class OutgoingWave:
     def power(self, harmonics: ComplexArray) -> float:
         """The share of the offered power that the wave carries to the rim."""
         return float(np.abs(harmonics) ** 2 @ self._flux)
+
+    def returned(self, solution: Solution) -> ComplexArray:
+        """The harmonics b of the guided wave that the rim sends back, Σ b j⁻ᵐ Jₘ(kρ) exp(jmφ) / 4j."""
+        found, order = np.zeros(len(self.orders), complex), np.arange(len(solution.ports))[:, None]
+        if solution.edge:
+            amplitudes = solution.ports * solution.edge.guided[:, None] * self.plate.stack.wave_height
+            np.add.at(found, np.hstack([order, -order]), 4j * amplitudes * 1j**order)
+        return found
+
+    def at_rim(self, harmonics: ComplexArray, returned: ComplexArray) -> complex:
+        """∮ ψ* ∂ψ/∂ρ of the wave that goes out and that which a reflecting rim has `returned`."""
+        size = self.wave.k * self.plate.radius
+        value = harmonics * self._outgoing[0] + returned * special.jv(self.held, size) / 4
+        slope = harmonics * self._outgoing[1] + returned * size * special.jvp(self.held, size) / 4
+        return complex(2 * np.pi * (value.conj() * slope)[self.held == np.abs(self.orders)].sum())
 
     def adjoint(self, harmonics: ComplexArray) -> tuple[complex, ComplexArray]:
         """The weights on the drive and on the spectra whose real product with their changes is that of `power`."""

@@ -1,8 +1,10 @@
 """Where the offered power goes. Each term comes by its own route, and none from the solver's matrix or its mesh."""
 
+import numpy as np
+
 from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.radiation.guided_heat import guided_square
-from slotwright.models.rlsa.radiation.heat import heat
+from slotwright.models.rlsa.radiation.heat import GuidedIntegrals, heat
 from slotwright.models.rlsa.radiation.outgoing import OutgoingWave
 from slotwright.models.rlsa.solver.basis import point_currents
 from slotwright.models.rlsa.solver.feed_loop import Solution
@@ -20,12 +22,20 @@ def power_shares(solution: Solution, radiation: Radiation, in_parts: bool = Fals
     )
     on_cover = [OutgoingWave(plate, wave) for wave in stack.above.waves]
     surface = [wave.power(wave.harmonics(0, wave.spectra(radiation.places, radiation.moments))) for wave in on_cover]
-    square = guided_square(solution, guided, harmonics) if stack.below.lossy else 0.0
-    parts = heat(solution, square, surface, in_parts)
+    returned = guided.returned(solution)
+    at_rim = guided.at_rim(harmonics, returned) if plate.rim.reflects else 0j
+    square = guided_square(solution, guided, harmonics, returned) if stack.below.lossy else 0.0
+    parts = heat(
+        solution, GuidedIntegrals(square, float(np.vdot(returned / 4j, harmonics).real), at_rim.real), surface, in_parts
+    )
+    if plate.rim.is_open:
+        rim = 0.0 if radiation.finite else radiation.leaked_power()
+    else:
+        rim = max(-(at_rim / stack.wave_height).imag, 0.0) if plate.rim.reflects else guided.power(harmonics)
     return {
         "radiated": radiation.radiated_power(),
         "reflected": abs(solution.reflection) ** 2,
-        "rim": guided.power(harmonics),
-        "surface_wave": float(sum(surface)),
+        "rim": rim,
+        "surface_wave": 0.0 if radiation.finite else float(sum(surface)),  # the edge radiates it
         **(parts if in_parts else {"heat": sum(parts.values())}),
     }

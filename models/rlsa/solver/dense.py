@@ -1,19 +1,24 @@
 """The check on the fast solver: the same plate with a full matrix and no mesh."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import linalg
 
 from slotwright.models.base import ComplexArray
 from slotwright.models.rlsa.construction.plate import Plate
-from slotwright.models.rlsa.solver.basis import in_parts
+from slotwright.models.rlsa.solver.basis import in_parts, on_face, sample_points
+from slotwright.models.rlsa.solver.edge import Edge, edge_of
 from slotwright.models.rlsa.solver.feed_loop import FeedLoop, Solution
 from slotwright.models.rlsa.solver.kernels import whole_kernel
 from slotwright.models.rlsa.solver.own_block import WHOLE, own_blocks
+from slotwright.models.rlsa.solver.polar import mode_shapes
 from slotwright.models.rlsa.solver.reactions import pair_blocks
+from slotwright.models.rlsa.solver.returns import with_ports
 
 
 def dense_matrix(plate: Plate) -> ComplexArray:
-    """Z from the unsplit kernels, with a rim that returns nothing."""
+    """Z of the endless plate, from the unsplit kernels."""
     count, own = len(plate.slots), own_blocks(plate.stack, plate.slots, plate.functions, WHOLE)
     kernel = whole_kernel(plate.stack, 2 * plate.extent + plate.stack.wavelength)
     matrix = np.empty((count, own.shape[1], count, own.shape[1]), complex)
@@ -25,8 +30,32 @@ def dense_matrix(plate: Plate) -> ComplexArray:
     return matrix.reshape(count * own.shape[1], -1)
 
 
+def _waves(plate: Plate, edge: Edge) -> ComplexArray:
+    """Those (orders, 2, channels, unknowns) of each unknown, summed point by point."""
+    points, weights = sample_points(plate.slots, plate.functions, 12)
+    order, found = np.arange(edge.orders)[:, None, None] + np.array([[-1], [1]]), []
+    for place, (angle, length, width) in zip(
+        points[..., 0] + 1j * points[..., 1], plate.slots.table[:, 2:], strict=True
+    ):
+        current = (length * weights[0] + 1j * width * weights[1]) * np.exp(1j * angle)  # Mx + jMy
+        turned = -1j * np.exp(1j * order * np.angle(place))[..., None] * np.array([current.T, current.T.conj()])
+        waves = np.einsum("mhpc,smhpn->mscn", mode_shapes(edge, np.abs(place)), [turned, turned.conj()], optimize=True)
+        found.append(np.where(edge.outer[:, None], *(on_face(waves, face, plate.stack.faces) for face in (0, -1))))
+    return np.concatenate(found, axis=-1)
+
+
 def solve_dense(plate: Plate) -> Solution:
-    """The full matrix, factorised. It needs 16 (slots × unknowns)² bytes."""
-    loop = FeedLoop(plate)
-    response = linalg.lu_solve(linalg.lu_factor(dense_matrix(plate).T, overwrite_a=True), loop.reactions.ravel())
-    return loop.close(response.reshape(loop.reactions.shape))
+    """The full matrix, factorised. It needs 16 (slots × unknowns)² bytes, and more with an edge."""
+    if not plate.rim.returns:
+        loop = FeedLoop(plate)
+        return loop.close(linalg.lu_solve(linalg.lu_factor(dense_matrix(plate).T, overwrite_a=True), loop.reactions))
+    edge = edge_of(plate.stack, plate.radius, plate.rim)
+    loop, waves = FeedLoop(plate, edge), _waves(plate, edge)
+    count = waves.shape[-1]
+    returned = waves.reshape(-1, count).T @ (edge.returned[:, None] @ waves[:, ::-1]).reshape(-1, count)
+    ports = np.einsum("mc,mscu->msu", edge.mixtures, waves[: edge.ports]).reshape(-1, count)
+    own = np.kron(np.diag(edge.stiffness), [[0, 1], [1, 0]])
+    solution = loop.close(
+        linalg.solve(np.block([[dense_matrix(plate) + returned, ports.T], [ports, -own]]), loop.reactions)
+    )
+    return replace(solution, waves=with_ports(waves @ solution.voltages.ravel(), solution.ports))

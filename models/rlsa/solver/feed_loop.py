@@ -7,6 +7,7 @@ import numpy as np
 from slotwright.models.base import ComplexArray, FloatArray
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.solver.basis import on_face, point_gradient, sample_points, strengths, tested, to_faces
+from slotwright.models.rlsa.solver.edge import Edge
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,11 @@ class Solution:
     voltages: ComplexArray
     reflection: complex
     drive: complex
+    ports: ComplexArray
+    """The guided wave (ports, 2) that the rim sends back."""
+    edge: Edge | None = None
+    waves: ComplexArray | None = None
+    """Those that the slots send to the `edge`, with the ports in place of the guided wave."""
 
     @property
     def faces(self) -> ComplexArray:
@@ -30,16 +36,24 @@ class Solution:
 class FeedLoop:
     """The slots send a wave back to the feed, which passes part of it to its line and sends part of it out again."""
 
-    def __init__(self, plate: Plate) -> None:
-        self.plate, self.scattering = plate, plate.feed.scattering(plate.stack)
+    def __init__(self, plate: Plate, edge: Edge | None = None) -> None:
+        self.plate, self.edge, self.scattering = plate, edge, plate.feed.scattering(plate.stack)
         self._points, self._weights = sample_points(plate.slots, plate.functions)
         radius = np.hypot(self._points[..., 0], self._points[..., 1])
         self._wave, slope = plate.stack.guided_wave(radius)
         self._slope = slope / radius
         field = self._slope[..., None] * self._points[..., ::-1] * [1, -1]
-        self.reactions = on_face(tested(plate.slots, self._weights, field), -1, plate.stack.faces)
-        """f (slots, unknowns): each unknown's reaction with a unit line source on the axis."""
+        slots = on_face(tested(plate.slots, self._weights, field), -1, plate.stack.faces)
+        self._shape, ports = slots.shape, np.zeros((edge.ports if edge else 0, 2), complex)
+        ports[:1] = edge.guided[:1, None] if edge else 0
+        self.reactions = np.append(slots, ports)
+        """f: each unknown's reaction with a unit line source on the axis."""
         self._to_incoming = 0.5j * plate.stack.unit_source  # from f·V
+
+    def parts(self, unknowns: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+        """The slots' voltages (slots, unknowns) and the ports (ports, 2)."""
+        voltages, ports = np.split(unknowns, [self._shape[0] * self._shape[1]])
+        return voltages.reshape(self._shape), ports.reshape(-1, 2)
 
     def close(self, response: ComplexArray) -> Solution:
         """From the `response` Z⁻¹f, by equation (11)."""
@@ -47,7 +61,8 @@ class FeedLoop:
         round_trip = -source * self._to_incoming * complex((self.reactions * response).sum())
         drive = feed.transmission / (1 + (1 - feed.rebound) * round_trip)
         reflection = feed.reflection + feed.transmission * round_trip * drive
-        return Solution(self.plate, -source * drive * response, reflection, drive)
+        voltages, ports = self.parts(-source * drive * response)
+        return Solution(self.plate, voltages, reflection, drive, ports, self.edge)
 
     def adjoint(
         self,
@@ -61,13 +76,14 @@ class FeedLoop:
 
         Returns λ of equation (13), and the gradient (slots, 4) that comes through the reactions with the feed.
         """
-        feed, voltages, source = self.scattering, solution.voltages, self.plate.stack.unit_source * solution.drive
+        feed, source = self.scattering, self.plate.stack.unit_source * solution.drive
+        voltages = np.append(solution.voltages, solution.ports)
         # The incoming wave is f·V, so the adjoint of its own part of the merit is the solution: no further solve.
         through_drive = complex((on_voltages * voltages).sum()) / solution.drive + on_drive
         on_incoming = (on_reflection * feed.transmission + (feed.rebound - 1) * through_drive) * self._to_incoming
         on_incoming *= solution.drive / feed.transmission
         adjoint = response - on_incoming / source * voltages
-        return adjoint, self._gradient(on_incoming * voltages - source * adjoint)
+        return adjoint, self._gradient(self.parts(on_incoming * voltages - source * adjoint)[0])
 
     def _gradient(self, weights: ComplexArray) -> FloatArray:
         """∂ Re(weights·f). A current M at r reacts with the source as g (M × r), where g = G′(r)/r."""

@@ -7,13 +7,14 @@ only their own slot.
 """
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 from scipy.spatial import cKDTree
 
 from slotwright.models.base import ComplexArray, FloatArray, IntArray
-from slotwright.models.rlsa.construction.stack import Stack
+from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.slots import Slots
 from slotwright.models.rlsa.solver.basis import on_face, to_faces
+from slotwright.models.rlsa.solver.edge import Edge
 from slotwright.models.rlsa.solver.kernels import whole_kernel
 from slotwright.models.rlsa.solver.own_block import WHOLE, own_blocks
 from slotwright.models.rlsa.solver.reactions import pair_blocks
@@ -71,11 +72,24 @@ def _substitute(columns: ComplexArray, values: ComplexArray) -> None:
             values[i] -= pivot * column[i]
 
 
-class Preconditioner:
-    """Call it on a residual (slots, unknowns). It stays useful while the slots move a little."""
+def _port_reactions(edge: Edge, slots: Slots, moments: ComplexArray) -> ComplexArray:
+    """(slots, ports × 2), for lowest functions with these `moments` a metre of length."""
+    k, phi = edge.stack.k, np.linspace(0, 2 * np.pi, 2 * edge.ports + 8, endpoint=False)
+    turn, order = phi - slots.table[:, 2:3], np.arange(edge.ports)[:, None]
+    half = k.real * slots.lengths[:, None] / 2 * np.cos(turn) + 1e-9
+    spectra = np.exp(1j * k * (slots.centres @ [np.cos(phi), np.sin(phi)])) * (
+        np.sin(turn) * 2 * special.j1(half) / half
+    )
+    harmonics = np.fft.ifft(spectra)[:, np.hstack([order, -order])] * (1j * k * edge.guided[:, None] * (-1j) ** order)
+    return harmonics.reshape(len(slots), -1) * (moments * slots.lengths)[:, None]
 
-    def __init__(self, stack: Stack, radius: float, slots: Slots, functions: int) -> None:
-        kernel = whole_kernel(stack, 2 * radius + stack.wavelength)
+
+class Preconditioner:
+    """It stays useful while the slots move a little."""
+
+    def __init__(self, plate: Plate, edge: Edge | None) -> None:
+        stack, slots, functions = plate.stack, plate.slots, plate.functions
+        kernel = whole_kernel(stack, 2 * plate.extent + stack.wavelength)
         own = own_blocks(stack, slots, functions, WHOLE)
         # A slot's shape is its answer to a drive of the inner face's lowest function. The rest leaves that one at 0.
         inverse, lowest = np.linalg.inv(own), on_face(np.eye(1, own.shape[1] // stack.faces)[0], -1, stack.faces)
@@ -114,16 +128,36 @@ class Preconditioner:
             return core, members, factors
 
         self._patches = on_threads(factorise, cores)
+        self._ports = None
+        if edge and edge.ports:
+            reactions = _port_reactions(edge, slots, moments[:, -1]).astype(np.complex64)
+            answers = self._lowest(reactions)
+            self._ports = (
+                reactions,
+                answers,
+                np.linalg.inv(reactions.T @ answers + np.kron(np.diag(edge.stiffness), [[0, 1], [1, 0]])),
+            )
 
-    def __call__(self, residual: ComplexArray) -> ComplexArray:
-        tested = (self._shapes * residual).sum(axis=1).astype(np.complex64)
+    def _lowest(self, tested: ComplexArray) -> ComplexArray:
         lowest = np.empty_like(tested)
 
         def solve(patch: tuple[IntArray, IntArray, ComplexArray]) -> None:
             core, rows, factors = patch
             values = tested[rows]
-            _substitute(factors.T, values)
+            if values.ndim == 1:
+                _substitute(factors.T, values)
+            else:
+                values = linalg.lu_solve((factors, np.arange(len(rows), dtype=np.int32)), values, check_finite=False)
             lowest[core] = values[: len(core)]
 
         on_threads(solve, self._patches)
-        return self._shapes * lowest[:, None] + (self._others @ residual[..., None])[..., 0]
+        return lowest
+
+    def __call__(self, residual: ComplexArray, ports: ComplexArray) -> ComplexArray:
+        """From the residuals of the slots (slots, unknowns) and of the ports, to one vector."""
+        lowest = self._lowest((self._shapes * residual).sum(axis=1).astype(np.complex64))
+        if self._ports:
+            reactions, answers, inverse = self._ports
+            ports = (inverse @ (lowest @ reactions - ports.ravel())).astype(np.complex64)
+            lowest = lowest - answers @ ports
+        return np.append(self._shapes * lowest[:, None] + (self._others @ residual[..., None])[..., 0], ports)

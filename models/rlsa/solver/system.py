@@ -1,7 +1,9 @@
 """The whole plate by Galerkin's method: every slot coupled to every other, through the guide and the air.
 
-Its plane is endless. Equations are numbered as in docs/models.md.
+The plane is endless, and the edge adds to it. Equations are numbered as in docs/models.md.
 """
+
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
@@ -9,12 +11,16 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from slotwright.models.base import ComplexArray, FloatArray, ModelError
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.solver.basis import from_faces, to_faces
+from slotwright.models.rlsa.solver.edge import edge_of
 from slotwright.models.rlsa.solver.feed_loop import FeedLoop, Solution
+from slotwright.models.rlsa.solver.footprints import Footprints
 from slotwright.models.rlsa.solver.kernels import COUPLED, kernels_of
-from slotwright.models.rlsa.solver.mesh import Footprints, Mesh, mesh_for
+from slotwright.models.rlsa.solver.mesh import Mesh, mesh_for
 from slotwright.models.rlsa.solver.own_block import NEAR, own_blocks
+from slotwright.models.rlsa.solver.polar import polar_mesh
 from slotwright.models.rlsa.solver.preconditioner import Preconditioner
 from slotwright.models.rlsa.solver.reactions import block_product, pair_blocks, pair_gradient
+from slotwright.models.rlsa.solver.returns import Returns, reflected, with_ports
 from slotwright.models.threads import on_threads
 
 MOST_ITERATIONS = 600
@@ -32,12 +38,17 @@ class System:
     ) -> None:
         """`like` is the system of a slightly different plate, which lends its preconditioner and its solution."""
         self.plate, self.tolerance = plate, tolerance
-        self.preconditioner: Preconditioner = (
-            like.preconditioner if like else Preconditioner(plate.stack, plate.extent, plate.slots, plate.functions)
-        )
+        self.returns: Returns | None = None
+        if like and like.returns:
+            self.returns = Returns(plate, like.returns.edge, like.returns.mesh)
+        elif plate.rim.returns:
+            self.returns = Returns(plate, found := edge_of(plate.stack, plate.radius, plate.rim), polar_mesh(found))
+        edge = self.returns.edge if self.returns else None
+        self.preconditioner: Preconditioner = like.preconditioner if like else Preconditioner(plate, edge)
         self.response: ComplexArray | None = like.response if like else None
-        self.footprints = Footprints(mesh or mesh_for(plate.stack, plate.extent), plate.slots, plate.functions)
-        self.loop = FeedLoop(plate)
+        self.mesh = mesh or mesh_for(plate.stack, plate.extent)
+        self.footprints = Footprints(self.mesh, self.mesh.cell, plate.slots, plate.functions)
+        self.loop = FeedLoop(plate, edge)
         self._kernel = kernels_of(plate.stack).near_kernel
         self._pairs = plate.slots.neighbours(COUPLED * self._kernel.reach)
         self._mutual = pair_blocks(self._kernel, plate.slots, self._pairs, plate.functions).astype(np.complex64)
@@ -46,33 +57,31 @@ class System:
         self.iterations = 0
 
     def _field(self, voltages: ComplexArray, face: int) -> ComplexArray:
-        """On the mesh, of one face's voltages. The rim meets the inner face, which is the last."""
-        plate, mesh, currents = self.plate, self.footprints.mesh, self.footprints.spread(voltages)
-        field = mesh.convolve(currents, face)
-        inner = face == plate.stack.faces - 1
-        return plate.rim.with_return(plate.stack, plate.radius, mesh, currents, field) if inner else field
+        return self.mesh.convolve(self.footprints.spread(voltages), face)
 
-    def product(self, voltages: ComplexArray) -> ComplexArray:
-        single = voltages.astype(np.complex64)
-        faces = to_faces(single, self.plate.stack.faces)
+    def product(self, unknowns: ComplexArray) -> ComplexArray:
+        voltages, ports = self.loop.parts(unknowns.astype(np.complex64))
+        faces = to_faces(voltages, self.plate.stack.faces)
 
         def reactions(face: int) -> ComplexArray:
             smooth = self.footprints.gather(self._field(faces[face], face))
             return smooth + block_product(self._mutual[face], self._pairs, faces[face])
 
-        return from_faces(np.array(on_threads(reactions, range(len(faces))))) + block_product(
-            self._own, self._each, single
-        )
+        found = np.array(on_threads(reactions, range(len(faces))))
+        if self.returns:
+            weights, ports = reflected(self.returns.edge, self.returns.waves(faces), ports)
+            found = np.add(found, self.returns.tested(weights))
+        return np.append(from_faces(found) + block_product(self._own, self._each, voltages), ports)
 
     def invert(self, currents: ComplexArray, tolerance: float, guess: ComplexArray | None = None) -> ComplexArray:
         """Z⁻¹·currents, by GMRES, preconditioned from the right so that the tolerance is on the true residual."""
-        shape, size, scale = currents.shape, currents.size, float(np.linalg.norm(currents))
+        size, scale = currents.size, float(np.linalg.norm(currents))
 
         def apply(vector: ComplexArray) -> ComplexArray:
             self.iterations += 1
-            return self.product(self.preconditioner(vector.reshape(shape))).ravel().astype(complex)
+            return self.product(self.preconditioner(*self.loop.parts(vector))).astype(complex)
 
-        remainder = (currents if guess is None else currents - self.product(guess)).ravel().astype(complex)
+        remainder = (currents if guess is None else currents - self.product(guess)).astype(complex)
         restart = min(200, MOST_ITERATIONS)
         found, failed = gmres(
             LinearOperator((size, size), apply, dtype=complex),
@@ -87,28 +96,47 @@ class System:
             raise ConvergenceError(
                 f"the whole-plate solve did not converge in {MOST_ITERATIONS} iterations (residual {residual:.1e})"
             )
-        return self.preconditioner(found.reshape(shape)) + (0 if guess is None else guess)
+        return self.preconditioner(*self.loop.parts(found)) + (0 if guess is None else guess)
 
     def solve(self) -> Solution:
         self.response = self.invert(self.loop.reactions, self.tolerance, self.response)
-        return self.loop.close(self.response)
+        solution = self.loop.close(self.response)
+        if self.returns:
+            return replace(solution, waves=with_ports(self.returns.waves(solution.faces), solution.ports))
+        return solution
 
     def gradient(
-        self, solution: Solution, fields: ComplexArray, on_reflection: complex = 0, on_drive: complex = 0
+        self,
+        solution: Solution,
+        fields: ComplexArray,
+        on_reflection: complex = 0,
+        on_drive: complex = 0,
+        on_waves: ComplexArray | None = None,
     ) -> FloatArray:
-        """∂ Re(fields · spread voltages + on_reflection · Γ + on_drive · drive) for each slot's x, y, angle and length.
+        """For each slot's x, y, angle and length, that of a merit which changes as the real part of
+
+            fields · spread voltages + on_reflection · Γ + on_drive · drive + on_waves · waves
 
         `fields` is (faces, 2, size, size). By equation (13) one adjoint solve gives them all, and it is a solve like
         the first, since the matrix is symmetric.
         """
-        plate, faces = self.plate, solution.faces
-        tested = from_faces(np.array([self.footprints.gather(field) for field in fields]))
+        plate, faces, returns = self.plate, solution.faces, self.returns
+        on_faces, on_ports = np.array([self.footprints.gather(field) for field in fields]), 0 * solution.ports
+        if returns and on_waves is not None:
+            on_ports, on_waves = on_waves[: len(on_ports), ::-1, 0], with_ports(on_waves, on_ports)
+            on_faces = np.add(on_faces, returns.tested(on_waves))
+        tested = np.append(from_faces(on_faces), on_ports)
         response = self.invert(tested, 10 * self.tolerance)  # a gradient needs fewer digits than a value
-        adjoint, gradient = self.loop.adjoint(solution, tested, response, on_reflection, on_drive)
+        unknowns, gradient = self.loop.adjoint(solution, tested, response, on_reflection, on_drive)
+        adjoint, ports = self.loop.parts(unknowns)
         adjoints = to_faces(adjoint, len(faces))
         for face, (left, right) in enumerate(zip(adjoints, faces, strict=True)):
             gradient += self.footprints.gradient(right, fields[face] - self._field(left, face))
             gradient -= self.footprints.gradient(left, self._field(right, face))
+        if returns:
+            of_adjoint = reflected(returns.edge, returns.waves(adjoints), ports)[0]
+            gradient += returns.gradient(faces, -of_adjoint if on_waves is None else on_waves - of_adjoint)
+            gradient -= returns.gradient(adjoints, reflected(returns.edge, returns.waves(faces), solution.ports)[0])
         gradient -= pair_gradient(self._kernel, plate.slots, self._pairs, adjoints, faces)
         own = own_blocks(plate.stack, plate.slots, plate.functions, NEAR, derivative=True)
         gradient[:, 3] -= (adjoint[:, None] @ own @ solution.voltages[..., None]).real.ravel()

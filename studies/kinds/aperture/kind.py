@@ -28,10 +28,6 @@ class ApertureKind(DiscKind):
 
     errors: ClassVar[tuple[str, ...]] = ("permittivity", "amplitude", "phase")
     most_wavelengths: ClassVar[int] = 400
-    leaves_out: ClassVar[str] = (
-        "The aperture is continuous and evenly phased. There are no slots, so no reflection, cross-polarisation, "
-        'material loss or ripple from coupling; real slots show higher sidelobes until kind = "rlsa" refines them.'
-    )
 
     @model_validator(mode="after")
     def _has_limit(self) -> Self:
@@ -72,6 +68,13 @@ class ApertureKind(DiscKind):
             return self.widened(study, metrics, metrics["beyond_edge_db"])
         model = replace(self.model(study), edge=self.edge(own_level(metrics["peak_sll_db"]))).at(at)
         return self.widened(study, metrics, model.evaluate(columns_of([dict(outcome.variables)]))["beyond_edge_db"][0])
+
+    @property
+    def leaves_out(self) -> str:
+        return (
+            "The aperture is continuous and evenly phased. There are no slots, so no reflection, cross-polarisation, "
+            'material loss or ripple from coupling; real slots show higher sidelobes until kind = "rlsa" refines them.'
+        )
 
     def metrics(self) -> list[str]:
         return APERTURE_METRICS

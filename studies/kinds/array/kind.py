@@ -86,10 +86,6 @@ class ArrayKind(Kind):
 
     revision: ClassVar[int] = 2
     errors: ClassVar[tuple[str, ...]] = ("amplitude", "phase")
-    leaves_out: ClassVar[str] = (
-        "Only dipoles couple, as thin wires with sinusoidal currents and no ground plane. Dividers and shifters are "
-        "ideal and matched, and polarisation is not followed."
-    )
 
     @model_validator(mode="after")
     def _is_an_array(self, info: ValidationInfo) -> Self:
@@ -183,6 +179,13 @@ class ArrayKind(Kind):
             "phase": (True, Parameter(Quantity("angle", -2 * math.pi, 2 * math.pi), None, self.size)),
         }
         return {name: parameter for name, (applies, parameter) in offered.items() if applies}
+
+    @property
+    def leaves_out(self) -> str:
+        return (
+            "Only dipoles couple, as thin wires with sinusoidal currents and no ground plane. Dividers and shifters "
+            "are ideal and matched, and polarisation is not followed."
+        )
 
     def metrics(self) -> list[str]:
         names = [

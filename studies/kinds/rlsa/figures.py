@@ -13,6 +13,7 @@ from slotwright.studies.report.parts import Figure, Table, axes, curve, limit_li
 from slotwright.studies.report.patterns import cut_figure, mask, uv_figure
 
 _RANGE = 7.0  # metres, as in the measurements of Takahashi, Nakagawa and Abe
+_ENDLESS = " Near fields leave out the edge's diffraction."
 _POWER_NAMES = {
     "radiated": "Radiated",
     "reflected": "Reflected at the feed",
@@ -74,7 +75,8 @@ def plate_figures(
 ) -> list[Figure]:
     plate = solution.plate
     peak = radiation.lobes().peak
-    angles = np.linspace(0, np.pi / 2, int(20 / radiation.lobe_width))
+    halves = 2 if radiation.finite else 1
+    angles = np.linspace(0, halves * np.pi / 2, int(halves * 20 / radiation.lobe_width))
     envelopes = {
         name: radiation.envelope(angles, side) / peak for name, side in (("Co-polar", False), ("Cross-polar", True))
     }
@@ -106,10 +108,15 @@ def plate_figures(
             "Field two wavelengths above the plate",
             probe,
             second_axis(axes("x (mm)", "Amplitude (dB)"), "Phase (°)"),
-            "Co-polar, along the x axis.",
+            "Co-polar, along the x axis." + _ENDLESS * radiation.finite,
         ),
         cut_figure(
-            "Pattern on a finite range", near, ranged, [], level, "In the xz plane, relative to the far-field peak."
+            "Pattern on a finite range",
+            near,
+            ranged,
+            [],
+            level,
+            "In the xz plane, relative to the far-field peak." + _ENDLESS * radiation.finite,
         ),
     ]
 

@@ -1,5 +1,6 @@
 """The keys of `kind = "rlsa"`, their checks, and the models that they describe."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Annotated, ClassVar, Literal, Self
@@ -7,25 +8,31 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from slotwright.models.base import ModelError
+from slotwright.models.base import Deviation, ModelError
 from slotwright.models.rlsa.aperture import TaperModel
+from slotwright.models.rlsa.construction.feed import Feed
 from slotwright.models.rlsa.construction.plate import Plate
+from slotwright.models.rlsa.construction.probe import Probe
+from slotwright.models.rlsa.construction.rim import Body, OpenRim, Rim, ShortedRim
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.layouts.layout import Layout
 from slotwright.models.rlsa.layouts.spiral import Spiral
 from slotwright.models.rlsa.model import LayoutEstimate, PlateModel
 from slotwright.models.rlsa.radiation.beam import Beam
 from slotwright.models.rlsa.slots import Slots
-from slotwright.optimize.problem import Constraint
+from slotwright.optimize.problem import Constraint, Variable
 from slotwright.optimize.runner import Runner
 from slotwright.studies.errors import InputError, blaming
 from slotwright.studies.kinds.disc import APERTURE_METRICS, DiscKind
 from slotwright.studies.kinds.layers import LOSS_TANGENT
+from slotwright.studies.kinds.rlsa.feed import BodyKeys, FeedKeys, check_probe, probe_parameters
 from slotwright.studies.kinds.rlsa.files import MOST_SLOTS
 from slotwright.studies.reading.schema import LENGTH, Depth, Quantity, Word
 from slotwright.studies.reading.study import Parameter, Study
 from slotwright.studies.reading.units import shown
 from slotwright.studies.tolerance import deviation_label
+
+_RIMS = {"absorber": Rim, "short": ShortedRim, "open": OpenRim}
 
 
 def _cell_limit(layout: Layout, pitch: float) -> float | str:
@@ -40,6 +47,9 @@ class RlsaKeys(DiscKind):
     loss_tangent: Annotated[float, LOSS_TANGENT.field] = 0.0
     conductivity: Annotated[float, Quantity("conductivity", 1e5).field] | None = None
     rim_margin: Depth | None = None
+    rim: Annotated[Literal["absorber", "short", "open"], Word] = "absorber"
+    body: BodyKeys | None = None
+    feed: FeedKeys | None = None
 
     revision: ClassVar[int] = 3
     errors: ClassVar[tuple[str, ...]] = (
@@ -49,10 +59,18 @@ class RlsaKeys(DiscKind):
     search_keys: ClassVar[tuple[str, ...]] = ("steps", "levels")
     most_wavelengths: ClassVar[int] = 110
     default_samples: ClassVar[int] = 50
-    leaves_out: ClassVar[str] = (
-        "The plate's plane has no edge; the rim absorbs perfectly and the feed is matched. Slots have square, smooth "
-        "walls and hold air. Prove the process on a test piece first."
-    )
+
+    @property
+    def leaves_out(self) -> str:
+        ideal = [
+            *["the plate lies in an endless plane"] * (self.body is None),
+            *["the rim absorbs perfectly"] * (self.rim == "absorber"),
+            *["the feed is matched"] * (self.feed is None),
+        ]
+        return f"In this model {', '.join(ideal)}. " * bool(ideal) + (
+            "Slots have square, smooth walls and hold air; screws, glue, the connector's flange and the mount are left "
+            "out. Prove the process on a test piece first."
+        )
 
     @model_validator(mode="after")
     def _has_room(self) -> Self:
@@ -73,6 +91,10 @@ class RlsaKeys(DiscKind):
             stack if self.layers else replace(stack, layers=(replace(stack.layers[0], loss_tangent=self.loss_tangent),))
         )
 
+    @property
+    def ending(self) -> Rim:
+        return _RIMS[self.rim](Body(self.body.base_thickness, self.body.wall) if self.body else None)
+
     def error_parts(self, name: str) -> int:
         return len(self.cover if name.startswith("cover") else self.stack.layers)
 
@@ -81,15 +103,47 @@ class RlsaKeys(DiscKind):
         sidelobe = None if level is None else 10 ** (level / 20)
         return Beam(1 if self.polarization == "rhcp" else -1, self.edge(level), sidelobe)
 
-    def arrangement(self, study: Study) -> Layout:
+    def _feed(self, variables: Mapping[str, float]) -> Feed:
+        return Probe.of(self.feed.coax, variables) if self.feed else Feed()
+
+    def arrangement(self, study: Study, variables: Mapping[str, float] | None = None) -> Layout:
+        """`variables` hold the probe's dimensions, if the slots are to keep clear of one."""
         beam, width = self.beam(study.sidelobe_limit), self.slot_width or 0.0
         walls = self.min_wall(study), self.margin(study)
-        return Spiral(self.stack, self.aperture, beam, width, *walls, self.max_coupling or np.inf)
+        return Spiral(
+            self.stack, self.aperture, beam, width, *walls, self.max_coupling or np.inf, self._feed(variables or {})
+        )
 
     def parameters(self) -> dict[str, Parameter]:
-        return super().parameters() | {
-            "pair_pitch": Parameter(LENGTH, (0.5 * self.stack.wavelength, 0.7 * self.stack.wavelength))
-        }
+        stack = self.stack
+        probe = probe_parameters(self.feed.coax, stack, self._room) if self.feed else {}
+        return (
+            super().parameters()
+            | probe
+            | {"pair_pitch": Parameter(LENGTH, (0.5 * stack.wavelength, 0.7 * stack.wavelength))}
+        )
+
+    @property
+    def _room(self) -> float:
+        """The diameter within which a layout has no slots."""
+        return self.blocking_diameter or 0.8 * self.stack.wavelength
+
+    def _with_probe(self, study: Study, feed: FeedKeys, stacks: list[Stack]) -> Study:
+        """A probe of one stated height has no head unless the study gives it one."""
+        stated, ranges = study.document.get("variables", {}), {variable.name: variable for variable in study.variables}
+        if ranges["probe_height"].low == ranges["probe_height"].top and not {"head_diameter", "head_height"} & set(
+            stated
+        ):
+            ranges |= {
+                "head_diameter": Variable("head_diameter", feed.pin_diameter),
+                "head_height": Variable("head_height", 0.0),
+            }
+        if "probe_height" not in stated:
+            top = min(ranges["probe_height"].top, 0.95 * min(stack.height for stack in stacks))
+            ranges["probe_height"] = Variable("probe_height", 0.55 * top, top)
+        limit = "antenna.blocking_diameter" if self.blocking_diameter else "a diameter of 0.8 guide wavelengths"
+        check_probe(feed.coax, list(ranges.values()), stacks, self._room, limit)
+        return replace(study, variables=list(ranges.values()))
 
     def metrics(self) -> list[str]:
         return [
@@ -102,6 +156,7 @@ class RlsaKeys(DiscKind):
             "xpd_db",
             "axial_ratio_db",
             "reflection_db",
+            *["front_to_back_db"] * (self.body is not None),
             "slot_count",
             "min_wall_mm",
             "rim_margin_mm",
@@ -122,9 +177,12 @@ class RlsaKeys(DiscKind):
             )
         if study.tolerances and study.tolerances.bounds.get("etch_bias", 0) >= (self.slot_width or 0):
             raise InputError("tolerances.etch_bias must be smaller than antenna.slot_width")
-        for corner in study.tolerances.corners() if study.tolerances else ():
+        stacks = []
+        for corner in study.tolerances.corners() if study.tolerances else [Deviation()]:
             with blaming(f"tolerances: at {deviation_label(corner)}", ModelError):
-                self.stack.as_built(corner)
+                stacks.append(self.stack.as_built(corner))
+        if self.feed:
+            study = self._with_probe(study, self.feed, stacks)
         if study.limit("min_wall_mm") not in study.constraints:
             study = replace(
                 study, constraints=[*study.constraints, Constraint("min_wall_mm", round(self.min_wall(study) * 1e3, 9))]
@@ -132,6 +190,8 @@ class RlsaKeys(DiscKind):
         margin = self.margin(study)
         if self.diameter - 2 * margin - self.blocking_diameter < 2.5 * wavelength:
             raise InputError(f"antenna.rim_margin ({shown(margin, 'length')}) leaves no room for a turn of slots")
+        if self.ending.returns and margin <= 0:
+            raise InputError("antenna.rim_margin must be above 0 where the antenna has a real edge")
         if study.limit("rim_margin_mm").low < (least := round(margin * 1e3, 9)):
             study = replace(study, constraints=[*study.constraints, Constraint("rim_margin_mm", least)])
         return super().completed(study)
@@ -161,5 +221,7 @@ class RlsaKeys(DiscKind):
         )
         return LayoutEstimate(taper, tuple(limits), tuple(limits.values()))
 
-    def plate_model(self, study: Study, slots: Slots) -> PlateModel:
-        return PlateModel(Plate(self.stack, self.diameter / 2, slots), self.beam(study.sidelobe_limit))
+    def plate_model(self, study: Study, slots: Slots, variables: Mapping[str, float]) -> PlateModel:
+        """`variables` hold the probe's dimensions, if there is one."""
+        plate = Plate(self.stack, self.diameter / 2, slots, feed=self._feed(variables), rim=self.ending)
+        return PlateModel(plate, self.beam(study.sidelobe_limit))

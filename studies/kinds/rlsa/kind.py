@@ -2,29 +2,35 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from slotwright.models.base import Deviation, columns_of
+from slotwright.models.base import Deviation, ModelError, columns_of
 from slotwright.models.rlsa.aperture import taylor_amplitude
+from slotwright.models.rlsa.construction.probe import VARIABLES, Probe
+from slotwright.models.rlsa.layouts.layout import clearance
 from slotwright.models.rlsa.model import PlateModel
 from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.radiation.power import power_shares
 from slotwright.models.rlsa.slots import thinnest_wall
 from slotwright.models.rlsa.solver.system import solve
 from slotwright.optimize.robust import Tolerances, measure_at
-from slotwright.optimize.runner import Runner
+from slotwright.optimize.runner import Runner, digest
 from slotwright.studies.errors import InputError
 from slotwright.studies.files.journal import DiskJournal
 from slotwright.studies.files.placement import Placement
-from slotwright.studies.kinds.base import Outcome, WarmStart, fixed_values
+from slotwright.studies.kinds.base import Export, Outcome, WarmStart, fixed_values
 from slotwright.studies.kinds.rlsa.figures import cell_figure, plate_figures, power_table, sweep_figures
-from slotwright.studies.kinds.rlsa.files import cell_csv, read_slots, slot_files
+from slotwright.studies.kinds.rlsa.files import cell_csv, read_slots, slot_files, touchstone
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
-from slotwright.studies.kinds.rlsa.stages import PlateDesigner
+from slotwright.studies.kinds.rlsa.patterns import pattern_csv
+from slotwright.studies.kinds.rlsa.section import parts_table, section_figure
+from slotwright.studies.kinds.rlsa.stages import PlateDesigner, match_probe
 from slotwright.studies.reading.study import Study
 from slotwright.studies.reading.units import shown
 from slotwright.studies.report.parts import Deliverables
@@ -33,6 +39,14 @@ from slotwright.studies.tolerance import deviation_rows
 
 _STARTS = "Variables describe the layout that refinement started from; slots.csv is the design."
 _ALWAYS_SHOWN = Tolerances(bounds={"etch_bias": 0.05e-3, "permittivity": 0.02})
+
+
+def _reflection(model: PlateModel, frequency: float) -> list[float]:
+    """The real and imaginary part; nothing where the model does not hold."""
+    with suppress(ModelError):
+        found = solve(model.at(Deviation(frequency)).as_built()).reflection
+        return [float(found.real), float(found.imag)]
+    return []
 
 
 class RlsaKind(RlsaKeys):
@@ -63,14 +77,27 @@ class RlsaKind(RlsaKeys):
         return notes
 
     def design(self, study: Study, runner: Runner, earlier: WarmStart) -> Outcome:
-        return PlateDesigner(self, study, runner, self.model(study, runner)).design(earlier)
+        estimate = self.model(study, runner)
+        trials, probe = match_probe(self, study, runner, earlier)
+        outcome = PlateDesigner(self, study, runner, estimate, probe).design(earlier)
+        return replace(outcome, trials=trials + outcome.trials)
+
+    def restored(self, study: Study, folder: Path, result: Mapping[str, Any]) -> Outcome:
+        slots, variables = read_slots(folder / "slots.csv", self.diameter, {})[0], result["best"]["variables"]
+        if len(slots) != (count := round(result["best"]["metrics"]["slot_count"])):
+            raise InputError(f"{folder / 'slots.csv'} has {len(slots)} slots, and the design in result.json {count}")
+        return Outcome(self.plate_model(study, slots, variables), variables)
+
+    def exports(self) -> dict[str, Export]:
+        return {"pattern-csv": pattern_csv}
 
     def fixed(self, study: Study, layout: Path | None, placement: Placement) -> Outcome:
         if layout is None:
             values = fixed_values(study)
             amplitude = taylor_amplitude(self.aperture, columns_of([values]))[0]
             return Outcome(
-                self.plate_model(study, self.arrangement(study).slots(amplitude, values["pair_pitch"])), values
+                self.plate_model(study, self.arrangement(study, values).slots(amplitude, values["pair_pitch"]), values),
+                values,
             )
         slots, reading = read_slots(layout, self.diameter, study.wavelengths, placement)
         notes, margin = list(reading.warnings), self.margin(study)
@@ -80,10 +107,15 @@ class RlsaKind(RlsaKeys):
                 f"slot {outer.argmax() + 1} lies {outer.max() * 1e3:.4g} mm from the feed, "
                 "far outside antenna.diameter; check the units and the origin"
             )
-        model = self.plate_model(study, slots)
+        probe = fixed_values(study, VARIABLES)
+        model = self.plate_model(study, slots, probe)
         wall, (first, second) = thinnest_wall(slots)
         for count, rule in (
             ((inner < self.blocking_diameter / 2).sum(), "reach into the blocked centre"),
+            (
+                (inner < clearance(self.stack, model.plate.feed)).sum(),
+                "lie in the probe's near field, which the model leaves out",
+            ),
             (
                 (outer > self.diameter / 2).sum(),
                 "reach beyond the rim; efficiency is still referred to antenna.diameter",
@@ -105,7 +137,7 @@ class RlsaKind(RlsaKeys):
                 f"{layout}: a slot comes within {reading.outline_margin * 1e3:.3g} mm of the outline as it is drawn, "
                 "which is under rim_margin"
             )
-        return Outcome(model, {}, reading=replace(reading, warnings=notes))
+        return Outcome(model, probe, reading=replace(reading, warnings=notes))
 
     def deliverables(self, study: Study, outcome: Outcome, runner: Runner) -> Deliverables:
         model = outcome.model
@@ -126,6 +158,19 @@ class RlsaKind(RlsaKeys):
             sweep, study.sidelobe_limit
         )
         files = slot_files(model.plate.slots, self.diameter / 2)
+        figures.insert(0, section_figure(model.plate))
+        if isinstance(model.plate.feed, Probe):
+            ends = study.tolerances.band or () if study.tolerances else ()
+            frequencies = [self.frequency, *ends]
+            if not runner.stopped:
+                frequencies += [
+                    *(self.frequency * np.linspace(0.98, 1.02, 17)),
+                    *(np.linspace(*ends, 5) if ends else ()),
+                ]
+            items = {f"s11 {digest(model.identity)} {round(f)}": float(round(f)) for f in sorted(frequencies)}
+            found = runner.each("reflection", partial(_reflection, model), items, stoppable=False)
+            s11 = {f: complex(*pair) for f, pair in zip(items.values(), found, strict=True) if pair}
+            files["antenna.s1p"] = touchstone(s11, model.plate.feed.coax.impedance)
         if "pair_pitch" in outcome.variables:
             family = self.arrangement(study).pairs(outcome.variables["pair_pitch"])
             files["cell.csv"] = cell_csv(family)
@@ -135,6 +180,6 @@ class RlsaKind(RlsaKeys):
             figures,
             [table],
             {"sensitivity": rows, "frequency_sweep": sweep, "power": shares},
-            answers=[power_table(shares, rows[0]["metrics"]["taper_efficiency"])],
+            answers=[power_table(shares, rows[0]["metrics"]["taper_efficiency"]), parts_table(self, model.plate)],
             design_caption=_STARTS * bool(outcome.trials),
         )

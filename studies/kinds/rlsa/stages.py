@@ -1,6 +1,6 @@
 """The stages of an RLSA design: a search on the estimate, a race of its best layouts, and the winner's refinement."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,9 +9,12 @@ import numpy as np
 
 from slotwright.models.base import ModelError, columns_of
 from slotwright.models.rlsa.aperture import taylor_amplitude
-from slotwright.models.rlsa.model import LayoutEstimate, PlateModel
+from slotwright.models.rlsa.construction.plate import Plate
+from slotwright.models.rlsa.construction.probe import VARIABLES
+from slotwright.models.rlsa.layouts.layout import Layout, clearance
+from slotwright.models.rlsa.model import LayoutEstimate, PlateModel, ProbeMatch
 from slotwright.models.rlsa.slots import Slots
-from slotwright.optimize.problem import Constraint, Objective, Problem, Trial
+from slotwright.optimize.problem import Constraint, Objective, Problem, Trial, Variable
 from slotwright.optimize.refine import ROUND, Progress, Refinement, refine
 from slotwright.optimize.rlsa.bound import aperture_bound
 from slotwright.optimize.rlsa.merit import Goal
@@ -19,7 +22,7 @@ from slotwright.optimize.rlsa.rules import Rules
 from slotwright.optimize.rlsa.subject import PlateSubject
 from slotwright.optimize.robust import measure_at
 from slotwright.optimize.runner import Runner
-from slotwright.optimize.search import SearchError, search
+from slotwright.optimize.search import SearchError, Settings, search
 from slotwright.studies.kinds.base import Outcome, WarmStart
 from slotwright.studies.kinds.disc import APERTURE_METRICS
 from slotwright.studies.kinds.rlsa.files import slot_files
@@ -29,6 +32,7 @@ from slotwright.studies.reading.study import Study
 from slotwright.studies.tolerance import corner_summary
 
 STEPS = 300
+_PROBE_TRIALS = 144
 Job = Refinement[PlateSubject]
 Refined = tuple[Job, Progress]
 
@@ -37,16 +41,42 @@ def _best(refined: Refined) -> Trial:
     return min(refined[1].trials, key=refined[0].judge.rank)
 
 
+def match_probe(
+    kind: RlsaKeys, study: Study, runner: Runner, earlier: WarmStart
+) -> tuple[list[Trial], dict[str, float]]:
+    """The probe that reflects least in the bare guide, over the band. The slots then cancel the rest."""
+    if kind.feed is None:
+        return [], {}
+    errors = study.tolerances.alone() if study.tolerances and study.robust else []
+    stacks = [kind.stack.as_built(each) for each in errors if each.frequency or "layer_thickness" in str(each.offsets)]
+    model = ProbeMatch(
+        kind.feed.coax, tuple(stacks) if any(each.frequency for each in errors) else (kind.stack, *stacks)
+    )
+    problem = Problem(model, [v for v in study.variables if v.name in VARIABLES], [Objective("reflection_db", False)])
+    settings = Settings(study.settings.engine, trials=_PROBE_TRIALS, seed=study.search.seed, population=12)
+    try:
+        found = search(problem, settings, runner, earlier.designs[:1])
+    except SearchError as error:
+        raise ModelError(f"variables.probe_height: {error}") from None
+    return [replace(trial, stage=f"estimate probe {trial.stage}") for trial in found.trials], dict(found.best.variables)
+
+
 @dataclass(frozen=True)
 class PlateDesigner:
     kind: RlsaKeys
     study: Study
     runner: Runner
     estimate: LayoutEstimate
+    probe: Mapping[str, float]
+    """The dimensions that `match_probe` found."""
 
     @property
     def steps(self) -> int:
         return STEPS if self.study.search.steps is None else self.study.search.steps
+
+    @property
+    def _layout(self) -> Layout:
+        return self.kind.arrangement(self.study, self.probe)
 
     def _goal(self) -> Goal:
         limit = self.study.limit
@@ -65,19 +95,23 @@ class PlateDesigner:
             min((purity for purity in purities if purity), default=None),
             ratio(limit("reflection_db").high),
             max(loss, 1e-4) if loss < 1 else None,
+            ratio(-limit("front_to_back_db").low),
         )
 
-    def _rules(self) -> Rules:
+    def _rules(self, plate: Plate) -> Rules:
         """A robust design keeps its walls when every slot has grown by the etch bias."""
         study, kind = self.study, self.kind
         growth = study.tolerances.bounds.get("etch_bias", 0.0) if study.tolerances and study.robust else 0.0
         return Rules(
-            kind.blocking_diameter / 2, kind.min_wall(study) + 1.5 * growth, kind.margin(study) + 0.75 * growth
+            max(kind.blocking_diameter / 2, clearance(plate.stack, plate.feed)),
+            kind.min_wall(study) + 1.5 * growth,
+            kind.margin(study) + 0.75 * growth,
         )
 
     def _job(self, label: str, slots: Slots, variables: dict[str, float], level: float | None) -> Job:
         """At a level of a trade-off, that level is the limit and efficiency the aim."""
-        start = replace(self.kind.plate_model(self.study, slots), beam=self.kind.beam(level))
+        variables = {**self.probe, **variables}
+        start = replace(self.kind.plate_model(self.study, slots, variables), beam=self.kind.beam(level))
         judge = Problem(start, [], self.study.objectives, self.study.constraints)
         if level is not None and level != self.study.sidelobe_limit:
             limits = [
@@ -86,14 +120,15 @@ class PlateDesigner:
                 Constraint("beyond_edge_db", high=level),
             ]
             judge = replace(judge, objectives=[Objective("efficiency")], constraints=limits)
-        return Refinement(label, PlateSubject(start, self._goal(), self._rules()), judge, variables)
+        return Refinement(label, PlateSubject(start, self._goal(), self._rules(start.plate)), judge, variables)
 
     def _search(self, earlier: WarmStart) -> tuple[list[Trial], Trial]:
         """The estimate knows only the aperture's metrics; the others wait for the whole plate."""
         study = self.study
         objectives = [aim for aim in study.objectives if aim.metric in APERTURE_METRICS] or [Objective("efficiency")]
+        variables = [Variable(v.name, self.probe[v.name]) if v.name in self.probe else v for v in study.variables]
         problem = Problem(
-            self.estimate, study.variables, objectives, [c for c in study.constraints if c.metric in APERTURE_METRICS]
+            self.estimate, variables, objectives, [c for c in study.constraints if c.metric in APERTURE_METRICS]
         )
         settings = replace(study.settings, trials=study.search.trials or min(study.settings.trials or 0, 400))
         found = search(problem, settings, self.runner, earlier.designs)
@@ -105,13 +140,13 @@ class PlateDesigner:
         with suppress(ModelError):
             if bound is not None:
                 label = "convex optimum" if level == self.study.sidelobe_limit else f"convex optimum for {level:g} dB"
-                slots = self.kind.arrangement(self.study).slots(bound.amplitude, pitch)
+                slots = self._layout.slots(bound.amplitude, pitch)
                 return [self._job(f"{label} at {pitch * 1e3:.3g} mm", slots, {"pair_pitch": pitch}, level)]
         return []
 
     def _taylor_start(self, found: Trial, level: float | None) -> Job:
         amplitude = taylor_amplitude(self.kind.aperture, columns_of([dict(found.variables)]))[0]
-        slots = self.kind.arrangement(self.study).slots(amplitude, found.variables["pair_pitch"])
+        slots = self._layout.slots(amplitude, found.variables["pair_pitch"])
         return self._job("searched taper", slots, dict(found.variables), level)
 
     def _inherited(self, earlier: WarmStart, name: str, level: float | None) -> list[Job]:
@@ -121,7 +156,10 @@ class PlateDesigner:
         slots, reach = Slots(earlier.layouts[name]), self.kind.diameter / 2 - self.kind.margin(self.study)
         if slots.reach > reach:
             slots = slots.within(reach - 1e-6).rounded()
-        return [replace(self._job("earlier best", slots, {}, level), inherited=True)]
+        held = Problem(self.estimate, self.study.variables, []).design({**self.probe, **(earlier.designs or [{}])[0]})
+        return [
+            replace(self._job("earlier best", slots, {name: held[name] for name in self.probe}, level), inherited=True)
+        ]
 
     def _earlier_front(self, earlier: WarmStart) -> list[Refined]:
         """Each plate of an earlier front, solved afresh, so that tonight's front holds all that that one did."""
@@ -152,10 +190,13 @@ class PlateDesigner:
             return every, every, {}
         corners, nominal = study.tolerances.corners(), winner.subject.model(refined[0][1].best)
         at_corners = measure_at(self.runner, "corners", nominal, {}, corners, stoppable=False)
-        start = next((job.subject.start for job in starts if job.label == "earlier best"), nominal)
+        begun = next(
+            (job for job in starts if job.inherited), replace(winner, subject=replace(winner.subject, start=nominal))
+        )
+        begun = replace(begun, variables={**winner.variables, **begun.variables}, inherited=winner.inherited)
         hardened = refine(
             self.runner,
-            [replace(winner, label="robust", subject=replace(winner.subject, start=start), corners=corners)],
+            [replace(begun, label="robust", corners=corners)],
             self.steps * 3 // 4,
             "robust",
             persist=True,
@@ -179,7 +220,9 @@ class PlateDesigner:
         kept = self.runner.journal.load("finished")
         if kept is not None and not any(np.array_equal(kept["best"], model.plate.slots.table) for _, model in layouts):
             earlier = Progress.restored(kept)
-            layouts.append((earlier.trials[0], layouts[0][1].with_slots(Slots(earlier.best))))
+            layouts.append(
+                (earlier.trials[0], self.kind.plate_model(self.study, Slots(earlier.best), earlier.trials[0].variables))
+            )
         return layouts
 
     def design(self, earlier: WarmStart) -> Outcome:
@@ -221,4 +264,11 @@ class PlateDesigner:
             files |= slot_files(layout.plate.slots, layout.plate.radius, stem)
             front = [replace(trial, stage=f"{stem}.csv") if member is trial else member for member in front]
         trials += [trial for _, progress in every for trial in progress.trials]
-        return Outcome(self.kind.plate_model(study, model.plate.slots), best.variables, trials, front, details, files)
+        return Outcome(
+            self.kind.plate_model(study, model.plate.slots, best.variables),
+            best.variables,
+            trials,
+            front,
+            details,
+            files,
+        )

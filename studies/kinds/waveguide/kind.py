@@ -86,10 +86,6 @@ class WaveguideKind(Kind):
     errors: ClassVar[tuple[str, ...]] = ("depth_bias", "depth")
     default_objective: ClassVar[Objective] = Objective("min_scan_gain_dbi")
     default_samples: ClassVar[int] = 200
-    leaves_out: ClassVar[str] = (
-        "The ground plane is endless and the metal perfect; corners are sharp, and plugs have no loss. "
-        "The feed behind each guide is matched."
-    )
 
     @model_validator(mode="after")
     def _place_guides(self, info: ValidationInfo) -> Self:
@@ -169,6 +165,13 @@ class WaveguideKind(Kind):
         if array.stubs:
             parameters["stub_height"] = Parameter(LENGTH, None, array.stubs.per_gap)
         return parameters
+
+    @property
+    def leaves_out(self) -> str:
+        return (
+            "The ground plane is endless and the metal perfect; corners are sharp, and plugs have no loss. "
+            "The feed behind each guide is matched."
+        )
 
     def metrics(self) -> list[str]:
         return ["min_scan_gain_dbi", "scan_ripple_db", "grating_margin_db", "max_active_reflection_db", "peak_sll_db"]

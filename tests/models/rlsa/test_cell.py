@@ -28,7 +28,9 @@ def test_a_row_of_slots_matches_fdtd():
         assert found.reflection == pytest.approx(complex(float(row["s11_re"]), float(row["s11_im"])), abs=0.012)
 
 
-@pytest.mark.parametrize("stack", [GUIDE, replace(GUIDE, plate_thickness=3e-3), replace(GUIDE, cover=(Layer(1.6e-3, 4.4),))])
+@pytest.mark.parametrize(
+    "stack", [GUIDE, replace(GUIDE, plate_thickness=3e-3), replace(GUIDE, cover=(Layer(1.6e-3, 4.4),))]
+)
 def test_resonance_is_where_a_row_first_couples_most(stack):
     lengths = resonant_length(stack, 12.5e-3, 1e-3) * np.array([0.5, 0.7, 0.85, 0.96, 1, 1.04])
     rows = [single_row(stack, Slots(np.array([[0, 0, np.pi / 4, length, 1e-3]])), 12.5e-3) for length in lengths]

@@ -1,0 +1,96 @@
+"""An antenna as plain numbers, and what its check will cost. Lengths are in millimetres, with z = 0 on the floor."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from slotwright.models.base import FloatArray
+
+Slab = tuple[float, complex]
+"""A thickness, and a complex permittivity."""
+
+
+@dataclass(frozen=True)
+class Pin:
+    """A probe and its line. All but the heights and the permittivity are radii."""
+
+    pin: float
+    bore: float
+    permittivity: float
+    height: float
+    head: float
+    head_height: float
+
+
+@dataclass(frozen=True)
+class Fineness:
+    """The elements' `order`, and their size along slots, in the guide and in the air, in wavelengths there."""
+
+    order: int
+    slot: float
+    guide: float
+    air: float
+
+
+FINE, COARSE = Fineness(3, 0.09, 0.3, 0.42), Fineness(2, 0.1, 0.2, 0.25)
+
+
+@dataclass(frozen=True, eq=False)
+class Build:
+    """`layers` and `cover` run upward. `slots` has x, y, angle in radians, length and width.
+
+    `skin_depth` is 0 for perfect metal. `base` is None where the plate lies in an endless plane.
+    """
+
+    wavelength: float
+    layers: tuple[Slab, ...]
+    plate: float
+    cover: tuple[Slab, ...]
+    skin_depth: float
+    slots: FloatArray
+    radius: float
+    rim: str
+    base: float | None = None
+    wall: float = 0.0
+    probe: Pin | None = None
+
+    @property
+    def k(self) -> float:
+        return 2 * np.pi / self.wavelength
+
+    @property
+    def height(self) -> float:
+        return sum(thickness for thickness, _ in self.layers)
+
+    @property
+    def can_be_built(self) -> bool:
+        """An absorber needs the endless plane to run out into, and an open rim needs a body."""
+        return self.rim == "short" or (self.rim == "open") == (self.base is not None)
+
+    def guided_wave(self, cells: int = 120) -> tuple[complex, FloatArray, FloatArray, FloatArray]:
+        """By finite differences: its wavenumber; heights, the weights of H there, and the permittivities.
+
+        The weights are scaled so that Σ weights × H/ε = 1.
+        """
+        step = np.repeat([thickness / cells for thickness, _ in self.layers], cells)
+        permittivity = np.repeat([value for _, value in self.layers], cells)
+        links = 2 / ((step * permittivity)[1:] + (step * permittivity)[:-1])
+        diagonal = self.k**2 * step - np.append(links, 0) - np.append(0, links)
+        root = np.sqrt(step / permittivity.real)
+        top = (len(step) - 1,) * 2
+        shape = linalg.eigh_tridiagonal(diagonal.real / root**2, links.real / (root[1:] * root[:-1]), select="i", select_range=top)[1]
+        field = np.abs(shape[:, 0]) / root
+        square = (self.k**2 * step @ field**2 - links @ np.diff(field) ** 2) / (step / permittivity @ field**2)
+        square += (1 - 1j) * self.skin_depth / 2 * self.k**2 * (field[0] ** 2 + field[-1] ** 2)
+        return complex(np.sqrt(square)), np.cumsum(step) - step / 2, field * step, permittivity.real
+
+
+def gigabytes(build: Build, fineness: Fineness) -> float:
+    """About what the whole antenna's factors take, from the unknowns that its slots and its area bring."""
+    guided = 2 * np.pi / build.guided_wave()[0].real
+    edges = 2 * build.slots[:, 3:].sum() / (fineness.slot * guided)
+    inside = np.pi * (build.radius / (fineness.guide * guided)) ** 2 * (len(build.layers) + len(build.cover))
+    outside = np.pi * (build.radius / build.wavelength + 0.7) ** 2 / fineness.air**3 * (1 if build.base is None else 2)
+    unknowns = (80 * edges + 12 * inside + 8 * outside) * {2: 6.5, 3: 18.5}[fineness.order]
+    return float(0.5 + 2.0 * (unknowns / 2e5) ** 1.25)

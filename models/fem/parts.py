@@ -1,0 +1,86 @@
+"""The parts of an antenna that is too large to solve whole: a row of its slots, and its probe."""
+
+from dataclasses import replace
+from typing import Any
+
+import ngsolve as ng
+import numpy as np
+from netgen import occ
+
+from slotwright.models.fem.build import Build, Fineness
+from slotwright.models.fem.maxwell import ABSORBER, STRETCH, Levels, guided_amplitude, holes, meshed, named, solve
+
+
+def slot_row(build: Build, length: float, width: float, angle: float, pitch: float, fineness: Fineness) -> tuple[complex, complex]:
+    """S11 and S21 at the centres of an endless row of slots, `pitch` apart across a plane guided wave."""
+    build = replace(build, slots=np.array([[0, 0, angle, length, width]]), probe=None)
+    levels, k = Levels(build), build.guided_wave()[0]
+    guided, depth = 2 * np.pi / k.real, ABSORBER * build.wavelength
+    clear = length / 2 + 0.6 * guided
+    source, sky = clear + guided / 8, levels.meshed[-1] + 0.5 * build.wavelength
+    cuts = [-source - depth, -source, -clear, source, source + depth]
+    slabs = [(f"slab{n}", *levels.meshed[n : n + 2], guided) for n in range(len(levels.stretches)) if n != levels.plate]
+    slabs += [("air", levels.meshed[-1], sky, build.wavelength), ("air", sky, sky + depth, build.wavelength)]
+    solids = [
+        named(occ.Box((left, -pitch / 2, bottom), (right, pitch / 2, top)), name, 0.7 * fineness.guide * size)
+        for name, bottom, top, size in slabs
+        for left, right in zip(cuts, cuts[1:], strict=False)
+    ]
+    mesh = meshed(solids + holes(build.slots, levels, 0.4 * fineness.slot * guided), 1, pitch)
+    along_z = levels.along_z(levels.stretches.tolist(), 1, ng.IfPos(ng.z - float(sky), STRETCH, 1))
+    inside = ng.IfPos(ng.x + source, ng.IfPos(ng.x + clear, 0, 1), 0) * ng.IfPos(ng.z - float(levels.meshed[levels.plate]), 0, 1)
+    stretches = ng.IfPos(ng.x**2 - source**2, STRETCH, 1), 1, along_z
+    field = solve(build, levels, mesh, fineness, stretches, False, lambda test: inside * test[2] * ng.dx)
+
+    def waves(x: Any) -> Any:
+        y = pitch * ((np.arange(12) + 0.5) / 12 - 0.5)
+        amplitude = guided_amplitude(build, levels, field, np.stack(np.broadcast_arrays(x[:, None], y), -1)).mean(axis=1)
+        return np.linalg.lstsq(np.exp(1j * k * np.outer(x, [-1, 1])), amplitude)[0]
+
+    x = clear - guided * np.linspace(0.02, 0.52, 16)
+    (incident, reflected), (passed, returned) = waves(-x), waves(x)
+    # What the absorber sends back meets the row turned by half a turn, which is the same row.
+    first, second = np.linalg.solve([[incident, returned], [returned, incident]], [reflected, passed])
+    return complex(first), complex(second)
+
+
+def probe_reflection(build: Build, fineness: Fineness) -> complex:
+    """S11 at the floor, in the guide with no slots. The probe is round, so the unknown is ρH in one half plane."""
+    probe, k = build.probe, build.k
+    assert probe is not None
+    guided, depth = 2 * np.pi / build.guided_wave()[0].real, 3 * (probe.bore - probe.pin)
+    clear = max(probe.head, probe.bore) + guided
+
+    def rectangle(left: float, right: float, bottom: float, top: float) -> Any:
+        return occ.MoveTo(left, bottom).Rectangle(right - left, top - bottom).Face()
+
+    metal = rectangle(-1, probe.pin, -2 * depth, probe.height)
+    if probe.head > probe.pin:
+        metal += rectangle(-1, probe.head, probe.height - probe.head_height, probe.height)
+    faces, level, values = [rectangle(probe.pin, probe.bore, -depth, 0)], 0.0, {"line": complex(probe.permittivity)}
+    faces[0].faces.name, faces[0].edges.Min(occ.Y).name = "line", "port"
+    for number, (thickness, permittivity) in enumerate(slab for slab in build.layers if slab[0]):
+        for left, right in ((0, clear), (clear, clear + guided)):
+            faces.append(rectangle(left, right, level, level + thickness) - metal)
+            faces[-1].faces.name = f"slab{number}"
+        level, values[f"slab{number}"] = level + thickness, permittivity.real
+    shape = occ.Glue(faces)
+    for edge in shape.edges:
+        if abs(edge.center[0]) < 1e-9:
+            edge.name = "axis"
+    for vertex in shape.vertices:
+        vertex.hpref = int(1e-9 < vertex.p[0] < clear - 1e-9)
+    mesh = ng.Mesh(occ.OCCGeometry(shape, dim=2).GenerateMesh(maxh=min(guided / 16, 2 * (probe.bore - probe.pin))))
+    mesh.RefineHP(4, 0.25)
+    space = ng.H1(mesh, order=fineness.order + 1, complex=True, dirichlet="axis")
+    (u, v), stretch, line = space.TnT(), ng.IfPos(ng.x - clear, 1 - 1j, 1), k * probe.permittivity**0.5
+    radius = ng.IfPos(ng.x - clear, clear + (ng.x - clear) * stretch, ng.x)
+    slopes = ng.grad(u)[0] * ng.grad(v)[0] / stretch + ng.grad(u)[1] * ng.grad(v)[1] * stretch
+    form = (slopes / mesh.MaterialCF(values) - k**2 * stretch * u * v) / radius * ng.dx(bonus_intorder=2)
+    port = 1j * line / probe.permittivity / ng.x * v
+    matrix = ng.BilinearForm(form + port * u * ng.ds("port", bonus_intorder=4)).Assemble().mat
+    field = ng.GridFunction(space)
+    load = ng.LinearForm(2 * port * ng.ds("port", bonus_intorder=4)).Assemble().vec
+    field.vec.data = matrix.Inverse(space.FreeDofs(), inverse="sparsecholesky") * load
+    current = ng.Integrate(field / ng.x * ng.ds("port", bonus_intorder=4), mesh) / np.log(probe.bore / probe.pin)
+    return complex((1 - current) * np.exp(2j * line * depth))

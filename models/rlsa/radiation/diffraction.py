@@ -1,0 +1,65 @@
+"""What the edge adds to the far field of the endless plate, over the whole sphere; and its adjoint."""
+
+import finufft
+import numpy as np
+
+from slotwright.models.base import ComplexArray, FloatArray, IntArray
+from slotwright.models.rlsa.solver.edge import Edge
+
+_OPTIONS = {"eps": 1e-6, "isign": 1, "nthreads": 1}
+
+
+def spherical_weights(polarization: ComplexArray, directions: FloatArray) -> ComplexArray:
+    """A `polarization` along x and y as weights (2, ...) on the field along θ and φ."""
+    phi = np.arctan2(directions[..., 1], directions[..., 0])
+    x, y = np.cos(phi), np.sin(phi)
+    return np.array([polarization[0] * x + polarization[1] * y, polarization[1] * x - polarization[0] * y])
+
+
+def cosines(directions: FloatArray) -> FloatArray:
+    """cosθ of unit vectors (..., 3), or of directions (..., 2) in front."""
+    return directions[..., 2] if directions.shape[-1] == 3 else np.sqrt(np.maximum(1 - (directions**2).sum(axis=-1), 0))
+
+
+class Diffraction:
+    """A linear map from an edge's waves to the field along θ and φ in `directions` (n, 2 or 3), as a root of gain.
+
+    In each hemisphere the field is a Chebyshev series in θ and a Fourier series in φ, so one non-uniform FFT sums it.
+    """
+
+    def __init__(self, edge: Edge, directions: FloatArray) -> None:
+        self.edge, cosine = edge, cosines(directions)
+        self._behind, self._terms = cosine < 0, edge.far.shape[1] // 4
+        share = np.arccos(np.clip(cosine, -1, 1)) * 4 / np.pi - 1 - 2 * self._behind
+        self._places = np.array([np.arccos(np.clip(share, -1, 1)), np.arctan2(directions[:, 1], directions[:, 0])])
+        phases = np.sqrt(edge.stack.k_air**3 / np.pi) * 1j ** np.arange(len(edge.far))
+        self._phases = phases[:, None, None, None, None] * np.array([[1, -1j], [1, 1j]])[..., None, None]
+
+    def _hemispheres(self) -> list[tuple[int, IntArray, FloatArray]]:
+        chosen = [(side, np.flatnonzero(self._behind == side)) for side in (0, 1)]
+        return [(side, where, np.ascontiguousarray(self._places[:, where])) for side, where in chosen if len(where)]
+
+    def field(self, waves: ComplexArray) -> ComplexArray:
+        """(2, n)"""
+        far, terms = self.edge.far, self._terms
+        series = (waves[: len(far)] @ far.transpose(0, 2, 1)).reshape(len(far), 2, 2, 2, terms) * self._phases
+        both = np.zeros((2, 2, 2 * terms - 1, 2 * len(far) - 1), complex)
+        for sign, orders in enumerate((np.s_[len(far) - 1 :: -1], np.s_[len(far) - 1 :])):
+            for degrees in (np.s_[terms - 1 :: -1], np.s_[terms - 1 :]):
+                both[:, :, degrees, orders] += series[:, sign].transpose(2, 1, 3, 0) / 2
+        field = np.empty((2, len(self._behind)), complex)
+        for side, where, places in self._hemispheres():
+            field[:, where] = finufft.nufft2d2(*places, both[side], **_OPTIONS)
+        return field
+
+    def adjoint(self, weights: ComplexArray) -> ComplexArray:
+        """The transpose of `field`."""
+        far, terms = self.edge.far, self._terms
+        both = np.zeros((2, 2, 2 * terms - 1, 2 * len(far) - 1), complex)
+        for side, where, places in self._hemispheres():
+            both[side] = finufft.nufft2d1(*places, weights[:, where].astype(complex, "C"), both.shape[2:], **_OPTIONS)
+        folded = ((both[:, :, terms - 1 :: -1] + both[:, :, terms - 1 :]) / 2).transpose(3, 1, 0, 2)
+        series = np.stack([folded[len(far) - 1 :: -1], folded[len(far) - 1 :]], 1) * self._phases
+        on_waves = np.zeros((self.edge.orders, 2, far.shape[2]), complex)
+        on_waves[: len(far)] = series.reshape(len(far), 2, -1) @ far
+        return on_waves

@@ -1,0 +1,39 @@
+"""Bessel functions of many orders and complex arguments, as ratios, which neither overflow nor vanish."""
+
+import numpy as np
+from scipy import special
+
+from slotwright.models.base import ComplexArray
+
+
+def bessel_ratios(z: ComplexArray, count: int) -> ComplexArray:
+    """Jₙ₊₁(z)/Jₙ(z) for n under `count`, (count, ...), by the recurrence downwards."""
+    top = count + 8
+    last, beyond = special.jve(top, z), special.jve(top + 1, z)
+    ratio = np.divide(beyond, last, out=z / (2 * top + 2 + 0j), where=np.abs(beyond) > 1e-250)
+    ratios, inverse = np.empty((top, *z.shape), complex), 2 / z
+    for n in range(top, 0, -1):
+        ratios[n - 1] = ratio = 1 / (n * inverse - ratio)
+    return ratios[:count]
+
+
+def bessel_slopes(z: ComplexArray, count: int) -> ComplexArray:
+    """z Jₙ′(z)/Jₙ(z), (count, modes)."""
+    return np.arange(count)[:, None] - z * bessel_ratios(z, count)
+
+
+def hankel_slopes(z: ComplexArray, count: int) -> ComplexArray:
+    """z Hₙ′(z)/Hₙ(z) of the outgoing wave, (count, modes), by the recurrence upwards."""
+    ratios = [special.hankel2e(1, z) / special.hankel2e(0, z)]
+    for n in range(1, count):
+        ratios.append(2 * n / z - 1 / ratios[-1])
+    return np.arange(count)[:, None] - z * np.array(ratios)
+
+
+def bessel_within(z: ComplexArray, shares: ComplexArray, count: int) -> ComplexArray:
+    """Jₙ(z·share)/Jₙ(z), (count, shares, modes)."""
+    inner = np.outer(shares, z)
+    first = special.jve(0, inner) / special.jve(0, z) * np.exp(np.abs(inner.imag) - np.abs(z.imag))
+    return np.multiply.accumulate(
+        np.vstack([first[None], bessel_ratios(inner, count - 1) / bessel_ratios(z, count - 1)[:, None]]), axis=0
+    )

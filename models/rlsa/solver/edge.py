@@ -1,0 +1,126 @@
+"""What the rim and the body add to the endless plate, one cylindrical harmonic at a time: equation (20).
+
+The slots launch *waves*: an array (orders, 2, channels), for exp(±jmφ) and for each mode of the guide and of the
+space above the plate. The edge sends each harmonic back in the same modes. The guided wave, channel 0, can resonate,
+so what comes back of it is an unknown of its own, a *port*, and nothing is divided by Jₘ(ka).
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy import special
+
+from slotwright.models.base import ComplexArray
+from slotwright.models.rlsa.construction.rim import Body, Rim
+from slotwright.models.rlsa.construction.stack import Stack
+from slotwright.models.rlsa.solver.bessel import bessel_slopes, hankel_slopes
+from slotwright.models.rlsa.solver.cylinder import Cylinder, PlaneWaves
+
+_FASTEST_DECAY = 15  # of a mode that is kept, over the guided wavenumber
+
+
+def travelling_orders(size: float) -> int:
+    """How many harmonics carry any power at a radius of `size` radians."""
+    return int(size + 3 * size ** (1 / 3)) + 3
+
+
+class Edge:
+    """For a `stack` that ends in a `rim` at `radius` metres.
+
+    Each channel has its `kappa`, whether it is `electric`, the `radii` at which it is reflected, whether it is `outer`,
+    and its `strengths` (orders, channels): a slot meets it as that times Jₘ(κρ)/Jₘ(κ·radius).
+    """
+
+    def __init__(self, stack: Stack, radius: float, rim: Rim) -> None:
+        self.stack, self.radius, self.rim, k = stack, radius, rim, stack.k.real
+        self.orders = int(1.5 * 2 * np.pi * radius / stack.shortest_wavelength) + 20
+        cylinder = Cylinder(stack, rim.body or Body(), radius + rim.wall)
+        regions = [cylinder.guide] * rim.reflects + [cylinder.above] * (rim.body is not None)
+        self._kept = [(region, np.abs(region.kappa) < _FASTEST_DECAY * k) for region in regions]
+        self.kappa, self.electric, face = (
+            np.concatenate([getattr(region, name)[kept] for region, kept in self._kept])
+            for name in ("kappa", "electric", "face")
+        )
+        self.outer = np.concatenate([np.full(kept.sum(), region is cylinder.above) for region, kept in self._kept])
+        self.radii = radius + rim.wall * self.outer
+        halved = np.where(np.arange(self.orders), 1, 0.5**0.5)[:, None]  # the two signs of order 0 are one wave
+        self.strengths = halved * face
+
+        returned = self._closed()
+        far = np.zeros((0, 2, 2, 1, len(face)), complex)
+        if rim.body or rim.is_open:
+            far = (
+                self._through_the_side(cylinder, returned)
+                * halved[: travelling_orders(stack.k_air * cylinder.radius), ..., None, None, None]
+            )
+        self.ports = travelling_orders(k * radius) * rim.reflects
+        # Scaled so that a port's equation is about as large as a slot's.
+        ported, slope = returned[: self.ports], bessel_slopes(self.kappa[:1] * radius, self.orders)[: self.ports, 0]
+        scale = stack.k_air / np.sqrt(2 * np.pi * radius * (k**2 + np.abs(slope / radius) ** 2))
+        self.mixtures = ported[:, 0] / ported[:, :1, 0] * scale[:, None]
+        """(ports, channels): the waves that drive each port, and in which it answers."""
+        self.stiffness = scale**2 / ported[:, 0, 0]
+        """What drives a port, over its amplitude. It is 0 where the empty guide resonates."""
+        ported -= self.mixtures[:, :, None] * self.mixtures[:, None] / self.stiffness[:, None, None]
+        self.returned = returned.astype(np.complex64)
+        """(orders, channels, channels), less what goes through the ports."""
+        shared = min(len(far), self.ports)
+        through_port = far[:shared, ..., :1] / scale[:shared, None, None, None, None]
+        far[:shared] -= through_port * self.mixtures[:shared, None, None, None]
+        far[:shared, ..., :1] = through_port * self.stiffness[:shared, None, None, None, None]
+        self.far = far.reshape(len(far), 4 * far.shape[3], len(face))
+        """(orders, field along θ and φ × front and back × Chebyshev terms, channels), with a port as channel 0."""
+        self.guided = (
+            -scale * self.strengths[: self.ports, 0] / special.jv(np.arange(self.ports), self.kappa[0] * radius)
+        )
+        """A port's reaction with a line source of unit strength, over Jₘ(kρ) exp(±jmφ) there."""
+
+    def _closed(self) -> ComplexArray:
+        """What would come back if the cylinder were all metal."""
+        size, k = self.kappa * self.radii, self.stack.k_air
+        inner, outer = bessel_slopes(size, self.orders), hankel_slopes(size, self.orders)
+        each = np.where(self.electric, outer / inner, k**2) / (2 * np.pi * self.kappa**2 * (outer - inner))
+        if self.rim.reflects and not self.rim.is_open:  # the wall's own loss
+            each[:, 0] *= (self.radius - self.stack.metal * outer[:, 0]) / (
+                self.radius - self.stack.metal * inner[:, 0]
+            )
+        return each[:, :, None] * np.eye(len(size))
+
+    def _through_the_side(self, cylinder: Cylinder, returned: ComplexArray) -> ComplexArray:
+        """Add to `returned` what the field on the cylinder sends back. Returns the series of what it radiates."""
+        inside = [cylinder.above, cylinder.beneath] + [cylinder.guide] * self.rim.is_open
+        free = np.concatenate([region.free for region in inside])
+        terms = {region: cylinder.terms(region, self.orders) for region in [*inside, cylinder.outside]}
+        size = self.stack.k_air * (cylinder.radius + sum(layer.thickness for layer in self.stack.cover) - cylinder.base)
+        nodes = chebyshev.chebpts1(int(0.8 * size) + 14 + 16 * bool(self.stack.cover))
+        count = travelling_orders(self.stack.k_air * cylinder.radius)
+        waves = PlaneWaves(cylinder, np.pi / 4 * np.append(nodes + 1, nodes + 3), count)
+        far = np.zeros((count, len(self.kappa), 4 * len(nodes)), complex)
+        for m in range(self.orders):
+            tests = {region: region.fixed + m * region.turning for region in terms}
+            outside = tests[cylinder.outside][:, free].T * terms[cylinder.outside][1][m] @ tests[cylinder.outside]
+            matrix, start = outside[:, free], 0
+            for region in inside:
+                own, block = tests[region][:, region.free], slice(start, start + len(region.free))
+                matrix[block, block] += own.T * terms[region][1][m] @ own
+                start = block.stop
+            potentials = np.vstack(
+                [
+                    (terms[region][0][m, :, None] * tests[region])[kept][:, free]
+                    if region in terms
+                    else np.zeros((kept.sum(), len(free)))
+                    for region, kept in self._kept
+                ]
+            )
+            scale = np.abs(matrix.diagonal())[:, None] ** -0.5
+            answers = (scale * np.linalg.solve(scale * matrix * scale.T, scale * potentials.T)).T
+            returned[m] += answers @ potentials.T / (2 * np.pi * cylinder.radius)
+            if m < count:
+                jump, tested = waves.harmonic(m)
+                far[m] = -(answers @ outside) @ jump - answers @ tested[free]
+        series = far.reshape(count, -1, 2, 2, len(nodes)) @ np.linalg.inv(chebyshev.chebvander(nodes, len(nodes) - 1)).T
+        return np.ascontiguousarray(np.moveaxis(series, 1, -1))
+
+
+edge_of = lru_cache(maxsize=12)(Edge)

@@ -1,0 +1,80 @@
+"""The keys of the feed and of the body, the probe's ranges, and their checks."""
+
+from collections.abc import Sequence
+from typing import Annotated, Self
+
+from pydantic import model_validator
+
+from slotwright.models.rlsa.construction.probe import Coax
+from slotwright.models.rlsa.construction.rim import Body
+from slotwright.models.rlsa.construction.stack import Stack
+from slotwright.optimize.problem import Variable
+from slotwright.studies.errors import InputError
+from slotwright.studies.reading.schema import DEPTH, LENGTH, PERMITTIVITY, Depth, Length, Section
+from slotwright.studies.reading.study import Parameter
+from slotwright.studies.reading.units import shown
+
+
+class BodyKeys(Section):
+    base_thickness: Depth = Body.base_thickness
+    wall: Depth = Body.wall
+
+
+class FeedKeys(Section):
+    pin_diameter: Length = Coax.pin_diameter
+    bore_diameter: Length = Coax.bore_diameter
+    permittivity: Annotated[float, PERMITTIVITY.field] = Coax.permittivity
+
+    @model_validator(mode="after")
+    def _has_gap(self) -> Self:
+        if self.bore_diameter <= 1.01 * self.pin_diameter:
+            raise InputError(
+                f"antenna.feed.bore_diameter ({shown(self.bore_diameter, 'length')}) must be wider than "
+                f"antenna.feed.pin_diameter ({shown(self.pin_diameter, 'length')})"
+            )
+        if self.pin_diameter < self.bore_diameter / 100:
+            raise InputError("antenna.feed.pin_diameter must be at least a hundredth of antenna.feed.bore_diameter")
+        return self
+
+    @property
+    def coax(self) -> Coax:
+        return Coax(self.pin_diameter, self.bore_diameter, self.permittivity)
+
+
+def probe_parameters(coax: Coax, stack: Stack, room: float) -> dict[str, Parameter]:
+    """With ranges that hold a match in most guides. `room` is the diameter that has no slots."""
+    height, quarter = stack.height, stack.wavelength / 4
+    tallest = min(0.92 * height, 1.4 * quarter)
+    widest = max(min(max(1.4 * quarter, 2 * coax.pin_diameter), 0.8 * room), coax.pin_diameter)
+    return {
+        "probe_height": Parameter(LENGTH, (0.55 * tallest, tallest)),
+        "head_diameter": Parameter(DEPTH, (coax.pin_diameter, widest)),
+        "head_height": Parameter(DEPTH, (0.1 * tallest, 0.8 * tallest)),
+    }
+
+
+def check_probe(coax: Coax, variables: Sequence[Variable], stacks: Sequence[Stack], room: float, limit: str) -> None:
+    """`stacks` are those of all the corners. No slot lies within the diameter `room`, which `limit` names."""
+    ranges, lowest = {variable.name: variable for variable in variables}, min(stack.height for stack in stacks)
+    probe, head, depth = ranges["probe_height"], ranges["head_diameter"], ranges["head_height"]
+    if (highest := max(stack.frequency for stack in stacks)) >= coax.cut_off:
+        raise InputError(
+            f"antenna.feed: this coaxial line carries a second mode from {coax.cut_off / 1e9:.3g} GHz, and the antenna "
+            f"works at {highest / 1e9:g} GHz; choose a smaller bore_diameter and pin_diameter"
+        )
+    if probe.top > lowest * (1 + 1e-9):
+        raise InputError(
+            f"variables.probe_height ({shown(probe.top, 'length')}) is taller than the guide "
+            f"({shown(lowest, 'length')}{' at its lowest corner' * (lowest < stacks[0].height)})"
+        )
+    if head.low > coax.pin_diameter and depth.low >= probe.top:
+        raise InputError(
+            f"variables.head_height ({shown(depth.low, 'length')}) must be less than variables.probe_height "
+            f"({shown(probe.top, 'length')}), or the head would touch the floor"
+        )
+    for name, width in (("variables.head_diameter", head.top), ("antenna.feed.bore_diameter", coax.bore_diameter)):
+        if width > room:
+            raise InputError(
+                f"{name} ({shown(width, 'length')}) reaches under the slots, which begin at {limit} "
+                f"({shown(room, 'length')})"
+            )

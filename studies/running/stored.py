@@ -1,0 +1,55 @@
+"""`export`: files from the design that a run or an evaluation left in its folder."""
+
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from slotwright.models.base import ModelError
+from slotwright.optimize.workers import one_blas_thread
+from slotwright.studies.errors import InputError, blaming, computing, suggestion
+from slotwright.studies.files.disk import read_json, write_files
+from slotwright.studies.kinds.base import Outcome, kind_of
+from slotwright.studies.kinds.registry import kind_named
+from slotwright.studies.reading.loading import read_study
+from slotwright.studies.reading.study import Study
+from slotwright.studies.reading.units import plain
+from slotwright.studies.surroundings import untouched
+
+log = logging.getLogger("slotwright")
+FORMATS = ("pattern-csv",)
+
+
+def stored_design(folder: Path) -> tuple[Study, Outcome, Mapping[str, Any]]:
+    """The study, its design and its result.json."""
+    result = read_json(folder / "result.json", "study")
+    if result is None:
+        raise InputError(f"{folder} holds no result.json; give the folder of a finished run, or of evaluate --out")
+    if "points" in result:
+        raise InputError(f"{folder} holds a sweep; give the folder of one of its points, such as point-001")
+    document = {key: value for key, value in result["study"].items() if key != "sweep"}
+    study = read_study(document, {}, str(folder), folder, str(result.get("name", folder.name)), kind_named)
+    if result.get("model", 1) != study.antenna.model_revision:
+        log.warning(
+            "%s was computed by another revision of the model; its design is solved afresh with this one", folder
+        )
+    with blaming(str(folder), ModelError):
+        return study, kind_of(study).restored(study, folder, result), result
+
+
+@untouched()
+def export(folder: str | Path, format: str, out: str | Path | None = None) -> Path:
+    """Write the design in `folder` in one of the `FORMATS`, there or at `out`. Returns the file's path."""
+    word = plain(format).replace("_", "-")
+    if word not in FORMATS:
+        raise InputError(f"there is no format called {format!r}; {suggestion(word, FORMATS)}")
+    study, outcome, result = stored_design(Path(folder))
+    if word not in (writers := kind_of(study).exports()):
+        raise InputError(f"{word} does not apply to kind {study.antenna.kind}")
+    with one_blas_thread(), blaming(str(folder), ModelError), computing(ModelError):
+        name, content = writers[word](study, outcome)
+    path = Path(folder, name) if out is None else Path(out, name) if Path(out).is_dir() else Path(out)
+    if path.resolve() in [Path(folder, own).resolve() for own in result.get("files", ())]:
+        raise InputError(f"{path} is one of the run's own files; choose another --out")
+    write_files(path.parent, {path.name: content})
+    return path
