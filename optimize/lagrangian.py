@@ -1,6 +1,6 @@
 """The augmented Lagrangian of one round of refinement, over several corners."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -10,8 +10,6 @@ from scipy.special import logsumexp, softmax
 from slotwright.models.base import FloatArray, ModelError
 from slotwright.models.threads import on_threads
 
-GUARD = -1
-"""The number of a corner that has limits but no loss: a cheaper model, which the design must satisfy too."""
 _SOFTNESS = 0.01  # of the maximum over corners, in units of the loss
 
 
@@ -36,6 +34,9 @@ class Scorer(Protocol):
 
     def score(self, design: FloatArray, corner: int, multipliers: FloatArray, stiffness: float, target: float) -> Score:
         """With each limit aimed at `target` times its value. Raises ModelError if the design cannot be solved."""
+
+    def landed(self, design: FloatArray, corners: Sequence[int], target: float) -> FloatArray:
+        """A design close to this one that keeps the rules and, as far as may be, the limits at `corners`."""
 
 
 class Moves(Protocol):
@@ -80,7 +81,7 @@ class Lagrangian:
         scores = {corner: score for corner, score in zip(self._held, found, strict=True) if score is not None}
         if len(scores) < len(found):
             return barred
-        losses = np.array([-np.inf if corner == GUARD else score.loss for corner, score in scores.items()]) / _SOFTNESS
+        losses = np.array([score.loss for score in scores.values()]) / _SOFTNESS
         value = _SOFTNESS * float(logsumexp(losses)) + sum(score.penalty for score in scores.values()) + rules
 
         def gradient() -> FloatArray:

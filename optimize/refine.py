@@ -1,7 +1,8 @@
 """Refinement of a design by its gradients, in rounds that can be stored and spread over workers.
 
-A round is a run of L-BFGS steps on the augmented Lagrangian. Then the design is rounded as it would be exported and
-evaluated afresh; only such checked designs count as results, and the best of them is kept. A design is an array.
+A round is a run of L-BFGS steps on the augmented Lagrangian. Then the design is landed on its limits, rounded as it
+would be exported, and evaluated afresh. Only such checked designs count as results, and the best of them is kept.
+A design is an array.
 """
 
 import json
@@ -15,7 +16,7 @@ import numpy as np
 
 from slotwright.models.base import Columns, Deviation, FloatArray, ModelError, rows_of
 from slotwright.models.threads import on_threads
-from slotwright.optimize.lagrangian import GUARD, Lagrangian, Moves, Scorer
+from slotwright.optimize.lagrangian import Lagrangian, Moves, Scorer
 from slotwright.optimize.lbfgs import Descent, descend
 from slotwright.optimize.problem import Problem, Trial
 from slotwright.optimize.robust import worst
@@ -26,7 +27,7 @@ ROUND = 20
 """Steps between checks."""
 STIFFENING = 5
 """Rounds over which the penalty doubles."""
-_GUARD_FROM_ROUND = 8
+_UPDATES = 2  # of the multipliers, in a round
 
 
 class Subject(Protocol):
@@ -39,6 +40,10 @@ class Subject(Protocol):
     @property
     def has_level(self) -> bool:
         """True if `shortfall` is the distance over a limit, in dB, that the rounds are to close."""
+
+    @property
+    def lands(self) -> bool:
+        """True if its scorers can bring a design onto the limits, so that a soft penalty will do."""
 
     def moves(self) -> Moves: ...
 
@@ -127,24 +132,28 @@ def _advance(task: tuple[Refinement[SubjectType], Arrays | None]) -> Arrays:
         multipliers: dict[int, FloatArray] = {int(corner): np.zeros(1) for corner in np.argsort(excess)[::-1][:2]}
         return Progress(start, design, [trial], multipliers).stored()
     before = Progress.restored(stored)
-    stiffness, target = 2.0 ** min(before.rounds, STIFFENING - 1), 10 ** (-before.margin_db / 20)
-    merit = Lagrangian(subject.scorer(job.corners, before.rounds), moves, before.multipliers, stiffness, target)
-    descent = before.descent
-    with suppress(ModelError):  # an adjoint solve that does not converge ends the round
-        for state in islice(descend(merit, descent, moves.stride), ROUND):
-            descent = state
-    design = subject.exported(moves.apply(descent.x))
+    stiffness = 2.0 ** (min(before.rounds / 3, 3) if subject.lands else min(before.rounds, STIFFENING - 1))
+    scorer, target = subject.scorer(job.corners, before.rounds), 10 ** (-before.margin_db / 20)
+    descent, multipliers = before.descent, before.multipliers
+    for _ in range(_UPDATES):
+        merit = Lagrangian(scorer, moves, multipliers, stiffness, target)
+        with suppress(ModelError):  # an adjoint solve that does not converge ends the run of steps
+            for state in islice(descend(merit, descent, moves.stride), ROUND // _UPDATES):
+                descent = state
+        multipliers = dict(merit.multipliers)
+    design = moves.apply(descent.x)
+    with suppress(ModelError):
+        design = scorer.landed(design, list(multipliers), target)
+    design = subject.exported(design)
     trial, excess = _check(job, design, before.rounds + 1)
-    multipliers, margin, corner = dict(merit.multipliers), before.margin_db, int(np.argmax(excess))
+    margin, corner = before.margin_db, int(np.argmax(excess))
     if corner not in multipliers and (not subject.has_level or excess[corner] > 0):
-        multipliers[corner] = np.zeros(1)
+        others = [int(index) for index in np.argsort(excess)[::-1] if index not in multipliers and excess[index] > 0]
+        multipliers |= {index: np.zeros(1) for index in others[: 1 + (len(multipliers) % 2 == 0)] or [corner]}
     elif before.rounds + 1 >= STIFFENING and subject.has_level:
         # Peaks between samples, and what the multipliers have not yet settled, are made up for by aiming lower.
-        wanted = 0.02 if any(not job.judge.violation(earlier) for earlier in before.trials) else 0.1
-        margin = float(np.clip(margin + 0.7 * min(excess[corner] + wanted, 0.3), 0.02, 1.5))
-    # With one corner, refinement exploits its model's numerical errors. Several corners prevent that by themselves.
-    if len(job.corners) == 1 and subject.has_level and before.rounds + 1 == _GUARD_FROM_ROUND:
-        multipliers[GUARD] = np.zeros(1)
+        wanted = 0.03 if any(not job.judge.violation(earlier) for earlier in before.trials) else 0.1
+        margin = float(np.clip(margin + 0.7 * min(excess[corner] + wanted, 0.3), 0.04, 1.5))
     better = job.judge.rank(trial) < min(map(job.judge.rank, before.trials))
     value = before.merit if before.rounds else min(merit.value, 1e9)
     return Progress(

@@ -126,6 +126,10 @@ class WorstCase:
         return worst(results, self.objectives, self.constraints)
 
 
+def _threaded(model: BuiltModel) -> bool:
+    return getattr(model, "threaded", False)
+
+
 def _deviated(model: BuiltModel, design: Mapping[str, float], deviation: Deviation) -> dict[str, float] | str:
     return measure(model.at(deviation), [design])[0]
 
@@ -142,7 +146,13 @@ def measure_at(
     name = digest(getattr(model, "identity", None), dict(design))
     keys = [f"deviation {name} {digest(deviation)}" for deviation in deviations]
     items = dict(zip(keys, deviations, strict=True))
-    found = dict(zip(items, runner.each(stage, partial(_deviated, model, design), items, stoppable), strict=True))
+    found = dict(
+        zip(
+            items,
+            runner.each(stage, partial(_deviated, model, design), items, stoppable, _threaded(model)),
+            strict=True,
+        )
+    )
     return [found[key] for key in keys]
 
 
@@ -167,7 +177,7 @@ def monte_carlo(
     over_band = WorstCase(model, Tolerances(tolerances.band).corners(), (), constraints)
     name = digest(getattr(model, "identity", None), dict(design))
     items = {f"sample {name} {digest(sample)}": sample for sample in tolerances.samples(count, seed)}
-    outcomes = runner.each("monte carlo", partial(_deviated, over_band, design), items)
+    outcomes = runner.each("monte carlo", partial(_deviated, over_band, design), items, threaded=_threaded(model))
     built = [outcome for outcome in outcomes if not isinstance(outcome, str)]
     passed = sum(all(limit.excess(metrics[limit.metric]) <= 0 for limit in constraints) for metrics in built)
     spread = {}

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from slotwright.models.base import columns_of
+from slotwright.models.threads import on_threads
 from slotwright.optimize.problem import Model, Trial
 from slotwright.optimize.workers import Workers
 
@@ -128,16 +129,25 @@ class Runner:
         ]
 
     def each(
-        self, stage: str, function: Callable[[Any], Any], items: Mapping[str, Any], stoppable: bool = True
+        self,
+        stage: str,
+        function: Callable[[Any], Any],
+        items: Mapping[str, Any],
+        stoppable: bool = True,
+        threaded: bool = False,
     ) -> list[Any]:
-        """`function` of each item, remembered under the item's key. The results must be plain data."""
+        """`function` of each item, remembered under the item's key. The results must be plain data.
+
+        A `threaded` function may run on several threads at once, and does where there are no workers.
+        """
         waiting = [key for key in items if key not in self.journal.records]
         size = 4 * self.workers.width if waiting else 1
+        spread = on_threads if threaded and size == 4 else partial(self.workers.map, cheap=stage)
         for start in range(0, len(waiting), size):
             if stoppable:
                 self.check()
             keys = waiting[start : start + size]
-            outcomes = self.workers.map(function, [items[key] for key in keys], cheap=stage)
+            outcomes = spread(function, [items[key] for key in keys])
             self.journal.add(dict(zip(keys, outcomes, strict=True)))
             self.progress(stage, len(items) - len(waiting) + start + len(keys), len(items), {})
         return [self.journal.records[key] for key in items]

@@ -74,6 +74,7 @@ class PlateModel:
     beam: Beam = field(default_factory=Beam)
     deviation: Deviation = field(default_factory=Deviation)
     failures = DESIGN_FAILURES
+    threaded = True
 
     def at(self, deviation: Deviation) -> Self:
         return replace(self, deviation=deviation)

@@ -83,6 +83,11 @@ class Slots:
         apart = np.linalg.norm(self.centres[pairs[:, 0]] - self.centres[pairs[:, 1]], axis=1)
         return pairs[apart < gap + reach[pairs].mean(axis=1)]
 
+    def within_gap(self, gap: float) -> IntArray:
+        """The pairs (i < j) with less than `gap` of metal between them."""
+        pairs = self.neighbours(gap)
+        return pairs[walls(*self.table[pairs.T]) < gap]
+
     def radial_extent(self) -> tuple[FloatArray, FloatArray]:
         """How near to the feed each slot comes, and how far from it it reaches."""
         local = np.abs(np.stack([(self.centres * self.axes).sum(1), (self.centres * self.normals).sum(1)]))

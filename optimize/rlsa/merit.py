@@ -64,11 +64,13 @@ class PatternMerit:
         crossed = np.arange(self._front + 2 * len(rear)) >= self._front + len(rear)  # behind, both polarisations count
         crossed[1] = True
         polarizations = np.where(crossed, beam.polarization(cross=True)[:, None], beam.polarization()[:, None])
-        self._samples = FieldSamples(mesh, plate, directions, axis, masked, np.vstack([rear, rear]), polarizations)
+        self.directions, self.polarizations = np.vstack([directions, grid[masked]]), polarizations
+        self.masked, self.side, self.loose = masked, len(axis), len(directions)
+        self.samples = FieldSamples(mesh, plate, directions, axis, masked, np.vstack([rear, rear]), polarizations)
         at_aim, at_waist = [np.inf, goal.cross_polar or np.inf], np.full(len(waist), 0.5**0.5)
         at_rear = np.full(len(rear), goal.behind or np.inf)
-        self._limits = np.concatenate([at_aim, beam.ceiling(rings), at_waist, beam.ceiling(grid[masked]), at_rear])
-        self._stiffness = np.full(len(self._limits) + 2, _STIFFNESS)
+        self.limits = np.concatenate([at_aim, beam.ceiling(rings), at_waist, beam.ceiling(grid[masked]), at_rear])
+        self._stiffness = np.full(len(self.limits) + 2, _STIFFNESS)
         self._stiffness[[1, -2, -1]] = _SCALAR_STIFFNESS, _SCALAR_STIFFNESS, 10 * _SCALAR_STIFFNESS
         self._stiffness[len(directions) - len(waist) : len(directions)] = 100 * _STIFFNESS
 
@@ -83,7 +85,7 @@ class PatternMerit:
         Each limit is aimed at `target` times its value, with its penalty `stiffness` times as stiff as at first.
         """
         solution, goal, outgoing = system.solve(), self.goal, self._outgoing
-        field = self._samples(system.footprints.spread(solution.faces[0]), solution.waves)
+        field = self.samples(system.footprints.spread(solution.faces[0]), solution.waves)
         power = np.abs(field) ** 2
         power = np.append(power[: self._front], power[self._front :].reshape(2, -1).sum(axis=0))
         at_rim = 0.0
@@ -92,7 +94,7 @@ class PatternMerit:
             harmonics = outgoing.harmonics(solution.drive, inner.sum(axis=2))
             at_rim = outgoing.power(harmonics)
         ratios = np.append(
-            np.sqrt(power / power[0]) / self._limits,
+            np.sqrt(power / power[0]) / self.limits,
             [abs(solution.reflection) / (goal.reflection or np.inf), at_rim / (goal.termination_loss or np.inf)],
         )
         excess = np.maximum(ratios - target + multipliers / stiffness, 0)
@@ -102,7 +104,7 @@ class PatternMerit:
             on_power = np.divide(slopes[:-2], power, out=np.zeros_like(power), where=slopes[:-2] > 0)
             on_power[0] = -(2 * weight + slopes[:-2].sum()) / power[0]
             sources, on_drive = np.zeros((len(solution.faces), 2, *system.mesh.shape), np.complex64), 0j
-            sources[0], on_waves = self._samples.adjoint(np.append(on_power, on_power[self._front :]) * field.conj())
+            sources[0], on_waves = self.samples.adjoint(np.append(on_power, on_power[self._front :]) * field.conj())
             if outgoing:
                 on_drive, on_wave = outgoing.adjoint(harmonics * slopes[-1] / at_rim)
                 sources[-1] += (self._guided[0].T * on_wave.astype(np.complex64)[:, None]) @ self._guided[1]

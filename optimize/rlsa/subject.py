@@ -10,19 +10,19 @@ from slotwright.models.rlsa.model import PlateModel
 from slotwright.models.rlsa.slots import Slots
 from slotwright.models.rlsa.solver.mesh import mesh_for
 from slotwright.models.rlsa.solver.system import System
-from slotwright.optimize.lagrangian import GUARD, Score
+from slotwright.models.threads import on_threads
+from slotwright.optimize.lagrangian import Score
 from slotwright.optimize.refine import STIFFENING
+from slotwright.optimize.rlsa.landing import NearModes, PlateCorner, land
 from slotwright.optimize.rlsa.merit import Goal, PatternMerit
 from slotwright.optimize.rlsa.moves import SlotMoves
-from slotwright.optimize.rlsa.rules import Rules, rule_penalty
+from slotwright.optimize.rlsa.rules import Rules, kept_to, rule_penalty
 from slotwright.optimize.runner import digest
 
 _TOLERANCE = 3e-4, 3e-5  # of the solves, first and last: it tightens as steps gain less, or they stall in its noise
 _OVERSAMPLING = 1.22  # not that of the checks, so that what the steps gain from their mesh's errors is never reported
-_GUARD_FUNCTIONS, _GUARD_SLACK_DB = (
-    3,
-    0.3,
-)  # the same plate with fewer functions, at nearly the same limits
+_LANDING_TOLERANCE = 1e-4
+_MOST_LANDED = 5000  # slots; a sketch is dense
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +43,10 @@ class PlateSubject:
 
     def model(self, design: FloatArray) -> PlateModel:
         return self.start.with_slots(Slots(design))
+
+    @property
+    def lands(self) -> bool:
+        return self.has_level and len(self.start.plate.slots) <= _MOST_LANDED
 
     def moves(self) -> SlotMoves:
         return SlotMoves(self.start.plate.slots, self.start.plate.stack.wavelength)
@@ -74,12 +78,30 @@ class PlateScorer:
         plate = self.subject.start.plate
         return rule_penalty(Slots(design), self.subject.rules, plate.radius, plate.stack.wavelength)
 
-    def score(self, design: FloatArray, corner: int, multipliers: FloatArray, stiffness: float, target: float) -> Score:
-        plate = self.subject.model(design).at(self.corners[corner]).as_built()
-        if corner == GUARD:
-            plate, target = replace(plate, functions=_GUARD_FUNCTIONS), target * 10 ** (_GUARD_SLACK_DB / 20)
+    def _system(self, slots: Slots, corner: int, tolerance: float, whole: bool = False) -> System:
+        plate = self.subject.start.with_slots(slots).at(self.corners[corner]).as_built()
         mesh = mesh_for(plate.stack, plate.extent, _OVERSAMPLING)
         if corner not in self._patterns:
             self._patterns[corner] = PatternMerit(mesh, plate, self.subject.start.beam, self.subject.goal)
-        system = self._systems[corner] = System(plate, self._systems.get(corner), self.tolerance, mesh)
+        self._systems[corner] = System(plate, self._systems.get(corner), tolerance, mesh, whole)
+        return self._systems[corner]
+
+    def score(self, design: FloatArray, corner: int, multipliers: FloatArray, stiffness: float, target: float) -> Score:
+        system = self._system(Slots(design), corner, self.tolerance)
         return self._patterns[corner](system, multipliers, stiffness, target)
+
+    def landed(self, design: FloatArray, corners: Sequence[int], target: float) -> FloatArray:
+        plate, rules, modes = self.subject.start.plate, self.subject.rules, dict[int, NearModes]()
+        slots = kept_to(Slots(design), rules, plate.radius, plate.stack.wavelength)
+        if slots is None or not self.subject.lands:
+            return slots.table if slots else design
+
+        def solver(slots: Slots, whole: bool) -> list[PlateCorner]:
+            def solved(corner: int) -> PlateCorner:
+                system, merit = self._system(slots, corner, _LANDING_TOLERANCE, whole), self._patterns[corner]
+                modes[corner] = modes.get(corner) or NearModes(system.plate, merit)
+                return PlateCorner(system, merit, modes[corner], target)
+
+            return on_threads(solved, corners)
+
+        return land(replace(plate, slots=slots), rules, solver).table

@@ -18,9 +18,11 @@ from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.radiation.guided_heat import smoothing
 from slotwright.models.rlsa.solver.basis import point_currents
 from slotwright.models.rlsa.solver.feed_loop import FeedLoop, Solution
-from slotwright.models.rlsa.solver.kernels import COUPLED, CUT_OFF, Kernel, Split, kernels_of
+from slotwright.models.rlsa.solver.kernels import CUT_OFF, Kernel, Split, kernels_of
 from slotwright.models.rlsa.solver.own_block import FACE_HEAT, WALL_HEAT, NearReactions, own_blocks
 from slotwright.models.rlsa.solver.reactions import pair_blocks
+
+_COUPLED = 0.55  # of the near radius; heat needs fewer digits than the matrix
 
 
 def _graded_rule(side: Side, end: float, step: float) -> tuple[FloatArray, FloatArray]:
@@ -89,7 +91,7 @@ class _SideHeat:
         """All but the smoothed guided wave, for the `voltages` on this side's face and the feed's line `source`."""
         slots, near = plate.slots, self.split.near_kernel
         own = np.einsum("sm,scmn,sn->c", voltages.conj(), self.own(slots, plate.functions), voltages, optimize=True)
-        pairs, count = slots.neighbours(COUPLED * near.reach), near.values.shape[1]
+        pairs, count = slots.within_gap(_COUPLED * near.reach), near.values.shape[1]
         real = np.pad(near.values.real, ((0, 0), (0, count % 2), (0, 0)))  # two real kernels make a complex one
         blocks = pair_blocks(Kernel(near.step, real[:, ::2] + 1j * real[:, 1::2]), slots, pairs, plate.functions)
         products = (voltages[pairs[:, 0], :, None].conj() * voltages[pairs[:, 1], None]).real

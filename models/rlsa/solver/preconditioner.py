@@ -13,7 +13,7 @@ from scipy.spatial import cKDTree
 from slotwright.models.base import ComplexArray, FloatArray, IntArray
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.slots import Slots
-from slotwright.models.rlsa.solver.basis import on_face, to_faces
+from slotwright.models.rlsa.solver.basis import on_face, sample_points, tested, to_faces
 from slotwright.models.rlsa.solver.edge import Edge
 from slotwright.models.rlsa.solver.kernels import whole_kernel
 from slotwright.models.rlsa.solver.own_block import WHOLE, own_blocks
@@ -22,6 +22,7 @@ from slotwright.models.threads import compiled, on_threads, split
 
 _ONE_PATCH = 2600  # slots; a larger plate is cut up
 _CORE = 1200  # slots that a patch answers for, at most
+_MOST_DELAY = 0.05  # of the phase that the wave has anyway
 _OVERLAP = 2.0  # guide wavelengths
 
 
@@ -72,7 +73,7 @@ def _substitute(columns: ComplexArray, values: ComplexArray) -> None:
             values[i] -= pivot * column[i]
 
 
-def _port_reactions(edge: Edge, slots: Slots, moments: ComplexArray) -> ComplexArray:
+def port_reactions(edge: Edge, slots: Slots, moments: ComplexArray) -> ComplexArray:
     """(slots, ports × 2), for lowest functions with these `moments` a metre of length."""
     k, phi = edge.stack.k, np.linspace(0, 2 * np.pi, 2 * edge.ports + 8, endpoint=False)
     turn, order = phi - slots.table[:, 2:3], np.arange(edge.ports)[:, None]
@@ -84,30 +85,62 @@ def _port_reactions(edge: Edge, slots: Slots, moments: ComplexArray) -> ComplexA
     return harmonics.reshape(len(slots), -1) * (moments * slots.lengths)[:, None]
 
 
+def _delays(plate: Plate, others: ComplexArray) -> FloatArray:
+    """The phase that the unknowns left out take from the guided wave, on its way from the feed to each slot."""
+    stack, slots = plate.stack, plate.slots
+    points, weights = sample_points(slots, plate.functions)
+    outward = slots.centres / slots.radii[:, None]
+    wave = np.exp(1j * stack.k.real * ((points - slots.centres[:, None]) * outward[:, None]).sum(axis=2))
+    met = on_face(tested(slots, weights, wave[..., None] * (outward[:, ::-1] * [-1, 1])[:, None]), -1, stack.faces)
+    each = -(stack.k / (2 * stack.wave_height) * (met[:, None] @ others @ met.conj()[..., None]).ravel()).real
+    order, reach = np.argsort(slots.radii, kind="stable"), stack.k.real * slots.radii
+    return np.cumsum((each / (2 * np.pi * slots.radii))[order])[np.argsort(order)].clip(
+        -_MOST_DELAY * reach, _MOST_DELAY * reach
+    )
+
+
+def _delayed_stiffness(edge: Edge, delay: float) -> ComplexArray:
+    """That of ports whose rim lies `delay` radians further out."""
+    order = np.arange(edge.ports)
+    unit = 2j * edge.stack.wave_height * edge.guided**2 * np.where(order, 1, 2)
+    turn = np.exp(2j * delay * np.sqrt(np.maximum(1 - (order / (edge.stack.k.real * edge.radius)) ** 2, 0)))
+    return (edge.stiffness + unit) * turn - unit
+
+
 class Preconditioner:
     """It stays useful while the slots move a little."""
 
-    def __init__(self, plate: Plate, edge: Edge | None) -> None:
+    def __init__(self, plate: Plate, edge: Edge | None, whole: bool = False) -> None:
+        """With `whole` the plate is one patch, however large."""
         stack, slots, functions = plate.stack, plate.slots, plate.functions
-        kernel = whole_kernel(stack, 2 * plate.extent + stack.wavelength)
+        kernel = whole_kernel(stack, 2 * plate.extent * (1 + _MOST_DELAY) + stack.wavelength)
         own = own_blocks(stack, slots, functions, WHOLE)
         # A slot's shape is its answer to a drive of the inner face's lowest function. The rest leaves that one at 0.
         inverse, lowest = np.linalg.inv(own), on_face(np.eye(1, own.shape[1] // stack.faces)[0], -1, stack.faces)
         answers = inverse @ lowest
-        self._shapes = answers / (answers @ lowest)[:, None]
-        self._others = inverse - answers[:, :, None] * self._shapes[:, None]
-        faces, close = to_faces(self._shapes, stack.faces), slots.neighbours(0.35 * stack.wavelength)
+        self.shapes = answers / (answers @ lowest)[:, None]
+        self.others = inverse - answers[:, :, None] * self.shapes[:, None]
+        faces, close = to_faces(self.shapes, stack.faces), slots.within_gap(0.25 * stack.wavelength)
         blocks = pair_blocks(kernel, slots, close, functions)
         mutual = (faces[:, close[:, 0], None] @ blocks @ faces[:, close[:, 1], :, None]).sum(axis=0).ravel()
-        exact = np.append(mutual, 1 / (answers @ lowest))
+        self.own = 1 / (answers @ lowest)
+        exact = np.append(mutual, self.own)
         close = np.vstack([close, np.repeat(np.arange(len(slots))[:, None], 2, axis=1)])
 
         step, middles = 2 * kernel.step, np.arange(1, len(kernel.values), 2)
         values = (kernel.values[middles] / (kernel.step * middles)[:, None, None]).astype(np.complex64)
-        geometry = np.hstack([slots.centres, slots.axes * slots.lengths[:, None] / 2])
-        moments = np.ascontiguousarray((np.pi / 4 * (1 - (stack.k * slots.widths) ** 2 / 24) * faces[..., 0]).T)
+        delays = _delays(plate, self.others)
+        narrowing = np.sqrt(np.clip(1 + faces[-1, :, 2].real, 0.5, 1.5))  # so that the second moments are the shapes'
+        ones = np.ones(len(slots))
+        outward = 1 + delays / (stack.k.real * slots.radii)
+        self.delayed = Slots(slots.table * np.column_stack([outward, outward, ones, narrowing, ones]))
+        """The slots as plain lowest functions, moved out as far as the unknowns left out would delay the wave."""
+        geometry = np.hstack([self.delayed.centres, slots.axes * self.delayed.lengths[:, None] / 2])
+        moments = np.ascontiguousarray(
+            (np.pi / 4 * (1 - (stack.k * slots.widths) ** 2 / 32) / narrowing * faces[..., 0]).T
+        )
         everyone = np.arange(len(slots))
-        cores = [everyone] if len(slots) <= _ONE_PATCH else _cores(slots.centres, everyone)
+        cores = [everyone] if whole or len(slots) <= _ONE_PATCH else _cores(slots.centres, everyone)
 
         def factorise(core: IntArray) -> tuple[IntArray, IntArray, ComplexArray]:
             """The core, the patch's slots in the order of the factors' rows, and the factors."""
@@ -130,15 +163,18 @@ class Preconditioner:
         self._patches = on_threads(factorise, cores)
         self._ports = None
         if edge and edge.ports:
-            reactions = _port_reactions(edge, slots, moments[:, -1]).astype(np.complex64)
-            answers = self._lowest(reactions)
+            reactions = port_reactions(edge, self.delayed, moments[:, -1]).astype(np.complex64)
+            answers = self._patched(reactions)
             self._ports = (
                 reactions,
                 answers,
-                np.linalg.inv(reactions.T @ answers + np.kron(np.diag(edge.stiffness), [[0, 1], [1, 0]])),
+                np.linalg.inv(
+                    reactions.T @ answers
+                    + np.kron(np.diag(_delayed_stiffness(edge, delays[slots.radii.argmax()])), [[0, 1], [1, 0]])
+                ),
             )
 
-    def _lowest(self, tested: ComplexArray) -> ComplexArray:
+    def _patched(self, tested: ComplexArray) -> ComplexArray:
         lowest = np.empty_like(tested)
 
         def solve(patch: tuple[IntArray, IntArray, ComplexArray]) -> None:
@@ -153,11 +189,16 @@ class Preconditioner:
         on_threads(solve, self._patches)
         return lowest
 
-    def __call__(self, residual: ComplexArray, ports: ComplexArray) -> ComplexArray:
-        """From the residuals of the slots (slots, unknowns) and of the ports, to one vector."""
-        lowest = self._lowest((self._shapes * residual).sum(axis=1).astype(np.complex64))
+    def lowest(self, tested: ComplexArray, ports: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+        """The amplitudes of the slots' shapes and of the ports, from their drives (slots, ...) and (ports × 2, ...)."""
+        lowest = self._patched(tested.astype(np.complex64))
         if self._ports:
             reactions, answers, inverse = self._ports
-            ports = (inverse @ (lowest @ reactions - ports.ravel())).astype(np.complex64)
+            ports = (inverse @ (reactions.T @ lowest - ports)).astype(np.complex64)
             lowest = lowest - answers @ ports
-        return np.append(self._shapes * lowest[:, None] + (self._others @ residual[..., None])[..., 0], ports)
+        return lowest, ports
+
+    def __call__(self, residual: ComplexArray, ports: ComplexArray) -> ComplexArray:
+        """From the residuals of the slots (slots, unknowns) and of the ports, to one vector."""
+        lowest, ports = self.lowest((self.shapes * residual).sum(axis=1), ports.ravel())
+        return np.append(self.shapes * lowest[:, None] + (self.others @ residual[..., None])[..., 0], ports)

@@ -40,7 +40,7 @@ def _orders(one: FloatArray, other: FloatArray, functions: int) -> tuple[int, in
     """Points along and across each slot of a pair: more as they come closer."""
     width = max(one[4], other[4])
     gap = max(min(_gap(one, other), _gap(other, one)) - width / 2, width / 16)
-    along = min(functions + 2 + int(2.0 * max(one[3], other[3]) / gap), _MOST_POINTS)
+    along = min(functions + 2 + int(1.2 * max(one[3], other[3]) / gap), _MOST_POINTS)
     return along, min(2 + int(1.5 * width / gap), 8)
 
 
@@ -121,83 +121,104 @@ def pair_blocks(kernel: Kernel, slots: Slots, pairs: IntArray, functions: int, s
 
 
 @compiled
-def _sources(slot: FloatArray, weights: FloatArray, voltages: ComplexArray) -> ComplexArray:
-    """At each point the current along the slot, that across it and the charge, (n, fields, 3)."""
-    count = voltages.shape[1]
-    out = np.zeros((weights.shape[1], len(voltages), 3), np.complex128)
-    for part, scale in enumerate((slot[3], slot[4], 1.0)):
-        for n in range(count):
-            for field in range(len(voltages)):
-                voltage = voltages[field, n] * scale
-                for p in range(weights.shape[1]):
-                    out[p, field, part] += voltage * weights[part * count + n, p]
-    return out
+def _sources(slot: FloatArray, rules: FloatArray, along: int, across: int, fields: FloatArray, out: FloatArray) -> None:
+    """Fill `out` (parts of the fields, 3, n) with each point's current along the slot, that across it and its charge."""
+    out[:, :, : along * across] = 0
+    for kind, scale in enumerate((slot[3], slot[4], 1.0)):
+        for n in range(fields.shape[1]):
+            for q in range(across):
+                sideways = scale * rules[across, 2, kind, n, q]
+                if abs(sideways) < 1e-12:
+                    continue
+                for part in range(len(fields)):
+                    voltage = fields[part, n] * sideways
+                    for p in range(along):
+                        out[part, kind, p * across + q] += voltage * rules[along, 1, kind, n, p]
 
 
 @compiled
 def _differentiate(
-    start: int, stop: int, table: FloatArray, pairs: IntArray, values: ComplexArray, step: float, rules: FloatArray,
-    fields: ComplexArray, gradient: FloatArray,
+    start: int, stop: int, table: FloatArray, pairs: IntArray, values: FloatArray, step: float, rules: FloatArray,
+    first: FloatArray, second: FloatArray, gradient: FloatArray,
 ) -> None:  # fmt: skip
-    """`fields` is (slots, 2 × faces, n): on each face the left voltages, then the right ones."""
+    """`values` is (samples, faces, 4): R·A and its rise to the next sample, then R·Φ and its rise.
+
+    `first` and `second` are (slots, faces × 4, n); their products, summed over each four, are Re(l r′ + r l′).
+    """
+    most, faces, zero = 8 * _MOST_POINTS, values.shape[1], np.float32(0)
+    mine, theirs = np.zeros((4 * faces, 3, most), np.float32), np.zeros((4 * faces, 3, most), np.float32)
+    work, last, scale = np.zeros((faces, 4, most), np.float32), np.uint32(len(values) - 1), np.float32(1 / step)
     for pair in range(start, stop):
-        one, other = table[pairs[pair, 0]], table[pairs[pair, 1]]
+        one, other, out = table[pairs[pair, 0]], table[pairs[pair, 1]], gradient[pair]
         along, across = _orders(one, other, rules.shape[3] - EXTRA)
-        here, there = _offsets(one, rules, along, across), _offsets(other, rules, along, across)
-        weights = _weights(rules, along, across)
-        first, second = _sources(one, weights, fields[pairs[pair, 0]]), _sources(other, weights, fields[pairs[pair, 1]])
-        cosine, sine = np.cos(one[2] - other[2]), np.sin(one[2] - other[2])
-        ux, uy, vx, vy = np.cos(one[2]), np.sin(one[2]), np.cos(other[2]), np.sin(other[2])
-        out = gradient[pair]
-        both_along = both_across = along_across = across_along = 0.0  # the parts of ⟨M, A M′⟩, before their angle
-        for p in range(along * across):
-            for q in range(along * across):
-                dx, dy = one[0] + here[0, p] - other[0] - there[0, q], one[1] + here[1, p] - other[1] - there[1, q]
-                distance = np.sqrt(dx * dx + dy * dy)
-                index = int(distance / step)
-                if index >= len(values) - 1:
-                    continue
-                share, inverse, force = distance / step - index, 1 / distance, 0.0
-                for face in range(values.shape[1]):
-                    a, b = 2 * face, 2 * face + 1
-                    ll = first[p, a, 0] * second[q, b, 0] + first[p, b, 0] * second[q, a, 0]
-                    ss = first[p, a, 1] * second[q, b, 1] + first[p, b, 1] * second[q, a, 1]
-                    ls = first[p, a, 0] * second[q, b, 1] + first[p, b, 0] * second[q, a, 1]
-                    sl = first[p, a, 1] * second[q, b, 0] + first[p, b, 1] * second[q, a, 0]
-                    charges = first[p, a, 2] * second[q, b, 2] + first[p, b, 2] * second[q, a, 2]
-                    rise = values[index + 1, face, 0] - values[index, face, 0]
-                    vector = (values[index, face, 0] + share * rise) * inverse
-                    force += ((cosine * (ll + ss) + sine * (ls - sl)) * (rise * (1 / step) - vector)).real
-                    rise = values[index + 1, face, 1] - values[index, face, 1]
-                    force -= (charges * (rise * (1 / step) - (values[index, face, 1] + share * rise) * inverse)).real
-                    both_along += (ll * vector).real
-                    both_across += (ss * vector).real
-                    along_across += (ls * vector).real
-                    across_along += (sl * vector).real
-                force_x, force_y = force * inverse * inverse * dx, force * inverse * inverse * dy
-                out[0, 0] += force_x
-                out[0, 1] += force_y
-                out[0, 2] += here[0, p] * force_y - here[1, p] * force_x
-                out[1, 2] -= there[0, q] * force_y - there[1, q] * force_x
-                out[0, 3] += (force_x * ux + force_y * uy) * (here[0, p] * ux + here[1, p] * uy)
-                out[1, 3] -= (force_x * vx + force_y * vy) * (there[0, q] * vx + there[1, q] * vy)
+        here, there = _offsets(one, rules, along, across), _offsets(other, rules, along, across).astype(np.float32)
+        _sources(one, rules, along, across, first[pairs[pair, 0]], mine)
+        _sources(other, rules, along, across, second[pairs[pair, 1]], theirs)
+        cosine, sine, size = (
+            np.float32(np.cos(one[2] - other[2])),
+            np.float32(np.sin(one[2] - other[2])),
+            along * across,
+        )
+        ux, uy, vx, vy = np.cos(one[2]), np.sin(one[2]), np.float32(np.cos(other[2])), np.float32(np.sin(other[2]))
+        both_along = both_across = along_across = across_along = turn = stretch = zero  # of ⟨M, A M′⟩, and of the other
+        for p in range(size):
+            x, y = np.float32(one[0] + here[0, p] - other[0]), np.float32(one[1] + here[1, p] - other[1])
+            for q in range(size):
+                distance = np.sqrt((x - there[0, q]) ** 2 + (y - there[1, q]) ** 2)
+                index, inverse = min(np.uint32(distance * scale), last), np.float32(1) / distance
+                share = distance * scale - np.float32(index)
+                for face in range(faces):
+                    for kernel in (0, 2):
+                        rise = values[index, face, kernel + 1]
+                        work[face, kernel, q] = value = (values[index, face, kernel] + share * rise) * inverse
+                        work[face, kernel + 1, q] = (rise * scale - value) * inverse * inverse
+            force_x = force_y = zero
+            for face in range(faces):
+                a, b, kernels = mine[4 * face : 4 * face + 4], theirs[4 * face : 4 * face + 4], work[face]
+                for q in range(size):
+                    ll = ss = ls = sl = charges = zero
+                    for part in range(4):
+                        ll += a[part, 0, p] * b[part, 0, q]
+                        ss += a[part, 1, p] * b[part, 1, q]
+                        ls += a[part, 0, p] * b[part, 1, q]
+                        sl += a[part, 1, p] * b[part, 0, q]
+                        charges += a[part, 2, p] * b[part, 2, q]
+                    both_along += ll * kernels[0, q]
+                    both_across += ss * kernels[0, q]
+                    along_across += ls * kernels[0, q]
+                    across_along += sl * kernels[0, q]
+                    force = (cosine * (ll + ss) + sine * (ls - sl)) * kernels[1, q] - charges * kernels[3, q]
+                    fx, fy = force * (x - there[0, q]), force * (y - there[1, q])
+                    force_x += fx
+                    force_y += fy
+                    turn += there[0, q] * fy - there[1, q] * fx
+                    stretch += (fx * vx + fy * vy) * (there[0, q] * vx + there[1, q] * vy)
+            out[0, 0] += force_x
+            out[0, 1] += force_y
+            out[0, 2] += here[0, p] * force_y - here[1, p] * force_x
+            out[0, 3] += (force_x * ux + force_y * uy) * (here[0, p] * ux + here[1, p] * uy)
         out[1, 0], out[1, 1] = -out[0, 0], -out[0, 1]
-        turn = cosine * (along_across - across_along) - sine * (both_along + both_across)
-        out[0, 2] += turn
-        out[1, 2] -= turn
+        between = cosine * (along_across - across_along) - sine * (both_along + both_across)
+        out[0, 2] += between
+        out[1, 2] = -turn - between
         out[0, 3] = (out[0, 3] + cosine * both_along + sine * along_across) / one[3]
-        out[1, 3] = (out[1, 3] + cosine * both_along - sine * across_along) / other[3]
+        out[1, 3] = (cosine * both_along - sine * across_along - stretch) / other[3]
 
 
 def pair_gradient(kernel: Kernel, slots: Slots, pairs: IntArray, left: ComplexArray, right: ComplexArray) -> FloatArray:
     """∂ Re(leftᵀ Z right) for each slot's x, y, angle and length, where Z holds `pairs` and their transposes.
 
-    `left` and `right` are voltages (faces, slots, n).
+    `left` and `right` are voltages (faces, slots, n). The kernel's imaginary part, which is loss, is left out.
     """
-    by_pair, count = np.zeros((len(pairs), 2, 4)), left.shape[2]
+    by_pair, count, real = np.zeros((len(pairs), 2, 4)), left.shape[2], kernel.values.real
     table, pairs = np.ascontiguousarray(slots.table), np.ascontiguousarray(pairs, np.int64)
-    fields = np.ascontiguousarray(np.array([left, right], complex).transpose(2, 1, 0, 3)).reshape(len(slots), -1, count)
-    split(_differentiate, len(pairs), table, pairs, kernel.values, kernel.step, _rules(count - EXTRA), fields, by_pair)
+    values = np.stack([real, np.diff(real, axis=0, append=real[-1:])], -1).reshape(len(real), -1, 4).astype(np.float32)
+    values[-1] = 0
+    first, second = (
+        np.array(parts, float).transpose(2, 1, 0, 3).reshape(len(slots), -1, count).copy()
+        for parts in ([left.real, -left.imag, right.real, -right.imag], [right.real, right.imag, left.real, left.imag])
+    )
+    split(_differentiate, len(pairs), table, pairs, values, kernel.step, _rules(count - EXTRA), first, second, by_pair)
     return np.column_stack(
         [np.bincount(pairs.ravel(), part.ravel(), len(slots)) for part in by_pair.transpose(2, 0, 1)]
     )

@@ -34,9 +34,17 @@ class System:
     """A plate's matrix, applied as exact near terms plus a convolution, with its solves and their gradients."""
 
     def __init__(
-        self, plate: Plate, like: "System | None" = None, tolerance: float = 1e-5, mesh: Mesh | None = None
+        self,
+        plate: Plate,
+        like: "System | None" = None,
+        tolerance: float = 1e-5,
+        mesh: Mesh | None = None,
+        whole: bool = False,
     ) -> None:
-        """`like` is the system of a slightly different plate, which lends its preconditioner and its solution."""
+        """`like` is the system of a slightly different plate, which lends its preconditioner and its solution.
+
+        With `whole` the preconditioner is made afresh and in one piece, as a `Sketch` needs it.
+        """
         self.plate, self.tolerance = plate, tolerance
         self.returns: Returns | None = None
         if like and like.returns:
@@ -44,13 +52,15 @@ class System:
         elif plate.rim.returns:
             self.returns = Returns(plate, found := edge_of(plate.stack, plate.radius, plate.rim), polar_mesh(found))
         edge = self.returns.edge if self.returns else None
-        self.preconditioner: Preconditioner = like.preconditioner if like else Preconditioner(plate, edge)
+        self.preconditioner: Preconditioner = (
+            like.preconditioner if like and not whole else Preconditioner(plate, edge, whole)
+        )
         self.response: ComplexArray | None = like.response if like else None
         self.mesh = mesh or mesh_for(plate.stack, plate.extent)
         self.footprints = Footprints(self.mesh, self.mesh.cell, plate.slots, plate.functions)
         self.loop = FeedLoop(plate, edge)
         self._kernel = kernels_of(plate.stack).near_kernel
-        self._pairs = plate.slots.neighbours(COUPLED * self._kernel.reach)
+        self._pairs = plate.slots.within_gap(COUPLED * self._kernel.reach)
         self._mutual = pair_blocks(self._kernel, plate.slots, self._pairs, plate.functions).astype(np.complex64)
         self._own = own_blocks(plate.stack, plate.slots, plate.functions, NEAR).astype(np.complex64)
         self._each = np.repeat(np.arange(len(plate.slots))[:, None], 2, axis=1)

@@ -211,7 +211,7 @@ class RlsaKeys(DiscKind):
         pitches = sorted(set(np.linspace(pitch.low, pitch.top, 5).tolist()))
         cell = partial(_cell_limit, self.arrangement(study))
         found = (runner or Runner()).each(
-            "cell", cell, {f"cell {place!r}": place for place in pitches}, stoppable=False
+            "cell", cell, {f"cell {place!r}": place for place in pitches}, stoppable=False, threaded=True
         )
         limits = {p: limit for p, limit in zip(pitches, found, strict=True) if not isinstance(limit, str)}
         if not limits:

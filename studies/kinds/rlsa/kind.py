@@ -168,7 +168,7 @@ class RlsaKind(RlsaKeys):
                     *(np.linspace(*ends, 5) if ends else ()),
                 ]
             items = {f"s11 {digest(model.identity)} {round(f)}": float(round(f)) for f in sorted(frequencies)}
-            found = runner.each("reflection", partial(_reflection, model), items, stoppable=False)
+            found = runner.each("reflection", partial(_reflection, model), items, stoppable=False, threaded=True)
             s11 = {f: complex(*pair) for f, pair in zip(items.values(), found, strict=True) if pair}
             files["antenna.s1p"] = touchstone(s11, model.plate.feed.coax.impedance)
         if "pair_pitch" in outcome.variables:

@@ -178,9 +178,7 @@ class PlateDesigner:
         study, level, pitches = self.study, self.study.sidelobe_limit, self.estimate.pitches
         starts = [*self._inherited(earlier, "slots.csv", level), self._taylor_start(found, level)]
         if not self.runner.stopped:
-            for pitch in sorted(
-                {pitches[len(pitches) // 2], pitches[int(np.argmax(self.estimate.limits))]}, reverse=True
-            ):
+            for pitch in dict.fromkeys([pitches[-1], pitches[len(pitches) * 2 // 3]]):  # fewer slots refine further
                 starts += self._convex_start(pitch, level)
         raced, winner = self._race(starts)
         robust = study.robust and study.tolerances is not None
