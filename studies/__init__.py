@@ -11,11 +11,23 @@ if TYPE_CHECKING:
     from slotwright.studies.reading.documents import examples
     from slotwright.studies.running.commands import evaluate, run
     from slotwright.studies.running.nights import nightly
-    from slotwright.studies.running.stored import export
+    from slotwright.studies.running.stored import export, verify
     from slotwright.studies.tracking.viewer import ui
     from slotwright.studies.validation import validate
 
-__all__ = ["InputError", "RunError", "evaluate", "examples", "export", "nightly", "run", "slot_row", "ui", "validate"]
+__all__ = [
+    "InputError",
+    "RunError",
+    "evaluate",
+    "examples",
+    "export",
+    "nightly",
+    "run",
+    "slot_row",
+    "ui",
+    "validate",
+    "verify",
+]
 _HOMES = {
     "evaluate": "running.commands",
     "examples": "reading.documents",
@@ -25,6 +37,7 @@ _HOMES = {
     "slot_row": "kinds.rlsa.rows",
     "ui": "tracking.viewer",
     "validate": "validation",
+    "verify": "running.stored",
 }
 
 

@@ -107,6 +107,20 @@ def export(
 
 
 @app.command()
+def verify(
+    folder: FolderArgument,
+    coarse: Annotated[bool, typer.Option("--coarse", help="A quicker and less accurate mesh.")] = False,
+    parts: Annotated[bool, typer.Option("--parts", help="Only the probe and rows of slots, however small.")] = False,
+) -> None:
+    """Check a finished plate by finite elements. Exits 1 if they disagree."""
+    from slotwright.studies import console
+
+    found = studies.verify(folder, coarse=coarse, parts=parts)
+    console.show_table(found.table)
+    raise typer.Exit(0 if found.agrees else 1)
+
+
+@app.command()
 def examples(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None) -> None:
     """List the bundled studies, or print one to start from."""
     bundled = studies.examples()

@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
+from slotwright.studies.report import parts
 from slotwright.studies.report.parts import Comparison, cell_text, verdict
 
 
@@ -52,6 +53,11 @@ def _table(title: str | None, columns: Sequence[str], rows: Sequence[Sequence[ob
     for row in rows:
         table.add_row(*map(cell_text, row))
     _console().print(table, "")
+
+
+def show_table(table: parts.Table) -> None:
+    _table(table.title, table.columns, table.rows)
+    print(table.caption)
 
 
 def show_result(result: Mapping[str, Any]) -> None:

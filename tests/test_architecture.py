@@ -65,3 +65,8 @@ def test_every_equation_that_the_code_cites_is_in_the_manual():
     cited = {number for path in PATHS.values() for number in re.findall(r"[Ee]quation\s+\((\d+)\)", path.read_text())}
     assert cited
     assert cited <= set(numbered)
+
+
+def test_the_finite_elements_share_no_physics_with_the_solver():
+    used = {other for name, others in IMPORTS.items() if name.startswith("models.fem") for other in others}
+    assert {name for name in used if not name.startswith("models.fem")} == {"models.base", "models.threads"}

@@ -79,7 +79,9 @@ class Build:
         diagonal = self.k**2 * step - np.append(links, 0) - np.append(0, links)
         root = np.sqrt(step / permittivity.real)
         top = (len(step) - 1,) * 2
-        shape = linalg.eigh_tridiagonal(diagonal.real / root**2, links.real / (root[1:] * root[:-1]), select="i", select_range=top)[1]
+        shape = linalg.eigh_tridiagonal(
+            diagonal.real / root**2, links.real / (root[1:] * root[:-1]), select="i", select_range=top
+        )[1]
         field = np.abs(shape[:, 0]) / root
         square = (self.k**2 * step @ field**2 - links @ np.diff(field) ** 2) / (step / permittivity @ field**2)
         square += (1 - 1j) * self.skin_depth / 2 * self.k**2 * (field[0] ** 2 + field[-1] ** 2)
@@ -92,5 +94,5 @@ def gigabytes(build: Build, fineness: Fineness) -> float:
     edges = 2 * build.slots[:, 3:].sum() / (fineness.slot * guided)
     inside = np.pi * (build.radius / (fineness.guide * guided)) ** 2 * (len(build.layers) + len(build.cover))
     outside = np.pi * (build.radius / build.wavelength + 0.7) ** 2 / fineness.air**3 * (1 if build.base is None else 2)
-    unknowns = (80 * edges + 12 * inside + 8 * outside) * {2: 6.5, 3: 18.5}[fineness.order]
-    return float(0.5 + 2.0 * (unknowns / 2e5) ** 1.25)
+    unknowns = (20 * edges + 8 * inside + 6 * outside) * {2: 7.4, 3: 21, 4: 46}[fineness.order]
+    return float(0.6 + 4.2 * (unknowns / 4e5) ** 1.35)

@@ -58,7 +58,7 @@ def disc(radius: float, bottom: float, top: float) -> Any:
 
 
 def holes(slots: FloatArray, levels: Levels, size: float) -> list[Any]:
-    """The slots as solids of air, whose sharp edges are marked for refinement."""
+    """The slots as solids of air, with elements of `size` along their sharp edges."""
     bottom, top = levels.meshed[levels.plate : levels.plate + 2].tolist()
     solids = []
     for x, y, angle, length, width in slots.tolist():
@@ -68,7 +68,7 @@ def holes(slots: FloatArray, levels: Levels, size: float) -> list[Any]:
         hole.faces.Min(occ.Z).name, hole.faces.Max(occ.Z).name = "inside", "aperture"
         for edge in hole.edges:
             if abs(edge.start[2] - edge.end[2]) < 1e-9:
-                edge.hpref, edge.maxh = 1, size
+                edge.maxh = size
         solids.append(hole)
     return solids
 
@@ -87,10 +87,14 @@ def meshed(solids: Sequence[Any], order: int, periodic: float | None = None) -> 
             face.name = "metal" if count == 1 else "inside"
     sides = [face for face in owners if face.name == "side"]
     for low in (face for face in sides if face.center[1] < 0):
-        high = min((face for face in sides if face.center[1] > 0), key=lambda face: np.hypot(face.center[0] - low.center[0], face.center[2] - low.center[2]))
+        high = min(
+            (face for face in sides if face.center[1] > 0),
+            key=lambda face: np.hypot(face.center[0] - low.center[0], face.center[2] - low.center[2]),
+        )
         low.Identify(high, "periodic", occ.IdentificationType.PERIODIC, occ.gp_Trsf.Translation((0, periodic, 0)))
-    mesh = ng.Mesh(occ.OCCGeometry(shape).GenerateMesh(grading=0.9, curvaturesafety=1.2, segmentsperedge=0.5, closeedgefac=None))
-    mesh.RefineHP(1, 0.15)
+    mesh = ng.Mesh(
+        occ.OCCGeometry(shape).GenerateMesh(grading=0.9, curvaturesafety=1.2, segmentsperedge=0.5, closeedgefac=None)
+    )
     mesh.Curve(order)
     return mesh
 
@@ -108,8 +112,10 @@ def solve(
     x, y = (ng.x, ng.y) if radial else (1, 0)
     one, other = (part / (x * x + y * y + 1e-18) for part in (b * c / a, a * c / b))
     cross = (one - other) * x * y
-    tensor = ng.CF((one * x * x + other * y * y, cross, 0, cross, one * y * y + other * x * x, 0, 0, 0, a * b / c), dims=(3, 3))
-    inverse, tensor = ng.Inv(tensor).Compile(), (build.k**2 * permittivity * tensor).Compile()
+    tensor = ng.CF(
+        (one * x * x + other * y * y, cross, 0, cross, one * y * y + other * x * x, 0, 0, 0, a * b / c), dims=(3, 3)
+    )
+    inverse, tensor = ng.Inv(tensor), build.k**2 * permittivity * tensor
     form = ng.BilinearForm(space, symmetric=True, condense=True)
     form += (inverse * ng.curl(u) * ng.curl(v) - tensor * u * v) * ng.dx
     if build.probe and "port" in mesh.GetBoundaries():
@@ -130,7 +136,9 @@ def solve(
 
 def sampled(function: Any, mesh: Any, points: FloatArray) -> ComplexArray:
     """At `points` (..., 3)."""
-    return np.asarray(function(mesh(*(np.array(part) for part in points.reshape(-1, 3).T)))).reshape(*points.shape[:-1], -1)
+    return np.asarray(function(mesh(*(np.array(part) for part in points.reshape(-1, 3).T)))).reshape(
+        *points.shape[:-1], -1
+    )
 
 
 def guided_amplitude(build: Build, levels: Levels, field: Any, places: FloatArray) -> ComplexArray:

@@ -1,6 +1,7 @@
 """The parts of an antenna that is too large to solve whole: a row of its slots, and its probe."""
 
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import ngsolve as ng
@@ -11,30 +12,41 @@ from slotwright.models.fem.build import Build, Fineness
 from slotwright.models.fem.maxwell import ABSORBER, STRETCH, Levels, guided_amplitude, holes, meshed, named, solve
 
 
-def slot_row(build: Build, length: float, width: float, angle: float, pitch: float, fineness: Fineness) -> tuple[complex, complex]:
+def slot_row(
+    build: Build, length: float, width: float, angle: float, pitch: float, fineness: Fineness
+) -> tuple[complex, complex]:
     """S11 and S21 at the centres of an endless row of slots, `pitch` apart across a plane guided wave."""
     build = replace(build, slots=np.array([[0, 0, angle, length, width]]), probe=None)
+    fineness = replace(fineness, order=fineness.order + 1)
     levels, k = Levels(build), build.guided_wave()[0]
     guided, depth = 2 * np.pi / k.real, ABSORBER * build.wavelength
     clear = length / 2 + 0.6 * guided
     source, sky = clear + guided / 8, levels.meshed[-1] + 0.5 * build.wavelength
     cuts = [-source - depth, -source, -clear, source, source + depth]
-    slabs = [(f"slab{n}", *levels.meshed[n : n + 2], guided) for n in range(len(levels.stretches)) if n != levels.plate]
+    slabs = [
+        (f"slab{n}", levels.meshed[n], levels.meshed[n + 1], guided)
+        for n in range(len(levels.stretches))
+        if n != levels.plate
+    ]
     slabs += [("air", levels.meshed[-1], sky, build.wavelength), ("air", sky, sky + depth, build.wavelength)]
     solids = [
-        named(occ.Box((left, -pitch / 2, bottom), (right, pitch / 2, top)), name, 0.7 * fineness.guide * size)
+        named(occ.Box((left, -pitch / 2, bottom), (right, pitch / 2, top)), name, fineness.guide * size)
         for name, bottom, top, size in slabs
-        for left, right in zip(cuts, cuts[1:], strict=False)
+        for left, right in pairwise(cuts)
     ]
-    mesh = meshed(solids + holes(build.slots, levels, 0.4 * fineness.slot * guided), 1, pitch)
+    mesh = meshed(solids + holes(build.slots, levels, 0.25 * fineness.slot * guided), 1, pitch)
     along_z = levels.along_z(levels.stretches.tolist(), 1, ng.IfPos(ng.z - float(sky), STRETCH, 1))
-    inside = ng.IfPos(ng.x + source, ng.IfPos(ng.x + clear, 0, 1), 0) * ng.IfPos(ng.z - float(levels.meshed[levels.plate]), 0, 1)
+    inside = ng.IfPos(ng.x + source, ng.IfPos(ng.x + clear, 0, 1), 0) * ng.IfPos(
+        ng.z - float(levels.meshed[levels.plate]), 0, 1
+    )
     stretches = ng.IfPos(ng.x**2 - source**2, STRETCH, 1), 1, along_z
     field = solve(build, levels, mesh, fineness, stretches, False, lambda test: inside * test[2] * ng.dx)
 
     def waves(x: Any) -> Any:
         y = pitch * ((np.arange(12) + 0.5) / 12 - 0.5)
-        amplitude = guided_amplitude(build, levels, field, np.stack(np.broadcast_arrays(x[:, None], y), -1)).mean(axis=1)
+        amplitude = guided_amplitude(build, levels, field, np.stack(np.broadcast_arrays(x[:, None], y), -1)).mean(
+            axis=1
+        )
         return np.linalg.lstsq(np.exp(1j * k * np.outer(x, [-1, 1])), amplitude)[0]
 
     x = clear - guided * np.linspace(0.02, 0.52, 16)

@@ -1,6 +1,7 @@
 """A whole antenna, from its connector to its edge."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import finufft
@@ -12,7 +13,16 @@ from scipy import special
 from slotwright.models.base import ComplexArray, FloatArray
 from slotwright.models.fem.build import Build, Fineness
 from slotwright.models.fem.maxwell import (
-    ABSORBER, STRETCH, Levels, disc, guided_amplitude, holes, meshed, named, sampled, solve,
+    ABSORBER,
+    STRETCH,
+    Levels,
+    disc,
+    guided_amplitude,
+    holes,
+    meshed,
+    named,
+    sampled,
+    solve,
 )
 
 _CLEARANCE = 0.3  # wavelengths of air between the antenna and the absorbing layers
@@ -38,7 +48,11 @@ class _Antenna:
         self.guided = 2 * np.pi / build.guided_wave()[0].real
         self.gap, self.body = _CLEARANCE * build.wavelength, build.radius + build.wall
         self.top, self.bottom = float(self.levels.meshed[-1]), -(build.base or 0.0)
-        self.port = min(3 * (build.probe.bore - build.probe.pin), 0.9 * build.base if build.base else np.inf) if build.probe else 0.0
+        self.port = (
+            min(3 * (build.probe.bore - build.probe.pin), 0.9 * build.base if build.base else np.inf)
+            if build.probe
+            else 0.0
+        )
         own = ((build.slots[:, 0] + 1j * build.slots[:, 1]) * np.exp(-1j * build.slots[:, 2]))[:, None].view(float)
         self.bare = float(np.hypot(*np.maximum(np.abs(own) - build.slots[:, 3:] / 2, 0).T).min())
         """The radius within which there is no slot."""
@@ -51,15 +65,25 @@ class _Antenna:
         pin = self._probe(solids)
 
         def rings(name: str, radii: list[float], bottom: float, top: float, size: float) -> None:
-            for inner, outer in zip(radii, radii[1:], strict=False):
+            for inner, outer in pairwise(radii):
                 ring = disc(outer, bottom, top) - disc(inner, bottom, top) if inner else disc(outer, bottom, top)
-                solids.append(named(ring - pin if pin and not inner and 0 <= bottom < levels.of(build.height) else ring, name, size))
+                solids.append(
+                    named(
+                        ring - pin if pin and not inner and 0 <= bottom < levels.of(build.height) else ring, name, size
+                    )
+                )
 
-        for number, (bottom, top) in enumerate(zip(levels.meshed, levels.meshed[1:], strict=False)):
+        for number, (bottom, top) in enumerate(pairwise(levels.meshed)):
             size = fineness.guide * min(self.guided, build.wavelength / abs(levels.permittivities[number]) ** 0.5)
             if number < levels.plate:
                 source = [] if build.probe else [self.bare / 4]
-                rings(f"slab{number}", [0, *source, *([near, far] if build.rim == "absorber" else [build.radius])], bottom, top, size)
+                rings(
+                    f"slab{number}",
+                    [0, *source, *([near, far] if build.rim == "absorber" else [build.radius])],
+                    bottom,
+                    top,
+                    size,
+                )
             elif number > levels.plate:
                 rings(f"slab{number}", [0, self.body] if finite else [0, near, far], bottom, top, size)
         rings("air", [0, near, far], sky, sky + depth, air)
@@ -70,7 +94,7 @@ class _Antenna:
         rings("air", [0, near, far], ground - depth, ground, air)
         stretched = np.flatnonzero(np.abs(levels.stretches - 1) > 1e-9)
         cuts = sorted({ground, sky, *levels.meshed[stretched], *levels.meshed[stretched + 1]})
-        for bottom, top in zip(cuts, cuts[1:], strict=False):
+        for bottom, top in pairwise(cuts):
             around = disc(near, bottom, top) - disc(self.body, self.bottom, self.top)
             for edge in around.edges:
                 if abs(np.hypot(edge.start[0], edge.start[1]) - self.body) < 1e-6:
@@ -89,8 +113,11 @@ class _Antenna:
         line = named(disc(probe.bore, -self.port, 0) - metal, "line", probe.bore - probe.pin)
         line.faces.Min(occ.Z).name = "port"
         for edge in (*metal.edges, *line.faces.Max(occ.Z).edges):
-            if abs(edge.center[0]) + abs(edge.center[1]) < 1e-6 and np.hypot(edge.start[0], edge.start[1]) > probe.pin + 1e-6:
-                edge.hpref, edge.maxh = 1, self.fineness.slot * self.guided / 2
+            if (
+                abs(edge.center[0]) + abs(edge.center[1]) < 1e-6
+                and np.hypot(edge.start[0], edge.start[1]) > probe.pin + 1e-6
+            ):
+                edge.maxh = self.fineness.slot * self.guided / 2
         solids.append(line)
         return metal
 
@@ -101,20 +128,32 @@ class _Antenna:
         rho, near = ng.sqrt(ng.x**2 + ng.y**2), self.body + self.gap
         beyond = ng.IfPos(rho - near, 1, 0)
         ends = ng.IfPos(self.bottom - self.gap - ng.z, STRETCH, 1), ng.IfPos(ng.z - self.top - self.gap, STRETCH, 1)
-        stretches = 1 + beyond * (STRETCH - 1), 1 + beyond * (STRETCH - 1) * (rho - near) / (rho + 1e-9), levels.along_z(levels.stretches.tolist(), *ends)
+        stretches = (
+            1 + beyond * (STRETCH - 1),
+            1 + beyond * (STRETCH - 1) * (rho - near) / (rho + 1e-9),
+            levels.along_z(levels.stretches.tolist(), *ends),
+        )
         if probe:
             line, wave = build.k * probe.permittivity**0.5, ng.CF((ng.x, ng.y, 0)) / rho**2
             port = ng.ds("port", bonus_intorder=4)
-            field = solve(build, levels, mesh, self.fineness, stretches, True, lambda test: 2j * line * wave * test.Trace() * port)
+            field = solve(
+                build, levels, mesh, self.fineness, stretches, True, lambda test: 2j * line * wave * test.Trace() * port
+            )
             norm = ng.Integrate(wave * wave * port, mesh)
             reflection = (ng.Integrate(field.Trace() * wave * port, mesh) / norm - 1) * np.exp(2j * line * self.port)
             return field, complex(reflection), probe.permittivity**0.5 * norm / 2
         inside = ng.IfPos(rho - self.bare / 4, 0, 1) * ng.IfPos(ng.z - float(levels.meshed[levels.plate]), 0, 1)
         field = solve(build, levels, mesh, self.fineness, stretches, True, lambda test: inside * test[2] * ng.dx)
         # A matched feed would leave the same field about it, with the outgoing wave as the one that it offers.
-        k, radii, around = build.guided_wave()[0], self.bare * np.linspace(0.35, 0.95, 16), np.exp(2j * np.pi * np.arange(24) / 24)
+        k, radii, around = (
+            build.guided_wave()[0],
+            self.bare * np.linspace(0.35, 0.95, 16),
+            np.exp(2j * np.pi * np.arange(24) / 24),
+        )
         amplitude = guided_amplitude(build, levels, field, np.outer(radii, around)[..., None].view(float)).mean(axis=1)
-        out, back = np.linalg.lstsq(np.column_stack([special.hankel2(0, k * radii), special.hankel1(0, k * radii)]), amplitude)[0]
+        out, back = np.linalg.lstsq(
+            np.column_stack([special.hankel2(0, k * radii), special.hankel1(0, k * radii)]), amplitude
+        )[0]
         return field, complex(back / out), float(2 * build.k * abs(out / k) ** 2)
 
     def around(self, field: Any, directions: FloatArray) -> ComplexArray:
@@ -165,7 +204,10 @@ class _Antenna:
                 )
             passed.append(1 / voltage)
         sideways = np.column_stack([-np.sin(phi), np.cos(phi), 0 * phi])
-        first, second = passed[0] * (x * np.cos(phi) + y * np.sin(phi)), passed[1] * cosine * (y * np.cos(phi) - x * np.sin(phi))
+        first, second = (
+            passed[0] * (x * np.cos(phi) + y * np.sin(phi)),
+            passed[1] * cosine * (y * np.cos(phi) - x * np.sin(phi)),
+        )
         return 1j * k / (2 * np.pi) * (first[:, None] * np.cross(sideways, directions) + second[:, None] * sideways)
 
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg, ndimage, sparse, special
 
-from slotwright.models.base import FloatArray, IntArray
+from slotwright.models.base import FloatArray, IntArray, ModelError
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.radiation.fields import gain_weights
 from slotwright.models.rlsa.slots import Slots
@@ -52,9 +52,8 @@ class NearModes:
 
 def _peaks(merit: PatternMerit, sizes: FloatArray) -> tuple[FloatArray, IntArray]:
     """How much higher than each sample the pattern rises beside it, and the samples that are highest about them."""
-    level = np.full(merit.side**2, np.nan)
-    level[merit.masked] = np.log(sizes[merit.loose : -1] + 1e-12)
-    level, lines = level.reshape(merit.side, -1), []
+    level, lines = np.full((merit.side, merit.side), np.nan), []
+    level.flat[merit.masked] = np.log(sizes[merit.loose : -1] + 1e-12)
     for axis in (0, 1):
         before, after = np.roll(level, 1, axis), np.roll(level, -1, axis)
         crest = (level >= before) & (level >= after)
@@ -95,7 +94,7 @@ class PlateCorner:
         weights = gain_weights(self.system.plate.stack, polarizations, directions)
         rows = sketch.jacobian(directions, weights, linalg.block_diag(modes.mixtures, np.eye(len(far))))
         rows, count = rows.reshape(len(rows), -1), len(modes.mixtures)
-        rows[:-1] /= np.complex64(self._field[0])
+        rows[:-1] = np.divide(rows[:-1], complex(self._field[0]))
         beam = modes.spread[0] @ rows[:count]
         amplitudes = np.linalg.lstsq(modes.spread[::7], self._ratios[modes.row >= 0][::7], 0.03)[0]
         rows[:-1] -= np.append(amplitudes, self._ratios[far]).astype(np.complex64)[:, None] * beam

@@ -67,7 +67,7 @@ def rule_penalty(slots: Slots, rules: Rules, radius: float, wavelength: float) -
 def slacks(
     slots: Slots, rules: Rules, radius: float, wavelength: float, reach: float
 ) -> tuple[FloatArray, sparse.csr_array]:
-    """The metal to spare under each rule that is within `reach` metres of being broken, and its slopes (n, slots × 4)."""
+    """What each rule that is within `reach` metres of being broken has to spare, and its slopes (n, slots × 4)."""
     own = partial(_own_slack, rules=rules, radius=radius, wavelength=wavelength)
     pairs, alone = slots.neighbours(rules.min_wall + reach), own(slots.table)
     between = walls(*slots.table[pairs.T]) - rules.min_wall

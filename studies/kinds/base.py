@@ -14,7 +14,7 @@ from slotwright.optimize.search import search
 from slotwright.studies.errors import InputError
 from slotwright.studies.files.placement import Placement, Reading
 from slotwright.studies.reading.study import Antenna, Study
-from slotwright.studies.report.parts import Deliverables
+from slotwright.studies.report.parts import Deliverables, Verification
 
 
 @dataclass(frozen=True)
@@ -74,6 +74,9 @@ class Kind(Antenna):
     def restored(self, study: Study, folder: Path, result: Mapping[str, Any]) -> Outcome:
         """The design that a run or an evaluation left in `folder`."""
         return Outcome(self.model(study), result["best"]["variables"])
+
+    def verify(self, study: Study, outcome: Outcome, coarse: bool, parts: bool) -> Verification:
+        raise InputError(f'verify applies to kind "rlsa", which has slots to mesh, and not to kind "{self.kind}"')
 
     def exports(self) -> dict[str, Export]:
         """The formats of `slotwright export` that apply, by name."""

@@ -1,25 +1,33 @@
 """One offline page from tables and figures."""
 
+import re
 from collections.abc import Sequence
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
-from jinja2 import Environment, Template
+from jinja2 import Environment, FileSystemLoader
 
 from slotwright.studies.errors import RunError
 from slotwright.studies.report.parts import Figure, Table, cell_text
 
 
 @cache
-def _assets() -> tuple[Template, str]:
-    environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+def _environment() -> Environment:
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
     environment.filters["cell"] = cell_text
+    return environment
+
+
+@cache
+def _plotly() -> str:
     plotly = find_spec("plotly")
     if plotly is None or plotly.origin is None:
         raise RunError("reports need the plotly package; install it")
     script = Path(plotly.origin).with_name("package_data") / "plotly.min.js"
-    return environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8")), script.read_text("utf-8")
+    return script.read_text("utf-8")
 
 
 def render(
@@ -33,17 +41,27 @@ def render(
     appendix: Sequence[Table] = (),
     footer: str = "",
 ) -> str:
-    template, plotly = _assets()
     plots = [{"data": figure.traces, "layout": figure.layout, "designs": figure.designs} for figure in figures]
-    return template.render(
-        title=title,
-        answer=answer[:1].upper() + answer[1:],
-        good=good,
-        notes=notes,
-        tables=tables,
-        figures=figures,
-        appendix=appendix,
-        footer=footer,
-        plots=plots,
-        plotly=plotly,
+    return (
+        _environment()
+        .get_template("page.html")
+        .render(
+            title=title,
+            answer=answer[:1].upper() + answer[1:],
+            good=good,
+            notes=notes,
+            tables=tables,
+            figures=figures,
+            appendix=appendix,
+            footer=footer,
+            plots=plots,
+            plotly=_plotly(),
+        )
     )
+
+
+def with_table(page: str, name: str, table: Table) -> str:
+    """`page` with `table` before all its others, in place of any that was added under this `name` before."""
+    section = _environment().from_string('{% from "table.html" import show %}{{ show(table) }}').render(table=table)
+    page = re.sub(f'(?s)<main id="{name}">.*?</main>\n', "", page, count=1)
+    return page.replace("<main>", f'<main id="{name}">{section}</main>\n<main>', 1)

@@ -130,3 +130,27 @@ class Comparison:
     @property
     def agrees(self) -> bool | None:
         return None if self.tolerance is None else bool(abs(self.ours - self.reference) <= self.tolerance)
+
+
+@dataclass(frozen=True)
+class Verification:
+    """A design beside an independent solver. `scope` says what was solved, and `whole` whether that was all of it."""
+
+    scope: str
+    whole: bool
+    rows: Sequence[Comparison]
+
+    @property
+    def agrees(self) -> bool:
+        return all(row.agrees is not False for row in self.rows)
+
+    @property
+    def table(self) -> Table:
+        rows = [
+            [row.figure, row.ours, row.reference, row.ours - row.reference, row.tolerance, row.agrees]
+            for row in self.rows
+        ]
+        title = f"Finite elements {'agree' if self.agrees else 'DISAGREE'}"
+        return Table(
+            title, ["Figure", "Slotwright", "Finite elements", "Difference", "Tolerance", "Agrees"], rows, self.scope
+        )

@@ -1,19 +1,23 @@
-"""`export`: files from the design that a run or an evaluation left in its folder."""
+"""`export` and `verify`: work on the design that a run or an evaluation left in its folder."""
 
 import logging
 from collections.abc import Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from slotwright.models.base import ModelError
 from slotwright.optimize.workers import one_blas_thread
 from slotwright.studies.errors import InputError, blaming, computing, suggestion
-from slotwright.studies.files.disk import read_json, write_files
+from slotwright.studies.files.disk import json_text, read_json, write_files
 from slotwright.studies.kinds.base import Outcome, kind_of
 from slotwright.studies.kinds.registry import kind_named
 from slotwright.studies.reading.loading import read_study
 from slotwright.studies.reading.study import Study
 from slotwright.studies.reading.units import plain
+from slotwright.studies.report.page import with_table
+from slotwright.studies.report.parts import Verification
+from slotwright.studies.running.folder import locked
 from slotwright.studies.surroundings import untouched
 
 log = logging.getLogger("slotwright")
@@ -53,3 +57,25 @@ def export(folder: str | Path, format: str, out: str | Path | None = None) -> Pa
         raise InputError(f"{path} is one of the run's own files; choose another --out")
     write_files(path.parent, {path.name: content})
     return path
+
+
+@untouched()
+def verify(folder: str | Path, *, coarse: bool = False, parts: bool = False) -> Verification:
+    """Solve the design in `folder` by finite elements, and add the comparison to its report and to result.json.
+
+    With `parts`, even a small antenna is checked only by its probe and by rows of its slots.
+    """
+    folder = Path(folder)
+    study, outcome, result = stored_design(folder)
+    with one_blas_thread(), blaming(str(folder), (InputError, ModelError)), computing(ModelError):
+        found = kind_of(study).verify(study, outcome, coarse, parts)
+    with locked(folder):
+        if read_json(folder / "result.json") != result:
+            raise InputError(f"{folder} has changed since the check began; repeat it")
+        rows = [asdict(row) | {"agrees": row.agrees} for row in found.rows]
+        record = {"agrees": found.agrees, "whole": found.whole, "scope": found.scope, "rows": rows}
+        files = {"result.json": json_text({**result, "verification": record})}
+        if (report := folder / "report.html").is_file():
+            files[report.name] = with_table(report.read_text("utf-8"), "verification", found.table)
+        write_files(folder, files)
+    return found

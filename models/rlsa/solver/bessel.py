@@ -13,7 +13,7 @@ def bessel_ratios(z: ComplexArray, count: int) -> ComplexArray:
     ratio = np.divide(beyond, last, out=z / (2 * top + 2 + 0j), where=np.abs(beyond) > 1e-250)
     ratios, inverse = np.empty((top, *z.shape), complex), 2 / z
     for n in range(top, 0, -1):
-        ratios[n - 1] = ratio = 1 / (n * inverse - ratio)
+        ratios[n - 1] = ratio = 1 / (n * inverse - ratio + 1e-11j)  # never quite at a zero
     return ratios[:count]
 
 
@@ -30,10 +30,20 @@ def hankel_slopes(z: ComplexArray, count: int) -> ComplexArray:
     return np.arange(count)[:, None] - z * np.array(ratios)
 
 
+def _first(z: ComplexArray, ratio: ComplexArray) -> ComplexArray:
+    """J₀ without its growth. Near a zero it comes from J₁ and their `ratio`, so that it shares that one's rounding."""
+    return np.where(np.abs(ratio) > 1, special.jve(1, z) / ratio, special.jve(0, z))
+
+
+def bessel_values(z: ComplexArray, count: int) -> ComplexArray:
+    """Jₙ(z), (count, modes), in keeping with the ratios even at a zero."""
+    ratios = bessel_ratios(z, count + 1)
+    return np.multiply.accumulate(np.vstack([_first(z, ratios[0]) * np.exp(np.abs(z.imag)), ratios]), axis=0)[:count]
+
+
 def bessel_within(z: ComplexArray, shares: ComplexArray, count: int) -> ComplexArray:
     """Jₙ(z·share)/Jₙ(z), (count, shares, modes)."""
     inner = np.outer(shares, z)
-    first = special.jve(0, inner) / special.jve(0, z) * np.exp(np.abs(inner.imag) - np.abs(z.imag))
-    return np.multiply.accumulate(
-        np.vstack([first[None], bessel_ratios(inner, count - 1) / bessel_ratios(z, count - 1)[:, None]]), axis=0
-    )
+    within, at_end = bessel_ratios(inner, count - 1), bessel_ratios(z, count - 1)
+    first = _first(inner, within[0]) / _first(z, at_end[0]) * np.exp(np.abs(inner.imag) - np.abs(z.imag))
+    return np.multiply.accumulate(np.vstack([first[None], within / at_end[:, None]]), axis=0)

@@ -9,12 +9,11 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy import special
 
 from slotwright.models.base import ComplexArray
 from slotwright.models.rlsa.construction.rim import Body, Rim
 from slotwright.models.rlsa.construction.stack import Stack
-from slotwright.models.rlsa.solver.bessel import bessel_slopes, hankel_slopes
+from slotwright.models.rlsa.solver.bessel import bessel_slopes, bessel_values, hankel_slopes
 from slotwright.models.rlsa.solver.cylinder import Cylinder, PlaneWaves
 
 _FASTEST_DECAY = 15  # of a mode that is kept, over the guided wavenumber
@@ -72,7 +71,7 @@ class Edge:
         self.far = far.reshape(len(far), 4 * far.shape[3], len(face))
         """(orders, field along θ and φ × front and back × Chebyshev terms, channels), with a port as channel 0."""
         self.guided = (
-            -scale * self.strengths[: self.ports, 0] / special.jv(np.arange(self.ports), self.kappa[0] * radius)
+            -scale * self.strengths[: self.ports, 0] / bessel_values(self.kappa[:1] * radius, self.ports)[:, 0]
         )
         """A port's reaction with a line source of unit strength, over Jₘ(kρ) exp(±jmφ) there."""
 

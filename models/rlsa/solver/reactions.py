@@ -122,7 +122,7 @@ def pair_blocks(kernel: Kernel, slots: Slots, pairs: IntArray, functions: int, s
 
 @compiled
 def _sources(slot: FloatArray, rules: FloatArray, along: int, across: int, fields: FloatArray, out: FloatArray) -> None:
-    """Fill `out` (parts of the fields, 3, n) with each point's current along the slot, that across it and its charge."""
+    """Fill `out` (fields, 3, n) with each point's current along the slot, that across it, and its charge."""
     out[:, :, : along * across] = 0
     for kind, scale in enumerate((slot[3], slot[4], 1.0)):
         for n in range(fields.shape[1]):

@@ -78,7 +78,8 @@ def _slopes(
 
 
 @compiled
-def _times(value: complex, factor: float) -> complex:
+def _times(value: np.complex64, factor: float) -> np.complex64:
+    """Numba would make the factor complex first."""
     return np.complex64(complex(value.real * factor, value.imag * factor))
 
 

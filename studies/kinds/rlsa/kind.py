@@ -31,9 +31,10 @@ from slotwright.studies.kinds.rlsa.keys import RlsaKeys
 from slotwright.studies.kinds.rlsa.patterns import pattern_csv
 from slotwright.studies.kinds.rlsa.section import parts_table, section_figure
 from slotwright.studies.kinds.rlsa.stages import PlateDesigner, match_probe
+from slotwright.studies.kinds.rlsa.verification import verify_plate
 from slotwright.studies.reading.study import Study
 from slotwright.studies.reading.units import shown
-from slotwright.studies.report.parts import Deliverables
+from slotwright.studies.report.parts import Deliverables, Verification
 from slotwright.studies.report.tolerance import deviation_table
 from slotwright.studies.tolerance import deviation_rows
 
@@ -87,6 +88,10 @@ class RlsaKind(RlsaKeys):
         if len(slots) != (count := round(result["best"]["metrics"]["slot_count"])):
             raise InputError(f"{folder / 'slots.csv'} has {len(slots)} slots, and the design in result.json {count}")
         return Outcome(self.plate_model(study, slots, variables), variables)
+
+    def verify(self, study: Study, outcome: Outcome, coarse: bool, parts: bool) -> Verification:
+        assert isinstance(outcome.model, PlateModel)
+        return verify_plate(outcome.model, self.rim, coarse, parts)
 
     def exports(self) -> dict[str, Export]:
         return {"pattern-csv": pattern_csv}

@@ -7,15 +7,19 @@ from helpers import DATA
 from slotwright.models.rlsa.construction.feed import Feed, FeedScattering
 from slotwright.models.rlsa.construction.layers import Layer
 from slotwright.models.rlsa.construction.plate import Plate
+from slotwright.models.rlsa.construction.probe import Coax, Probe
+from slotwright.models.rlsa.construction.rim import Body, OpenRim, Rim, ShortedRim
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.model import plate_metrics
 from slotwright.models.rlsa.radiation.beam import Beam
-from slotwright.models.rlsa.slots import Slots
+from slotwright.models.rlsa.radiation.fields import Radiation, gain_weights
+from slotwright.models.rlsa.slots import Slots, thinnest_wall
 from slotwright.models.rlsa.solver.mesh import mesh_for
+from slotwright.models.rlsa.solver.sketch import Sketch
 from slotwright.models.rlsa.solver.system import System, solve
 from slotwright.optimize.rlsa.merit import Goal, PatternMerit
 from slotwright.optimize.rlsa.moves import SlotMoves
-from slotwright.optimize.rlsa.rules import Rules, rule_penalty
+from slotwright.optimize.rlsa.rules import Rules, kept_to, rule_penalty
 from slotwright.studies.kinds.rlsa.files import read_slots
 
 SPIRAL = read_slots(DATA / "plain-spiral.csv", 0.5, {})[0]
@@ -68,6 +72,41 @@ def test_adjoint_gradients_equal_differences(limits, stack, feed):
         return score.penalty if limits else score.loss, lambda: score.gradient(0 if limits else 1)
 
     assert_gradient(function, 0.01)
+
+
+@pytest.mark.parametrize("rim", [ShortedRim(), ShortedRim(Body()), OpenRim(Body())])
+def test_gradients_hold_with_a_probe_a_rim_and_a_body(rim):
+    plate = Plate(BUILT, SLOTS.reach + 1e-3, SLOTS, feed=Probe(Coax(), 2.6e-3, 3e-3, 1e-3), rim=rim)
+    goal = Goal(reflection=0.02, behind=0.02 if rim.body else None)
+    merit = PatternMerit(mesh_for(BUILT, plate.extent), plate, Beam(1, 0.25, 0.1), goal)
+
+    def function(slots):
+        score = merit(System(replace(plate, slots=slots), tolerance=2e-6), np.zeros(1), 0.1, 1.0)
+        return score.loss + score.penalty, lambda: score.gradient(1)
+
+    assert_gradient(function, 0.005)
+
+
+@pytest.mark.parametrize("rim", [Rim(), ShortedRim()])
+def test_a_sketch_has_the_slopes_roughly(rim):
+    plate = Plate(STACK, SLOTS.reach + 2e-3, SLOTS, feed=Mismatched(), rim=rim)
+    random, system = np.random.default_rng(0), System(plate, whole=True)
+    directions, solution = random.uniform(-0.5, 0.5, (30, 2)), system.solve()
+    slopes = Sketch(system, solution).jacobian(
+        directions, gain_weights(STACK, Beam().polarization(), directions), np.eye(30)
+    )
+    for size in np.diag([1e-5, 1e-5, 2e-3, 1e-5]):
+        step = size * random.normal(size=(len(SLOTS), 1))
+        moved = solve(replace(plate, slots=Slots(SLOTS.table + np.pad(step, ((0, 0), (0, 1))))))
+        change = Radiation(moved, Beam()).field(directions) - Radiation(solution, Beam()).field(directions)
+        assert np.linalg.norm(np.tensordot(slopes[:-1], step, 2) - change) < 0.3 * np.linalg.norm(change)
+
+
+def test_nudged_slots_keep_every_rule():
+    rules = Rules(0.0265, 3.6e-3, 1e-3)
+    slots = kept_to(SLOTS, rules, 0.0765, STACK.wavelength)
+    assert thinnest_wall(SLOTS)[0] < 3.6e-3 <= thinnest_wall(slots)[0] < 3.7e-3
+    assert 0.0265 <= slots.radial_extent()[0].min() < slots.reach <= 0.0755 < SLOTS.reach
 
 
 def test_rule_gradients_equal_differences():

@@ -127,6 +127,14 @@ def test_full_size_designs(changes, antenna, least, here):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("thickness", ["35 um", "0.5 mm"])
+def test_a_plate_of_real_metal(thickness, here):
+    result = run("rlsa-12ghz", "out", {"antenna.plate_thickness": thickness})
+    assert result["feasible"]
+    assert result["best"]["metrics"]["efficiency"] >= 0.86
+
+
+@pytest.mark.slow
 def test_the_robust_study(here):
     result = run("rlsa-robust")
     assert result["feasible"]

@@ -1,0 +1,151 @@
+"""A plate beside its finite-element solve: whole where it is small, and otherwise its probe and rows of its slots."""
+
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from slotwright.models.base import decibels
+from slotwright.models.farfield import hemisphere
+from slotwright.models.fem.build import COARSE, FINE, Build, Fineness, Pin, gigabytes
+from slotwright.models.rlsa.construction.plate import Plate
+from slotwright.models.rlsa.construction.probe import Probe
+from slotwright.models.rlsa.model import PlateModel
+from slotwright.models.rlsa.radiation.diffraction import spherical_weights
+from slotwright.models.rlsa.radiation.fields import Radiation, unit_vectors
+from slotwright.models.rlsa.slots import Slots
+from slotwright.models.rlsa.solver.cell import single_row
+from slotwright.models.rlsa.solver.system import solve
+from slotwright.studies.errors import InputError
+from slotwright.studies.report.parts import Comparison, Verification
+
+_SMALL_WAVELENGTHS, _SMALL_SLOTS = 5.5, 100
+_PARTS_GIGABYTES = 1.5
+_SOURCE = "Finite elements"
+
+
+def _build(plate: Plate, rim: str) -> Build:
+    stack, feed, body = plate.stack, plate.feed, plate.rim.body
+    layers, cover = (
+        tuple(
+            (layer.thickness * 1e3, layer.permittivity * (1 - 1j * layer.loss_tangent))
+            for layer in part
+            if layer.thickness
+        )
+        for part in (stack.layers[::-1], stack.cover)
+    )
+    pin = None
+    if isinstance(feed, Probe):
+        coax, height = feed.coax, min(feed.height, stack.height) * 1e3
+        pin = Pin(
+            coax.pin_diameter * 500,
+            coax.bore_diameter * 500,
+            coax.permittivity,
+            height,
+            feed.head_radius * 1e3,
+            feed.head_height * 1e3,
+        )
+    return Build(
+        2e3 * np.pi / stack.k_air, layers, stack.plate_thickness * 1e3, cover, stack.skin_depth * 1e3,
+        plate.slots.table * [1e3, 1e3, 1, 1e3, 1e3], plate.radius * 1e3, rim,
+        body.base_thickness * 1e3 if body else None, plate.rim.wall * 1e3, pin,
+    )  # fmt: skip
+
+
+def _free_gigabytes() -> float:
+    """Of this machine, or of the container that this runs in."""
+    free = psutil.virtual_memory().available
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            free = min(free, int(Path("/sys/fs/cgroup", name).read_text()) - psutil.Process().memory_info().rss)
+    return float(free / 2**30)
+
+
+def _whole(model: PlateModel, build: Build, fineness: Fineness) -> list[Comparison]:
+    from slotwright.models.fem.whole import whole_antenna
+
+    radiation = Radiation(solve(model.plate), model.beam)
+    directions, areas = hemisphere(4 * radiation.k * radiation.radius, bool(build.cover))
+    if radiation.finite:
+        directions, areas = np.vstack([directions, -directions]), np.tile(areas, 2)
+    beam = radiation.lobes().direction
+    about = np.linspace(-0.2, 0.2, 21) * radiation.lobe_width
+    u, v = (beam[:2] + np.stack(np.meshgrid(about, about), -1).reshape(-1, 2)).T
+    close = unit_vectors(np.arcsin(np.minimum(np.hypot(u, v), 1)), np.arctan2(v, u))
+    every = np.vstack([directions, close])
+    answer = whole_antenna(build, every, fineness)
+    phi = np.arctan2(every[:, 1], every[:, 0])
+    sideways = np.column_stack([-np.sin(phi), np.cos(phi), 0 * phi])
+    spherical = np.array([(answer.field * way).sum(axis=1) for way in (np.cross(sideways, every), sideways)])
+    polarizations = [model.beam.polarization(cross) for cross in (False, True)]
+    theirs = np.abs([(spherical_weights(each, every) * spherical).sum(axis=0) for each in polarizations])
+    ours, peak = np.abs(radiation.fields(every, polarizations)), theirs[0].max()
+    radiated = (theirs[:, : len(areas)] ** 2).sum(axis=0) @ areas / (4 * np.pi)
+    return [
+        Comparison(_SOURCE, "Peak gain, dBi", float(decibels(peak**2)), float(decibels(ours[0].max() ** 2)), 0.3),
+        Comparison(_SOURCE, "|S11|", abs(answer.reflection), abs(radiation.solution.reflection), 0.05),
+        Comparison(_SOURCE, "Radiated share", float(radiated), radiation.radiated_power(), 0.04),
+        Comparison(
+            _SOURCE,
+            "Greatest difference in the field, over its peak",
+            0,
+            float(np.abs(ours - theirs).max() / peak),
+            0.06,
+        ),
+    ]
+
+
+def _complex(name: str, theirs: complex, ours: complex) -> list[Comparison]:
+    return [
+        Comparison(_SOURCE, f"{name}, {part}", float(take(theirs)), float(take(ours)), 0.02)
+        for part, take in (("real", np.real), ("imaginary", np.imag))
+    ]
+
+
+def _parts(plate: Plate, build: Build, fineness: Fineness) -> list[Comparison]:
+    from slotwright.models.fem.parts import probe_reflection, slot_row
+
+    rows, stack, order = [], plate.stack, np.argsort(plate.slots.lengths)
+    if build.probe:
+        rows += _complex("Probe: S11", probe_reflection(build, fineness), plate.feed.scattering(stack).reflection)
+    for name, index in (("Shortest", 0), ("Median", len(order) // 2), ("Longest", -1)):
+        length, width = plate.slots.table[order[index], 3:].tolist()
+        pitch = max(0.6 * stack.wavelength, (length + 3 * width) / 2**0.5)
+        ours = single_row(stack, Slots(np.array([[0, 0, np.pi / 4, length, width]])), pitch)
+        theirs = slot_row(build, length * 1e3, width * 1e3, np.pi / 4, pitch * 1e3, fineness)
+        for key, *values in zip(("S11", "S21"), theirs, (ours.reflection, ours.transmission), strict=True):
+            rows += _complex(f"{name} slot, {length * 1e3:.4g} mm: {key}", *values)
+    return rows
+
+
+def verify_plate(model: PlateModel, rim: str, coarse: bool, parts: bool) -> Verification:
+    if find_spec("ngsolve") is None:
+        raise InputError("verify needs NGSolve, from the extra slotwright[verify]: in a clone, pip install '.[verify]'")
+    plate, build, fineness = model.plate, _build(model.plate, rim), COARSE if coarse else FINE
+    if parts:
+        reason = "As asked"
+    elif 2 * build.radius > _SMALL_WAVELENGTHS * build.wavelength or len(plate.slots) > _SMALL_SLOTS:
+        reason = f"Since it is over {_SMALL_WAVELENGTHS} wavelengths or {_SMALL_SLOTS} slots"
+    elif not build.can_be_built:
+        reason = "Since an open rim with no body, or an absorber within one, has no geometry to mesh"
+    elif plate.slots.reach >= plate.radius:
+        reason = "Since its slots reach the rim"
+    else:
+        reason = ""
+    needed, free = _PARTS_GIGABYTES if reason else gigabytes(build, fineness), _free_gigabytes()
+    if needed > free:
+        cure = "free some" if reason else "free some, or choose --coarse or --parts"
+        raise InputError(f"this check needs about {needed:.1f} GB of memory, and {free:.1f} GB are free; {cure}")
+    from slotwright.models.fem.threads import running
+
+    with running():
+        rows = _parts(plate, build, fineness) if reason else _whole(model, build, fineness)
+    solved = "the probe, and " * bool(build.probe) + "rows of the shortest, median and longest slots at 45°"
+    scope = (
+        f"{reason}, the antenna was not solved whole. Only these were: {solved}."
+        if reason
+        else "The whole antenna was solved."
+    )
+    return Verification(f"{scope} The mesh was {'coarse' if coarse else 'fine'}.", not reason, rows)
