@@ -24,10 +24,11 @@ from slotwright.optimize.runner import Arrays, Runner, Stopped, digest
 from slotwright.optimize.search import standing
 
 ROUND = 20
-"""Steps between checks."""
+"""Steps between checks; twice as many where there are several corners to check."""
 STIFFENING = 5
 """Rounds over which the penalty doubles."""
-_UPDATES = 2  # of the multipliers, in a round
+_UPDATE = 10  # steps between updates of the multipliers
+_MOST_STEERED = 4  # corners; others that break a limit take their place
 
 
 class Subject(Protocol):
@@ -75,6 +76,10 @@ class Refinement(Generic[SubjectType]):
     """True where the start is an earlier run's result."""
 
     @property
+    def round(self) -> int:
+        return ROUND if len(self.corners) == 1 else 2 * ROUND
+
+    @property
     def key(self) -> str:
         return f"{self.subject.name}-{digest(self.corners)}"
 
@@ -87,7 +92,7 @@ class Progress:
     best: FloatArray
     trials: list[Trial]
     multipliers: dict[int, FloatArray]
-    """For each corner that the steps take into account."""
+    """For each corner that is watched. They are empty for one that is landed, but that the steps leave out."""
     margin_db: float = 0.05
     merit: float = 0.0
     """After the first round, where starts are compared."""
@@ -112,13 +117,25 @@ class Progress:
 
 def _check(job: Refinement[SubjectType], design: FloatArray, number: int) -> tuple[Trial, list[float]]:
     """The design's worst case, and its shortfall at each corner."""
-    stage = f"{job.label}, step {number * ROUND}"
+    stage = f"{job.label}, step {number * job.round}"
     try:
         results = on_threads(lambda corner: job.subject.evaluate(design, corner), job.corners)
     except ModelError as error:
         return Trial(job.variables, {}, stage, str(error)), [0.0] * len(job.corners)
     metrics = rows_of(worst(results, job.judge.objectives, job.judge.constraints))[0]
     return Trial(job.variables, metrics, stage), [job.subject.shortfall(rows_of(result)[0]) for result in results]
+
+
+def _watched(multipliers: dict[int, FloatArray], excess: Sequence[float], has_level: bool) -> dict[int, FloatArray]:
+    """With the corners that need it added. The worst of them join the steps, if need be in place of an idle one."""
+    order = [int(corner) for corner in np.argsort(excess)[::-1]]
+    wanting = [corner for corner in order if excess[corner] > 0] if has_level else order[:1]
+    watched = {corner: np.zeros(0) for corner in wanting} | multipliers
+    steered = sorted((corner for corner in watched if watched[corner].size), key=lambda corner: watched[corner].sum())
+    joining = [corner for corner in wanting if corner not in steered][: max(_MOST_STEERED - len(steered), 1)]
+    if joining and len(steered) >= _MOST_STEERED and has_level:
+        watched[steered[0]] = np.zeros(0)
+    return watched | {corner: np.zeros(1) for corner in joining}
 
 
 def _advance(task: tuple[Refinement[SubjectType], Arrays | None]) -> Arrays:
@@ -130,30 +147,32 @@ def _advance(task: tuple[Refinement[SubjectType], Arrays | None]) -> Arrays:
         design = subject.exported(moves.apply(start.x))
         trial, excess = _check(job, design, 0)
         multipliers: dict[int, FloatArray] = {int(corner): np.zeros(1) for corner in np.argsort(excess)[::-1][:2]}
+        multipliers.setdefault(0, np.zeros(0))
         return Progress(start, design, [trial], multipliers).stored()
     before = Progress.restored(stored)
-    stiffness = 2.0 ** (min(before.rounds / 3, 3) if subject.lands else min(before.rounds, STIFFENING - 1))
+    stiffness = 2.0 ** (
+        min(before.rounds * job.round / (3 * ROUND), 3) if subject.lands else min(before.rounds, STIFFENING - 1)
+    )
     scorer, target = subject.scorer(job.corners, before.rounds), 10 ** (-before.margin_db / 20)
-    descent, multipliers = before.descent, before.multipliers
-    for _ in range(_UPDATES):
-        merit = Lagrangian(scorer, moves, multipliers, stiffness, target)
+    descent, multipliers = before.descent, dict(before.multipliers)
+    for _ in range(job.round // _UPDATE):
+        steered = {corner: values for corner, values in multipliers.items() if values.size}
+        merit = Lagrangian(scorer, moves, steered, stiffness, target)
         with suppress(ModelError):  # an adjoint solve that does not converge ends the run of steps
-            for state in islice(descend(merit, descent, moves.stride), ROUND // _UPDATES):
+            for state in islice(descend(merit, descent, moves.stride), _UPDATE):
                 descent = state
-        multipliers = dict(merit.multipliers)
+        multipliers |= merit.multipliers
     design = moves.apply(descent.x)
     with suppress(ModelError):
         design = scorer.landed(design, list(multipliers), target)
     design = subject.exported(design)
     trial, excess = _check(job, design, before.rounds + 1)
     margin, corner = before.margin_db, int(np.argmax(excess))
-    if corner not in multipliers and (not subject.has_level or excess[corner] > 0):
-        others = [int(index) for index in np.argsort(excess)[::-1] if index not in multipliers and excess[index] > 0]
-        multipliers |= {index: np.zeros(1) for index in others[: 1 + (len(multipliers) % 2 == 0)] or [corner]}
-    elif before.rounds + 1 >= STIFFENING and subject.has_level:
+    if corner in multipliers and subject.has_level and (subject.lands or before.rounds + 1 >= STIFFENING):
         # Peaks between samples, and what the multipliers have not yet settled, are made up for by aiming lower.
         wanted = 0.03 if any(not job.judge.violation(earlier) for earlier in before.trials) else 0.1
-        margin = float(np.clip(margin + 0.7 * min(excess[corner] + wanted, 0.3), 0.04, 1.5))
+        margin = float(np.clip(margin + 0.7 * min(excess[corner] + wanted, 0.1 if subject.lands else 0.3), 0.04, 1.5))
+    multipliers = _watched(multipliers, excess, subject.has_level)
     better = job.judge.rank(trial) < min(map(job.judge.rank, before.trials))
     value = before.merit if before.rounds else min(merit.value, 1e9)
     return Progress(
@@ -171,19 +190,21 @@ def refine(
     """
     stored = {job.key: runner.journal.load(job.key) for job in jobs}
     done = {key: Progress.restored(arrays) for key, arrays in stored.items() if arrays is not None}
-    rounds = -(-steps // ROUND)
+    rounds = {job.key: -(-steps // job.round) for job in jobs}
 
     def unfinished(job: Refinement[SubjectType]) -> bool:
         if job.key not in done:
             return True
         progress = done[job.key]
         wanting = persist and all(job.judge.violation(trial) for trial in progress.trials)
-        return progress.rounds < rounds + wanting * (rounds // 2)
+        return progress.rounds < rounds[job.key] + wanting * (rounds[job.key] // 2)
 
     def tell() -> None:
         leader = min((trial for progress in done.values() for trial in progress.trials), key=jobs[0].judge.rank)
-        count = sum(progress.rounds for progress in done.values())
-        runner.progress(stage, ROUND * count, ROUND * max(count, rounds * len(jobs)), standing(jobs[0].judge, leader))
+        count = sum(job.round * done[job.key].rounds for job in jobs if job.key in done)
+        runner.progress(
+            stage, count, max(count, sum(job.round * rounds[job.key] for job in jobs)), standing(jobs[0].judge, leader)
+        )
 
     with suppress(Stopped):
         while waiting := [job for job in {job.key: job for job in jobs}.values() if unfinished(job)]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from slotwright.models.base import Columns, Deviation, FloatArray
+from slotwright.models.rlsa.construction.plate import FUNCTIONS
 from slotwright.models.rlsa.model import PlateModel
 from slotwright.models.rlsa.slots import Slots
 from slotwright.models.rlsa.solver.mesh import mesh_for
@@ -22,6 +23,7 @@ from slotwright.optimize.runner import digest
 _TOLERANCE = 3e-4, 3e-5  # of the solves, first and last: it tightens as steps gain less, or they stall in its noise
 _OVERSAMPLING = 1.22  # not that of the checks, so that what the steps gain from their mesh's errors is never reported
 _LANDING_TOLERANCE = 1e-4
+_STEP_FUNCTIONS = 3  # along a slot, where landing will make up for the rest
 _MOST_LANDED = 5000  # slots; a sketch is dense
 
 
@@ -78,16 +80,20 @@ class PlateScorer:
         plate = self.subject.start.plate
         return rule_penalty(Slots(design), self.subject.rules, plate.radius, plate.stack.wavelength)
 
-    def _system(self, slots: Slots, corner: int, tolerance: float, whole: bool = False) -> System:
+    def _system(self, slots: Slots, corner: int, tolerance: float, functions: int, whole: bool = False) -> System:
         plate = self.subject.start.with_slots(slots).at(self.corners[corner]).as_built()
+        plate, last = replace(plate, functions=functions), self._systems.get(corner)
         mesh = mesh_for(plate.stack, plate.extent, _OVERSAMPLING)
         if corner not in self._patterns:
             self._patterns[corner] = PatternMerit(mesh, plate, self.subject.start.beam, self.subject.goal)
-        self._systems[corner] = System(plate, self._systems.get(corner), tolerance, mesh, whole)
+        self._systems[corner] = System(
+            plate, last if last and last.plate.functions == functions else None, tolerance, mesh, whole
+        )
         return self._systems[corner]
 
     def score(self, design: FloatArray, corner: int, multipliers: FloatArray, stiffness: float, target: float) -> Score:
-        system = self._system(Slots(design), corner, self.tolerance)
+        functions = _STEP_FUNCTIONS if self.subject.lands else FUNCTIONS
+        system = self._system(Slots(design), corner, self.tolerance, functions)
         return self._patterns[corner](system, multipliers, stiffness, target)
 
     def landed(self, design: FloatArray, corners: Sequence[int], target: float) -> FloatArray:
@@ -98,7 +104,10 @@ class PlateScorer:
 
         def solver(slots: Slots, whole: bool) -> list[PlateCorner]:
             def solved(corner: int) -> PlateCorner:
-                system, merit = self._system(slots, corner, _LANDING_TOLERANCE, whole), self._patterns[corner]
+                system, merit = (
+                    self._system(slots, corner, _LANDING_TOLERANCE, FUNCTIONS, whole),
+                    self._patterns[corner],
+                )
                 modes[corner] = modes.get(corner) or NearModes(system.plate, merit)
                 return PlateCorner(system, merit, modes[corner], target)
 

@@ -13,7 +13,7 @@ def bessel_ratios(z: ComplexArray, count: int) -> ComplexArray:
     ratio = np.divide(beyond, last, out=z / (2 * top + 2 + 0j), where=np.abs(beyond) > 1e-250)
     ratios, inverse = np.empty((top, *z.shape), complex), 2 / z
     for n in range(top, 0, -1):
-        ratios[n - 1] = ratio = 1 / (n * inverse - ratio + 1e-11j)  # never quite at a zero
+        ratios[n - 1] = ratio = 1 / (n * inverse - ratio + 1e-13j)  # never quite at a zero
     return ratios[:count]
 
 

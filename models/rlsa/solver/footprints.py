@@ -28,6 +28,10 @@ def window(cells: FloatArray) -> FloatArray:
     return np.exp(_SHAPE * (np.sqrt(np.maximum(square, 1e-4)) - 1)) * (square > 0)
 
 
+_STEPS = 1024  # of the window's table, in a cell
+_TABLE = window((np.arange(_STEPS + 1)[:, None] / _STEPS + np.arange(WIDTH) - WIDTH / 2) * (1 - 1e-12))
+
+
 def window_spectrum(k: ComplexArray) -> ComplexArray:
     """At `k` radians a cell."""
     cells, weights = gauss_panels([0, WIDTH / 2], 32)
@@ -83,11 +87,11 @@ class Footprints:
 def _window(place: float, out: FloatArray) -> int:
     """Fill `out` with the window's values and slopes at the cells about `place`; return the first cell."""
     first = int(np.ceil(place - WIDTH / 2))
+    share = (first - place + WIDTH / 2) * _STEPS
+    index = min(np.uint32(share), _STEPS - 1)
     for cell in range(WIDTH):
-        z = (place - first - cell) * (2 / WIDTH)
-        root = np.sqrt(max(1 - z * z, 1e-4))
-        out[0, cell] = np.exp(_SHAPE * (root - 1))
-        out[1, cell] = -out[0, cell] * _SHAPE * z / root * (2 / WIDTH)
+        rise = _TABLE[index + 1, cell] - _TABLE[index, cell]
+        out[0, cell], out[1, cell] = _TABLE[index, cell] + (share - index) * rise, -_STEPS * rise
     return first
 
 
@@ -179,9 +183,9 @@ def _sample(
             ex = ey = 0j
             slope_x = slope_y = 0.0
             for i in range(WIDTH):
-                row = (x + i) % field.shape[1]
+                row = np.uint32(x + i) % np.uint32(field.shape[1])
                 for j in range(WIDTH):
-                    fx, fy, weight = field[0, row, y + j], field[1, row, y + j], wx[0, i] * wy[0, j]
+                    fx, fy, weight = field[0, row, np.uint64(y + j)], field[1, row, np.uint64(y + j)], wx[0, i] * wy[0, j]
                     ex += complex(fx.real * weight, fx.imag * weight)
                     ey += complex(fy.real * weight, fy.imag * weight)
                     reaction = (mx * fx + my * fy).real

@@ -56,6 +56,7 @@ class System:
             like.preconditioner if like and not whole else Preconditioner(plate, edge, whole)
         )
         self.response: ComplexArray | None = like.response if like else None
+        self._adjoint: ComplexArray | None = like._adjoint if like else None
         self.mesh = mesh or mesh_for(plate.stack, plate.extent)
         self.footprints = Footprints(self.mesh, self.mesh.cell, plate.slots, plate.functions)
         self.loop = FeedLoop(plate, edge)
@@ -91,7 +92,11 @@ class System:
             self.iterations += 1
             return self.product(self.preconditioner(*self.loop.parts(vector))).astype(complex)
 
-        remainder = (currents if guess is None else currents - self.product(guess)).astype(complex)
+        remainder, start = currents.astype(complex), np.zeros(size, complex)
+        if guess is not None:  # at whatever multiple of it serves best
+            answered = self.product(guess).astype(complex)
+            share = np.vdot(answered, remainder) / np.vdot(answered, answered)
+            remainder, start = remainder - share * answered, share * guess
         restart = min(200, MOST_ITERATIONS)
         found, failed = gmres(
             LinearOperator((size, size), apply, dtype=complex),
@@ -106,7 +111,7 @@ class System:
             raise ConvergenceError(
                 f"the whole-plate solve did not converge in {MOST_ITERATIONS} iterations (residual {residual:.1e})"
             )
-        return self.preconditioner(*self.loop.parts(found)) + (0 if guess is None else guess)
+        return self.preconditioner(*self.loop.parts(found)) + start
 
     def solve(self) -> Solution:
         self.response = self.invert(self.loop.reactions, self.tolerance, self.response)
@@ -136,7 +141,7 @@ class System:
             on_ports, on_waves = on_waves[: len(on_ports), ::-1, 0], with_ports(on_waves, on_ports)
             on_faces = np.add(on_faces, returns.tested(on_waves))
         tested = np.append(from_faces(on_faces), on_ports)
-        response = self.invert(tested, 10 * self.tolerance)  # a gradient needs fewer digits than a value
+        response = self._adjoint = self.invert(tested, 10 * self.tolerance, self._adjoint)  # it needs fewer digits
         unknowns, gradient = self.loop.adjoint(solution, tested, response, on_reflection, on_drive)
         adjoint, ports = self.loop.parts(unknowns)
         adjoints = to_faces(adjoint, len(faces))

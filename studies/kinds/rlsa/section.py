@@ -111,7 +111,7 @@ def section_figure(plate: Plate) -> Figure:
     for name, bottom, upper in sorted(heights, key=lambda entry: entry[1] + entry[2]):
         drawing.dimension("", (edge + unit, bottom), (edge + unit, upper))
         written = max((bottom + upper) / 2, written + 0.6 * unit)
-        drawing.label(f"{name} {_mm(upper - bottom)}", edge + 1.3 * unit, written, xanchor="left")
+        drawing.label(f"{_mm(upper - bottom)} ({name})", edge + 1.3 * unit, written, xanchor="left")
     drawing.dimension(
         f"slot {_mm(width)}", (slot - width, top + unit / 2), (slot, top + unit / 2), yanchor="bottom", xanchor="right"
     )

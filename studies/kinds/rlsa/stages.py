@@ -182,7 +182,7 @@ class PlateDesigner:
                 starts += self._convex_start(pitch, level)
         raced, winner = self._race(starts)
         robust = study.robust and study.tolerances is not None
-        refined = refine(self.runner, [winner], self.steps // 2 if robust else self.steps, "refine", persist=not robust)
+        refined = refine(self.runner, [winner], self.steps // 3 if robust else self.steps, "refine", persist=not robust)
         every = [entry for entry in raced if entry[0] is not winner] + refined
         if not robust or study.tolerances is None:
             return every, every, {}
@@ -195,7 +195,7 @@ class PlateDesigner:
         hardened = refine(
             self.runner,
             [replace(begun, label="robust", corners=corners)],
-            self.steps * 3 // 4,
+            self.steps * 4 // 5,
             "robust",
             persist=True,
         )

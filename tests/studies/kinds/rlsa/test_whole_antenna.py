@@ -63,7 +63,7 @@ def test_the_touchstone_file_spans_the_band_and_holds_the_reflection(evaluated):
 @pytest.mark.xdist_group("open")
 def test_the_report_has_a_dimensioned_section(evaluated):
     page = (evaluated / "report.html").read_text()
-    assert all(words in page for words in ("Section through", "head \\u23003", "base 3", "⌀110 × 0.5", "48.7 Ω"))
+    assert all(words in page for words in ("Section through", "head \\u23003", "3 (base)", "⌀110 × 0.5", "48.7 Ω"))
 
 
 @pytest.mark.xdist_group("open")
