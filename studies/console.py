@@ -128,4 +128,6 @@ def show_materials() -> None:
         for name, entry in MATERIALS.items()
     ]
     _table(None, ["material", "permittivity", "loss_tangent", "at", "source"], rows)
-    print("These are typical figures. Check them against your own batch; a layer's own figures override them.")
+    print(
+        "Typical figures, not checked against these sources: check your own batch. A layer's figures override them."
+    )

@@ -33,7 +33,7 @@ class Fineness:
     air: float
 
 
-FINE, COARSE = Fineness(3, 0.09, 0.3, 0.42), Fineness(2, 0.1, 0.2, 0.25)
+FINE, COARSE = Fineness(3, 0.09, 0.3, 0.42), Fineness(3, 0.15, 0.42, 0.55)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,12 @@ class Build:
 
     @property
     def can_be_built(self) -> bool:
-        """An absorber needs the endless plane to run out into, and an open rim needs a body."""
+        """An absorber needs an endless plane to run out into, an open rim needs a body, and a body some metal."""
+        if (
+            self.base is not None
+            and min(self.base, self.wall if self.rim == "short" else np.inf) < self.wavelength / 200
+        ):
+            return False
         return self.rim == "short" or (self.rim == "open") == (self.base is not None)
 
     def guided_wave(self, cells: int = 120) -> tuple[complex, FloatArray, FloatArray, FloatArray]:
@@ -94,5 +99,5 @@ def gigabytes(build: Build, fineness: Fineness) -> float:
     edges = 2 * build.slots[:, 3:].sum() / (fineness.slot * guided)
     inside = np.pi * (build.radius / (fineness.guide * guided)) ** 2 * (len(build.layers) + len(build.cover))
     outside = np.pi * (build.radius / build.wavelength + 0.7) ** 2 / fineness.air**3 * (1 if build.base is None else 2)
-    unknowns = (20 * edges + 8 * inside + 6 * outside) * {2: 7.4, 3: 21, 4: 46}[fineness.order]
+    unknowns = (20 * edges + 8 * inside + 6 * outside) * 0.78 * fineness.order**3
     return float(0.6 + 4.2 * (unknowns / 4e5) ** 1.35)

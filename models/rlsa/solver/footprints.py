@@ -88,7 +88,7 @@ def _window(place: float, out: FloatArray) -> int:
     """Fill `out` with the window's values and slopes at the cells about `place`; return the first cell."""
     first = int(np.ceil(place - WIDTH / 2))
     share = (first - place + WIDTH / 2) * _STEPS
-    index = min(np.uint32(share), _STEPS - 1)
+    index = min(int(share), _STEPS - 1)
     for cell in range(WIDTH):
         rise = _TABLE[index + 1, cell] - _TABLE[index, cell]
         out[0, cell], out[1, cell] = _TABLE[index, cell] + (share - index) * rise, -_STEPS * rise
@@ -185,7 +185,11 @@ def _sample(
             for i in range(WIDTH):
                 row = np.uint32(x + i) % np.uint32(field.shape[1])
                 for j in range(WIDTH):
-                    fx, fy, weight = field[0, row, np.uint64(y + j)], field[1, row, np.uint64(y + j)], wx[0, i] * wy[0, j]
+                    fx, fy, weight = (
+                        field[0, row, np.uint64(y + j)],
+                        field[1, row, np.uint64(y + j)],
+                        wx[0, i] * wy[0, j],
+                    )
                     ex += complex(fx.real * weight, fx.imag * weight)
                     ey += complex(fy.real * weight, fy.imag * weight)
                     reaction = (mx * fx + my * fy).real

@@ -110,8 +110,9 @@ def _parts(plate: Plate, build: Build, fineness: Fineness) -> list[Comparison]:
     rows, stack, order = [], plate.stack, np.argsort(plate.slots.lengths)
     if build.probe:
         rows += _complex("Probe: S11", probe_reflection(build, fineness), plate.feed.scattering(stack).reflection)
-    for name, index in (("Shortest", 0), ("Median", len(order) // 2), ("Longest", -1)):
-        length, width = plate.slots.table[order[index], 3:].tolist()
+    places = {"Median": len(order) // 2, "Shortest": 0, "Longest": -1}
+    sizes = {tuple(plate.slots.table[order[index], 3:].tolist()): name for name, index in reversed(places.items())}
+    for (length, width), name in sorted(sizes.items()):
         pitch = max(0.6 * stack.wavelength, (length + 3 * width) / 2**0.5)
         ours = single_row(stack, Slots(np.array([[0, 0, np.pi / 4, length, width]])), pitch)
         theirs = slot_row(build, length * 1e3, width * 1e3, np.pi / 4, pitch * 1e3, fineness)
@@ -129,7 +130,7 @@ def verify_plate(model: PlateModel, rim: str, coarse: bool, parts: bool) -> Veri
     elif 2 * build.radius > _SMALL_WAVELENGTHS * build.wavelength or len(plate.slots) > _SMALL_SLOTS:
         reason = f"Since it is over {_SMALL_WAVELENGTHS} wavelengths or {_SMALL_SLOTS} slots"
     elif not build.can_be_built:
-        reason = "Since an open rim with no body, or an absorber within one, has no geometry to mesh"
+        reason = "Since its rim or its body is an ideal one, with no geometry to mesh"
     elif plate.slots.reach >= plate.radius:
         reason = "Since its slots reach the rim"
     else:

@@ -37,7 +37,7 @@ def test_a_small_antenna_is_solved_whole_and_agrees(folder):
 
 def test_a_wrong_model_is_caught_and_the_report_keeps_the_last_check_alone(folder, monkeypatch, capsys):
     found = verify(folder, coarse=True, parts=True)
-    assert (found.agrees, found.whole, len(found.rows)) == (True, False, 14)
+    assert (found.agrees, found.whole, len(found.rows)) == (True, False, 6)
     assert "not solved whole" in found.scope
     row = verification.single_row
     monkeypatch.setattr(verification, "single_row", lambda stack, *rest: row(replace(stack, plate_thickness=0), *rest))
