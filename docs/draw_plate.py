@@ -1,4 +1,4 @@
-"""Draw the README's picture from a run of `rlsa-12ghz`: python docs/draw_plate.py runs/rlsa-12ghz/slots.csv"""
+"""Draw the README's picture from a run of `rlsa-sheet`: python docs/draw_plate.py runs/rlsa-sheet"""
 
 import sys
 from pathlib import Path
@@ -8,17 +8,14 @@ import numpy as np
 from matplotlib.collections import PolyCollection
 
 from slotwright.models.base import decibels
-from slotwright.models.rlsa.construction.plate import Plate
-from slotwright.models.rlsa.construction.stack import Stack
-from slotwright.models.rlsa.radiation.beam import Beam
 from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.solver.system import solve
-from slotwright.studies.kinds.rlsa.files import read_slots
+from slotwright.studies.running.stored import stored_design
 
 
-def draw(layout: Path) -> None:
-    slots = read_slots(layout, 0.5, {})[0]
-    solution = solve(Plate(Stack.filled(12e9, 3e-3, 1.5), 0.25, slots))
+def draw(folder: Path) -> None:
+    model = stored_design(folder)[1].model
+    slots, solution = model.plate.slots, solve(model.plate)
     figure, (plate, pattern) = plt.subplots(1, 2, figsize=(11, 4.6), layout="constrained", width_ratios=[1, 1.15])
 
     power = np.abs(solution.faces[0][:, 0] * slots.lengths) ** 2
@@ -28,12 +25,12 @@ def draw(layout: Path) -> None:
     plate.set(xlim=(-255, 255), ylim=(-255, 255), aspect=1, xlabel="mm", title=f"{len(slots):,} slots")
     figure.colorbar(shapes, label="Excitation (dB)", shrink=0.8)
 
-    radiation, theta = Radiation(solution, Beam()), np.linspace(0, 90, 901)
+    radiation, theta = Radiation(solution, model.beam), np.linspace(0, 180, 1801)
     peak = radiation.lobes().peak
     for name, cross in (("Co-polar", False), ("Cross-polar", True)):
         pattern.plot(theta, decibels(radiation.envelope(np.radians(theta), cross) / peak), label=name)
-    pattern.axhline(-25, color="red", linestyle="--", linewidth=1, label="Sidelobe limit")
-    pattern.set(xlim=(0, 90), ylim=(-50, 1), xlabel="θ (°)", ylabel="dB", title="Simulated, highest over all azimuths")
+    pattern.plot([0, 90], [-25, -25], color="red", linestyle="--", linewidth=1, label="Sidelobe limit")
+    pattern.set(xlim=(0, 180), ylim=(-65, 1), xlabel="θ (°)", ylabel="dB", title="Simulated, highest over all azimuths")
     pattern.legend()
     figure.savefig(Path(__file__).with_name("plate.png"), dpi=110)
 

@@ -128,6 +128,4 @@ def show_materials() -> None:
         for name, entry in MATERIALS.items()
     ]
     _table(None, ["material", "permittivity", "loss_tangent", "at", "source"], rows)
-    print(
-        "Typical figures, not checked against these sources: check your own batch. A layer's figures override them."
-    )
+    print("Typical figures, not checked against these sources: check your own batch. A layer's figures override them.")
