@@ -25,15 +25,19 @@ class Pin:
 
 @dataclass(frozen=True)
 class Fineness:
-    """The elements' `order`, and their size along slots, in the guide and in the air, in wavelengths there."""
+    """The elements' `order`, and their size along slots, in the guide and in the air, in wavelengths there.
+
+    Where there are few slots their elements are smaller, until about `edges` of them run along all the slots.
+    """
 
     order: int
     slot: float
     guide: float
     air: float
+    edges: int
 
 
-FINE, COARSE = Fineness(3, 0.09, 0.3, 0.42), Fineness(3, 0.15, 0.42, 0.55)
+FINE, COARSE = Fineness(3, 0.09, 0.3, 0.42, 700), Fineness(3, 0.15, 0.42, 0.55, 130)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,10 +97,15 @@ class Build:
         return complex(np.sqrt(square)), np.cumsum(step) - step / 2, field * step, permittivity.real
 
 
+def slot_size(build: Build, fineness: Fineness) -> float:
+    guided = 2 * np.pi / build.guided_wave()[0].real
+    return float(np.clip(2 * build.slots[:, 3:].sum() / fineness.edges, 0.015 * guided, fineness.slot * guided))
+
+
 def gigabytes(build: Build, fineness: Fineness) -> float:
     """About what the whole antenna's factors take, from the unknowns that its slots and its area bring."""
     guided = 2 * np.pi / build.guided_wave()[0].real
-    edges = 2 * build.slots[:, 3:].sum() / (fineness.slot * guided)
+    edges = 2 * build.slots[:, 3:].sum() / slot_size(build, fineness)
     inside = np.pi * (build.radius / (fineness.guide * guided)) ** 2 * (len(build.layers) + len(build.cover))
     outside = np.pi * (build.radius / build.wavelength + 0.7) ** 2 / fineness.air**3 * (1 if build.base is None else 2)
     unknowns = (20 * edges + 8 * inside + 6 * outside) * 0.78 * fineness.order**3

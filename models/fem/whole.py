@@ -11,7 +11,7 @@ from netgen import occ
 from scipy import special
 
 from slotwright.models.base import ComplexArray, FloatArray
-from slotwright.models.fem.build import Build, Fineness
+from slotwright.models.fem.build import Build, Fineness, slot_size
 from slotwright.models.fem.maxwell import (
     ABSORBER,
     STRETCH,
@@ -61,7 +61,7 @@ class _Antenna:
         build, levels, fineness = self.build, self.levels, self.fineness
         finite, depth, air = build.base is not None, ABSORBER * build.wavelength, fineness.air * build.wavelength
         near, far, sky = self.body + self.gap, self.body + self.gap + depth, self.top + self.gap
-        solids = holes(build.slots, levels, fineness.slot * self.guided)
+        solids = holes(build.slots, levels, slot_size(build, fineness))
         pin = self._probe(solids)
 
         def rings(name: str, radii: list[float], bottom: float, top: float, size: float) -> None:
@@ -76,10 +76,11 @@ class _Antenna:
         for number, (bottom, top) in enumerate(pairwise(levels.meshed)):
             size = fineness.guide * min(self.guided, build.wavelength / abs(levels.permittivities[number]) ** 0.5)
             if number < levels.plate:
-                source = [] if build.probe else [self.bare / 4]
+                source = [0.0] if build.probe else [0, self.bare / 4, 0.9 * self.bare]
+                rings(f"slab{number}", source, bottom, top, min(size, self.bare / 3.5))
                 rings(
                     f"slab{number}",
-                    [0, *source, *([near, far] if build.rim == "absorber" else [build.radius])],
+                    [source[-1], *([near, far] if build.rim == "absorber" else [build.radius])],
                     bottom,
                     top,
                     size,
@@ -142,12 +143,14 @@ class _Antenna:
             norm = ng.Integrate(wave * wave * port, mesh)
             reflection = (ng.Integrate(field.Trace() * wave * port, mesh) / norm - 1) * np.exp(2j * line * self.port)
             return field, complex(reflection), probe.permittivity**0.5 * norm / 2
-        inside = ng.IfPos(rho - self.bare / 4, 0, 1) * ng.IfPos(ng.z - float(levels.meshed[levels.plate]), 0, 1)
+        inside = ng.IfPos(rho - self.bare / 4, 0, 1) * ng.IfPos(
+            ng.z * (float(levels.meshed[levels.plate]) - ng.z), 1, 0
+        )
         field = solve(build, levels, mesh, self.fineness, stretches, True, lambda test: inside * test[2] * ng.dx)
         # A matched feed would leave the same field about it, with the outgoing wave as the one that it offers.
         k, radii, around = (
             build.guided_wave()[0],
-            self.bare * np.linspace(0.35, 0.95, 16),
+            self.bare * np.linspace(0.4, 0.85, 16),
             np.exp(2j * np.pi * np.arange(24) / 24),
         )
         amplitude = guided_amplitude(build, levels, field, np.outer(radii, around)[..., None].view(float)).mean(axis=1)

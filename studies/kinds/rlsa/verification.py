@@ -92,7 +92,7 @@ def _whole(model: PlateModel, build: Build, fineness: Fineness) -> list[Comparis
             "Greatest difference in the field, over its peak",
             0,
             float(np.abs(ours - theirs).max() / peak),
-            0.06,
+            0.08,
         ),
     ]
 

@@ -73,7 +73,7 @@ def test_a_history_goes_on(stored):
     before = json.loads((stored / "history/history.json").read_text())["nights"]
     tonight = nightly("studies", "history")["studies"]
     assert json.loads((stored / "history/history.json").read_text())["nights"][:2] == before
-    assert [entry["status"] for entry in tonight.values()] == ["ok", "ok", "infeasible", "ok"]  # as they were
+    assert [entry["status"] for entry in tonight.values()] == ["ok"] * 4
     for key in ("front", "taper"):
         assert tonight[key]["score"] >= tonight[key]["best"] == max(night["studies"][key]["score"] for night in before)
         assert tonight[key]["message"] == ""

@@ -69,6 +69,7 @@ def test_what_cannot_be_checked_is_refused_before_any_work(folder, monkeypatch, 
     ("name", "changes"),
     [
         ("endless", {"antenna.cover": [{"thickness": "0.3 mm", "permittivity": 2.2}]}),
+        ("endless", {"antenna.rim": "open", "antenna.body": {}}),
         ("shorted", {"antenna.plate_thickness": "0.1 mm", "antenna.conductivity": "5 MS/m"}),
         (
             "open",
