@@ -21,6 +21,7 @@ from slotwright.models.rlsa.solver.reactions import pair_blocks
 from slotwright.models.threads import compiled, on_threads, split
 
 _ONE_PATCH = 2600  # slots; a larger plate is cut up
+_ONE_PATCH_REFLECTED = 7000  # the same within a rim that reflects, whose waves cross every patch
 _CORE = 1200  # slots that a patch answers for, at most
 _MOST_DELAY = 0.05  # of the phase that the wave has anyway
 _OVERLAP = 2.0  # guide wavelengths
@@ -140,7 +141,8 @@ class Preconditioner:
             (np.pi / 4 * (1 - (stack.k * slots.widths) ** 2 / 32) / narrowing * faces[..., 0]).T
         )
         everyone = np.arange(len(slots))
-        cores = [everyone] if whole or len(slots) <= _ONE_PATCH else _cores(slots.centres, everyone)
+        most = _ONE_PATCH_REFLECTED if edge and edge.ports else _ONE_PATCH
+        cores = [everyone] if whole or len(slots) <= most else _cores(slots.centres, everyone)
 
         def factorise(core: IntArray) -> tuple[IntArray, IntArray, ComplexArray]:
             """The core, the patch's slots in the order of the factors' rows, and the factors."""
