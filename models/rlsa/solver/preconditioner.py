@@ -17,12 +17,12 @@ from slotwright.models.rlsa.solver.basis import on_face, sample_points, tested, 
 from slotwright.models.rlsa.solver.edge import Edge
 from slotwright.models.rlsa.solver.kernels import whole_kernel
 from slotwright.models.rlsa.solver.own_block import WHOLE, own_blocks
-from slotwright.models.rlsa.solver.reactions import pair_blocks
+from slotwright.models.rlsa.solver.reactions import block_product, pair_blocks
 from slotwright.models.threads import compiled, on_threads, split
 
 _ONE_PATCH = 2600  # slots; a larger plate is cut up
 _ONE_PATCH_REFLECTED = 7000  # the same within a rim that reflects, whose waves cross every patch
-_CORE = 1200  # slots that a patch answers for, at most
+_CORE = 2300  # slots that a patch answers for, at most
 _MOST_DELAY = 0.05  # of the phase that the wave has anyway
 _OVERLAP = 2.0  # guide wavelengths
 
@@ -120,13 +120,14 @@ class Preconditioner:
         inverse, lowest = np.linalg.inv(own), on_face(np.eye(1, own.shape[1] // stack.faces)[0], -1, stack.faces)
         answers = inverse @ lowest
         self.shapes = answers / (answers @ lowest)[:, None]
-        self.others = inverse - answers[:, :, None] * self.shapes[:, None]
+        self.others = (inverse - answers[:, :, None] * self.shapes[:, None]).astype(np.complex64)
         faces, close = to_faces(self.shapes, stack.faces), slots.within_gap(0.25 * stack.wavelength)
         blocks = pair_blocks(kernel, slots, close, functions)
         mutual = (faces[:, close[:, 0], None] @ blocks @ faces[:, close[:, 1], :, None]).sum(axis=0).ravel()
         self.own = 1 / (answers @ lowest)
         exact = np.append(mutual, self.own)
-        close = np.vstack([close, np.repeat(np.arange(len(slots))[:, None], 2, axis=1)])
+        self._each = np.repeat(np.arange(len(slots))[:, None], 2, axis=1)
+        close = np.vstack([close, self._each])
 
         step, middles = 2 * kernel.step, np.arange(1, len(kernel.values), 2)
         values = (kernel.values[middles] / (kernel.step * middles)[:, None, None]).astype(np.complex64)
@@ -203,4 +204,6 @@ class Preconditioner:
     def __call__(self, residual: ComplexArray, ports: ComplexArray) -> ComplexArray:
         """From the residuals of the slots (slots, unknowns) and of the ports, to one vector."""
         lowest, ports = self.lowest((self.shapes * residual).sum(axis=1), ports.ravel())
-        return np.append(self.shapes * lowest[:, None] + (self.others @ residual[..., None])[..., 0], ports)
+        return np.append(
+            self.shapes * lowest[:, None] + block_product(self.others, self._each, residual.astype(np.complex64)), ports
+        )

@@ -73,7 +73,10 @@ def test_what_cannot_be_checked_is_refused_before_any_work(folder, monkeypatch, 
         ("shorted", {"antenna.plate_thickness": "0.1 mm", "antenna.conductivity": "5 MS/m"}),
         (
             "open",
-            {"antenna.layers": [{"thickness": "1 mm", "material": "fr4"}, {"thickness": "2 mm", "material": "air"}]},
+            {
+                "antenna.layers": [{"thickness": "1 mm", "material": "fr4"}, {"thickness": "2 mm", "material": "air"}],
+                "antenna.diameter": "66 mm",
+            },
         ),
     ],
 )
