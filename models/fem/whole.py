@@ -34,7 +34,6 @@ class Answer:
 
     reflection: complex
     field: ComplexArray
-    unknowns: int
 
 
 def _spectra(points: FloatArray, moments: ComplexArray, wavevectors: FloatArray) -> ComplexArray:
@@ -219,4 +218,4 @@ def whole_antenna(build: Build, directions: FloatArray, fineness: Fineness) -> A
     antenna = _Antenna(build, fineness)
     field, reflection, power = antenna.solved()
     far = (antenna.above if build.base is None else antenna.around)(field, directions)
-    return Answer(reflection, far * np.sqrt(2 * np.pi / power), field.space.ndof)
+    return Answer(reflection, far * np.sqrt(2 * np.pi / power))

@@ -69,9 +69,9 @@ def slacks(
 ) -> tuple[FloatArray, sparse.csr_array]:
     """What each rule that is within `reach` metres of being broken has to spare, and its slopes (n, slots × 4)."""
     own = partial(_own_slack, rules=rules, radius=radius, wavelength=wavelength)
-    pairs, alone = slots.neighbours(rules.min_wall + reach), own(slots.table)
+    pairs, alone = slots.within_gap(rules.min_wall + reach), own(slots.table)
     between = walls(*slots.table[pairs.T]) - rules.min_wall
-    pairs, between, (rule, slot) = pairs[between < reach], between[between < reach], np.nonzero(alone < reach)
+    rule, slot = np.nonzero(alone < reach)
     one, other, values, columns = *slots.table[pairs.T], [], []
     for column, step in enumerate(1e-7 * np.array([wavelength, wavelength, 1, wavelength])):
         shift = step * np.eye(5)[column]

@@ -98,10 +98,6 @@ class Stack:
         """How many a slot has: two, or one in a plate of no thickness."""
         return 2 if self.plate_thickness * self.frequency > _NO_THICKNESS * LIGHT_SPEED else 1
 
-    @property
-    def lossy(self) -> bool:
-        return self.below.lossy or self.above.lossy
-
     def lossless(self) -> Self:
         layers, cover = (
             tuple(replace(layer, loss_tangent=0.0) for layer in part) for part in (self.layers, self.cover)
