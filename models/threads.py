@@ -51,18 +51,29 @@ def on_threads(function: Callable[[Item], Outcome], items: Sequence[Item]) -> li
     if parts <= 1:
         return [function(item) for item in items]
 
-    def share(part: int) -> list[Outcome]:
+    found: dict[int, Outcome] = {}
+    failed: dict[int, Exception] = {}
+    waiting = iter(range(len(items)))
+
+    def share() -> None:
         _local.busy = True
         try:
-            return [function(item) for item in items[len(items) * part // parts : len(items) * (part + 1) // parts]]
+            for index in waiting:  # whichever thread is free takes the next
+                try:
+                    found[index] = function(items[index])
+                except Exception as error:
+                    failed[index] = error
         finally:
             _local.busy = False
 
-    running = [_pool(os.getpid()).submit(share, part) for part in range(1, parts)]
+    running = [_pool(os.getpid()).submit(share) for _ in range(1, parts)]
     try:
-        return share(0) + [outcome for other in running for outcome in other.result()]
+        share()
     finally:
         wait(running)
+    if failed:
+        raise failed[min(failed)]
+    return [found[index] for index in range(len(items))]
 
 
 def split(loop: Callable[..., None], count: int, *arguments: Any) -> None:

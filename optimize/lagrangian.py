@@ -1,42 +1,49 @@
-"""The augmented Lagrangian of one round of refinement, over several corners."""
+"""The augmented Lagrangian of refinement: equation (17), over several corners of which only a few are solved."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from slotwright.models.base import FloatArray, ModelError
-from slotwright.models.threads import on_threads
+from slotwright.models.base import Columns, ComplexArray, FloatArray, ModelError
+from slotwright.optimize.extrapolation import Extrapolation, Reading
 
 _SOFTNESS = 0.01  # of the maximum over corners, in units of the loss
-
-
-@dataclass(frozen=True, eq=False)
-class Score:
-    """One corner's `loss`, to be lowered, and its limits' `penalty`, with their updated `multipliers`.
-
-    `gradient(weight)` is that of weight × loss + penalty, with respect to the design.
-    """
-
-    loss: float
-    penalty: float
-    multipliers: FloatArray
-    gradient: Callable[[float], FloatArray]
+_MOST_EXCESS = 1.5  # beyond it the penalty is linear, so that a limit out of reach cannot overpower the rules
 
 
 class Scorer(Protocol):
-    """Scores the designs of one round. It may keep what speeds up the next design, for each corner."""
+    """Reads the designs of one round. It may keep what speeds up the next design, for each corner.
+
+    A design that cannot be solved raises ModelError.
+    """
+
+    @property
+    def stiffness(self) -> FloatArray:
+        """Of the penalty on each figure."""
 
     def rules(self, design: FloatArray) -> tuple[float, FloatArray]:
-        """A penalty that is the same at every corner, and its gradient; infinite where no model is to be trusted."""
+        """A penalty that is the same at every corner, and its gradient. It rises without bound where no model holds."""
 
-    def score(self, design: FloatArray, corner: int, multipliers: FloatArray, stiffness: float, target: float) -> Score:
-        """With each limit aimed at `target` times its value. Raises ModelError if the design cannot be solved."""
+    def kept(self, design: FloatArray) -> FloatArray | None:
+        """A design close to this one that keeps the rules, if one is found."""
 
-    def landed(self, design: FloatArray, corners: Sequence[int], target: float) -> FloatArray:
-        """A design close to this one that keeps the rules and, as far as may be, the limits at `corners`."""
+    def drafts(self, design: FloatArray, corners: Sequence[int]) -> Sequence[Reading]:
+        """On the quick model, with gradients."""
+
+    def survey(self, design: FloatArray, corners: Sequence[int]) -> dict[int, Reading]:
+        """On the quick model, keeping nothing."""
+
+    def readings(self, design: FloatArray, corners: Sequence[int]) -> dict[int, Reading]:
+        """On the full model."""
+
+    def checks(self, design: FloatArray) -> list[tuple[Reading, Columns]]:
+        """At every corner, with all the metrics."""
+
+    def landed(self, design: FloatArray, corners: Extrapolation, target: float) -> FloatArray:
+        """From a design that keeps the rules, one that keeps the limits too, as far as may be."""
 
 
 class Moves(Protocol):
@@ -53,40 +60,64 @@ class Moves(Protocol):
         """The size of a step, where 1 is the most that one may change."""
 
 
-class Lagrangian:
-    """A soft maximum of the corners' losses, plus all their penalties: a `Merit` for `descend`."""
+@dataclass(frozen=True, eq=False)
+class Penalty:
+    """On figures (corners, n) that are aimed at `target`. Each is `hardness` times as stiff as its own `stiffness`."""
 
-    def __init__(
-        self, scorer: Scorer, moves: Moves, multipliers: Mapping[int, FloatArray], stiffness: float, target: float
-    ) -> None:
-        self.scorer, self.moves, self.stiffness, self.target = scorer, moves, stiffness, target
-        self._held = multipliers
-        self.value, self.multipliers = np.inf, dict(multipliers)
-        """At the last point whose gradient was asked for, which is the last one accepted."""
+    stiffness: FloatArray
+    hardness: float
+    target: float
+    multipliers: FloatArray
+
+    def __call__(self, figures: ComplexArray) -> tuple[FloatArray, FloatArray]:
+        """Its value at each corner, and the multipliers that these figures call for."""
+        beyond = np.maximum(np.abs(figures) - np.float32(self.target) + self.multipliers / np.float32(self.hardness), 0)
+        excess = np.minimum(beyond, _MOST_EXCESS)
+        return self.hardness * (excess * (beyond - excess / 2)) @ self.stiffness, np.float32(self.hardness) * excess
+
+
+def merit(losses: FloatArray, penalties: FloatArray) -> float:
+    """A soft maximum of the corners' losses, plus all their penalties."""
+    return _SOFTNESS * float(logsumexp(losses / _SOFTNESS)) + float(penalties.sum())
+
+
+@dataclass
+class Lagrangian:
+    """A `Merit` for `descend`."""
+
+    scorer: Scorer
+    moves: Moves
+    corners: Extrapolation
+    penalty: Penalty
+    accepted: tuple[FloatArray, Sequence[Reading]]
+    """The last point whose gradient was asked for, and its drafts at the steered corners."""
+
+    def parts(self) -> tuple[FloatArray, FloatArray]:
+        """Each watched corner's loss and penalty at the accepted point."""
+        losses, figures = self.corners(self.accepted[1])
+        return losses, self.penalty(figures)[0]
+
+    def update(self) -> None:
+        """Move the multipliers on."""
+        self.penalty = replace(self.penalty, multipliers=self.penalty(self.corners(self.accepted[1])[1])[1])
 
     def __call__(self, x: FloatArray) -> tuple[float, Callable[[], FloatArray]]:
         design, barred = self.moves.apply(x), (np.inf, lambda: np.zeros_like(x))
         rules, on_rules = self.scorer.rules(design)
         if not np.isfinite(rules):
             return barred
-
-        def score(corner: int) -> Score | None:
-            """Caught for each corner, so that the others' warm starts do not depend on how threads share them."""
-            try:
-                return self.scorer.score(design, corner, self._held[corner], self.stiffness, self.target)
-            except ModelError:
-                return None
-
-        found = on_threads(score, list(self._held))
-        scores = {corner: score for corner, score in zip(self._held, found, strict=True) if score is not None}
-        if len(scores) < len(found):
+        try:
+            known = np.array_equal(self.accepted[0], x)
+            readings = self.accepted[1] if known else self.scorer.drafts(design, self.corners.steered)
+        except ModelError:
             return barred
-        losses = np.array([score.loss for score in scores.values()]) / _SOFTNESS
-        value = _SOFTNESS * float(logsumexp(losses)) + sum(score.penalty for score in scores.values()) + rules
+        losses, figures = self.corners(readings)
+        penalties, multipliers = self.penalty(figures)
 
         def gradient() -> FloatArray:
-            self.value, self.multipliers = value, {corner: score.multipliers for corner, score in scores.items()}
-            weighted = list(zip(scores.values(), softmax(losses), strict=True))
-            return self.moves.pull_back(sum(on_threads(lambda part: part[0].gradient(part[1]), weighted), on_rules))
+            self.accepted = x, readings
+            forces = multipliers * self.penalty.stiffness.astype(np.float32) / np.maximum(np.abs(figures), 1e-6)
+            on_design = self.corners.gradient(readings, softmax(losses / _SOFTNESS), figures.conj() * forces)
+            return self.moves.pull_back(on_rules + on_design)
 
-        return value, gradient
+        return merit(losses, penalties) + rules + sum(reading.correction for reading in readings), gradient

@@ -13,7 +13,8 @@ from slotwright.models.base import FloatArray
 Merit = Callable[[FloatArray], tuple[float, Callable[[], FloatArray]]]
 """A value, infinite where x is not allowed, and a function that gives its gradient there."""
 
-_MEMORY = 60
+_MEMORY = 150
+_BOLDNESS = 2.0  # the usual first guess at the curvature follows the stiffest directions, and slows the soft ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,20 +27,20 @@ class Descent:
 
     @classmethod
     def start(cls, x: FloatArray) -> "Descent":
-        return cls(x, np.zeros((0, len(x))), np.zeros((0, len(x))))
+        return cls(x, *np.zeros((2, 0, len(x)), np.float32))
 
     def direction(self, gradient: FloatArray) -> FloatArray:
         if not len(self.steps):
             return -gradient
-        curvature = (self.steps * self.changes).sum(axis=1)
-        direction, shares = -gradient, np.empty(len(curvature))
+        curvature = np.einsum("ij,ij->i", self.steps, self.changes)
+        direction, shares = -gradient.astype(np.float32), np.empty_like(curvature)
         for row in reversed(range(len(shares))):
             shares[row] = self.steps[row] @ direction / curvature[row]
             direction -= shares[row] * self.changes[row]
-        direction *= curvature[-1] / (self.changes[-1] @ self.changes[-1])
+        direction *= _BOLDNESS * np.exp(np.log(curvature[-8:] / (self.changes[-8:] ** 2).sum(axis=1)).mean())
         for row, share in enumerate(shares):
             direction += (share - self.changes[row] @ direction / curvature[row]) * self.steps[row]
-        return direction
+        return direction.astype(float)
 
 
 def descend(merit: Merit, state: Descent, size: Callable[[FloatArray], float]) -> Iterator[Descent]:
@@ -51,7 +52,7 @@ def descend(merit: Merit, state: Descent, size: Callable[[FloatArray], float]) -
     while gradient.any():
         step = state.direction(gradient)
         step /= max(size(step), 1.0) if len(state.steps) else size(step)
-        for _ in range(8):
+        for _ in range(6):
             slope = float(gradient @ step)
             reached, differentiate = merit(state.x + step)
             if reached <= value + 1e-4 * slope:
@@ -64,7 +65,8 @@ def descend(merit: Merit, state: Descent, size: Callable[[FloatArray], float]) -
             continue
         change = differentiate() - gradient
         steps, changes = state.steps, state.changes
-        if step @ change > 1e-10 * np.linalg.norm(step) * np.linalg.norm(change):
-            steps, changes = np.vstack([steps[1 - _MEMORY :], step]), np.vstack([changes[1 - _MEMORY :], change])
+        if step @ change > 1e-5 * np.linalg.norm(step) * np.linalg.norm(change):
+            steps = np.vstack([steps[1 - _MEMORY :], step], dtype=np.float32)
+            changes = np.vstack([changes[1 - _MEMORY :], change], dtype=np.float32)
         state, value, gradient = Descent(state.x + step, steps, changes), reached, gradient + change
         yield state

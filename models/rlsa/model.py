@@ -90,15 +90,22 @@ class PlateModel:
     def as_built(self) -> Plate:
         return self.plate.as_built(self.deviation)
 
-    def evaluate(self, designs: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
-        plate = self.as_built()
-        wall, (first, second) = thinnest_wall(plate.slots)
+    def metal(self) -> dict[str, FloatArray]:
+        """The least of it between slots, and at the rim."""
+        slots = self.plate.slots.as_built(self.deviation)
+        wall, (first, second) = thinnest_wall(slots)
         if wall <= 0:
             raise ModelError(
                 f"slots {first + 1} and {second + 1} touch or overlap, which the thin-slot model cannot analyse"
             )
-        metal = {"min_wall_mm": wall * 1e3, "rim_margin_mm": (plate.radius - plate.slots.reach) * 1e3}
-        return columns_of([plate_metrics(solve(plate), self.beam) | metal])
+        return columns_of([{"min_wall_mm": wall * 1e3, "rim_margin_mm": (self.plate.radius - slots.reach) * 1e3}])
+
+    def measure(self, solution: Solution) -> dict[str, FloatArray]:
+        return columns_of([plate_metrics(solution, self.beam)])
+
+    def evaluate(self, designs: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
+        plate, metal = self.as_built(), self.metal()
+        return self.measure(solve(plate)) | metal
 
 
 def plate_metrics(solution: Solution, beam: Beam) -> dict[str, float]:

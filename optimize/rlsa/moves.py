@@ -9,7 +9,7 @@ from slotwright.models.base import FloatArray
 from slotwright.models.rlsa.slots import Slots
 
 _HARMONICS = 2  # around the plate: the wave that slots send back through the centre shows as cos 2φ
-_SMOOTH_WEIGHT = 3.0
+_SMOOTH_WEIGHT = 1.3
 
 
 class SlotMoves:
@@ -19,10 +19,7 @@ class SlotMoves:
         self.origin = origin
         radii, azimuth = origin.radii, np.arctan2(origin.centres[:, 1], origin.centres[:, 0])
         self._outward = origin.centres / radii[:, None]
-        # A unit of each move should matter about equally, and inner slots, in the stronger field, matter more.
-        self._units = np.outer(
-            (radii / radii.max()) ** 0.4, [wavelength / 100, wavelength / 25, 0.05, wavelength / 100]
-        )
+        self._units = np.array([wavelength / 70, wavelength / 50, 0.05, wavelength / 70])  # each matters about equally
         place = (radii - radii.min()) / max(np.ptp(radii), wavelength)
         knots = min(int(np.ptp(radii) / wavelength) + 3, 16)
         hats = np.maximum(1 - np.abs(place[:, None] * (knots - 1) - np.arange(knots)), 0)

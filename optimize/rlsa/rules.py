@@ -31,37 +31,21 @@ def _own_slack(table: FloatArray, rules: Rules, radius: float, wavelength: float
 
 
 def rule_penalty(slots: Slots, rules: Rules, radius: float, wavelength: float) -> tuple[float, FloatArray]:
-    """A penalty, with its gradient (slots, 4), that sets in just before a rule is broken.
+    """A penalty, with its gradient (slots, 4), that sets in just before a rule is broken: equation (24).
 
-    `radius` is the plate's and `wavelength` the guide's, in metres.
-    It is infinite once slots touch or stray well outside the plate, where the solver is not to be trusted.
+    `radius` is the plate's and `wavelength` the guide's, in metres. It rises without bound before slots touch or
+    reach the rim. A cliff in its place would hold a line search at its foot, step after step.
     """
     unit = wavelength / 100
-    spare = 0.25 * unit
-
-    def shortfalls(table: FloatArray) -> FloatArray:
-        return -_own_slack(table, rules, radius, wavelength)
-
-    pairs = slots.neighbours(rules.min_wall + spare)
-    thin = rules.min_wall - walls(*slots.table[pairs.T])
-    stray = shortfalls(slots.table)
-    gradient = np.zeros((len(slots), 4))
-    if thin.max(initial=0) > max(0.8 * rules.min_wall, 0.1 * unit) or stray.max() > 5 * unit:
-        return np.inf, gradient
-
-    def cost(shortfall: FloatArray) -> FloatArray:
-        return _RULE_STIFFNESS / 2 * (np.maximum(shortfall + spare, 0) / unit) ** 2
-
-    pairs = pairs[thin > -spare]
-    one, other = slots.table[pairs.T]
-    for column, step in enumerate(1e-5 * np.array([unit, unit, 0.01, unit])):
-        shift = step * np.eye(5)[column]
-        gradient[:, column] = (cost(shortfalls(slots.table + shift)) - cost(stray)).sum(axis=0) / step
-        for moved, (a, b) in zip(pairs.T, ((one + shift, other), (one, other + shift)), strict=True):
-            np.add.at(
-                gradient[:, column], moved, (cost(rules.min_wall - walls(a, b)) - cost(thin[thin > -spare])) / step
-            )
-    return float(cost(thin).sum() + cost(stray).sum()), gradient
+    spare, room = 0.25 * unit, min(0.6 * min(rules.min_wall, rules.rim_margin or np.inf), unit)
+    slack, slopes = slacks(slots, rules, radius, wavelength, spare)
+    depth = spare - slack
+    left = 1 - depth / (spare + room)
+    if (left <= 0).any():
+        return np.inf, np.zeros((len(slots), 4))
+    stiffness = _RULE_STIFFNESS / unit**2
+    forces = stiffness / 2 * depth * (1 + left) / left**2
+    return float((stiffness / 2 * depth**2 / left).sum()), -(forces @ slopes).reshape(-1, 4)
 
 
 def slacks(

@@ -50,5 +50,6 @@ class FieldSamples:
         grid: ComplexArray = np.zeros((2, size**2), np.complex64)
         grid[:, self._chosen] = on_spectra[:, self._loose :]
         on_currents = self._grid.T @ grid.reshape(2, size, size) @ self._grid
-        on_currents += (self._x.T * on_spectra[:, None, : self._loose]) @ self._y
+        loose = np.flatnonzero(on_field[: self._loose])
+        on_currents += (self._x[loose].T * on_spectra[:, None, loose]) @ self._y[loose]
         return on_currents, self._diffraction.adjoint(self._spherical * on_field) if self._diffraction else None

@@ -6,24 +6,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from slotwright.models.base import Columns, Deviation, FloatArray
-from slotwright.models.rlsa.construction.plate import FUNCTIONS
 from slotwright.models.rlsa.model import PlateModel
 from slotwright.models.rlsa.slots import Slots
 from slotwright.models.rlsa.solver.mesh import mesh_for
 from slotwright.models.rlsa.solver.system import System
 from slotwright.models.threads import on_threads
-from slotwright.optimize.lagrangian import Score
-from slotwright.optimize.refine import STIFFENING
-from slotwright.optimize.rlsa.landing import NearModes, PlateCorner, land
-from slotwright.optimize.rlsa.merit import Goal, PatternMerit
+from slotwright.optimize.extrapolation import Extrapolation, Reading
+from slotwright.optimize.rlsa.landing import land
+from slotwright.optimize.rlsa.merit import Gauge, Goal, Limits, PlateReading
 from slotwright.optimize.rlsa.moves import SlotMoves
 from slotwright.optimize.rlsa.rules import Rules, kept_to, rule_penalty
 from slotwright.optimize.runner import digest
 
-_TOLERANCE = 3e-4, 3e-5  # of the solves, first and last: it tightens as steps gain less, or they stall in its noise
-_OVERSAMPLING = 1.22  # not that of the checks, so that what the steps gain from their mesh's errors is never reported
-_LANDING_TOLERANCE = 1e-4
-_STEP_FUNCTIONS = 3  # along a slot, where landing will make up for the rest
+_OVERSAMPLING = 1.22  # of a draft; not the full model's, so that what the steps gain from its errors is never reported
+_FUNCTIONS = 3  # along a slot, in a draft
+_DRAFT, _EXACT_DRAFT, _READING, _CHECK = 3e-5, 3e-6, 2e-4, 1e-5  # tolerances of the solves
 _MOST_LANDED = 5000  # slots; a sketch is dense
 
 
@@ -37,80 +34,117 @@ class PlateSubject:
 
     @property
     def name(self) -> str:
-        return "plate-" + digest(self.start.identity, self.start.beam, self.goal, self.rules)
-
-    @property
-    def has_level(self) -> bool:
-        return self.start.beam.sidelobe is not None
+        return "plate-" + digest(self.start.identity, self.start.plate.stack, self.start.beam, self.goal, self.rules)
 
     def model(self, design: FloatArray) -> PlateModel:
         return self.start.with_slots(Slots(design))
 
     @property
     def lands(self) -> bool:
-        return self.has_level and len(self.start.plate.slots) <= _MOST_LANDED
+        return self.start.beam.sidelobe is not None and len(self.start.plate.slots) <= _MOST_LANDED
 
     def moves(self) -> SlotMoves:
         return SlotMoves(self.start.plate.slots, self.start.plate.stack.wavelength)
 
-    def scorer(self, corners: Sequence[Deviation], round_number: int) -> "PlateScorer":
-        return PlateScorer(self, corners, max(_TOLERANCE[0] * min(1, STIFFENING / (round_number + 2)), _TOLERANCE[1]))
+    def scorer(self, corners: Sequence[Deviation], exact: bool = False) -> "PlateScorer":
+        return PlateScorer(self, corners, _EXACT_DRAFT if exact else _DRAFT)
 
     def exported(self, design: FloatArray) -> FloatArray:
         return Slots(design).rounded().table
 
-    def evaluate(self, design: FloatArray, corner: Deviation) -> Columns:
-        return self.model(design).at(corner).evaluate({})
-
     def shortfall(self, metrics: Mapping[str, float]) -> float:
-        if (sidelobe := self.start.beam.sidelobe) is None:
-            return -metrics["efficiency"]
-        return max(metrics["peak_sll_db"], metrics["beyond_edge_db"]) - 20 * float(np.log10(sidelobe))
+        goal, half_power = self.goal, float(np.sin(np.radians(metrics["hpbw_deg"] / 2)))
+        levels = (
+            (max(metrics["peak_sll_db"], metrics["beyond_edge_db"]), self.start.beam.sidelobe),
+            (20 * np.log10(half_power), goal.half_power),
+            (-metrics["xpd_db"], goal.cross_polar),
+            (metrics["reflection_db"], goal.reflection),
+            (20 * np.log10(metrics["termination_loss"] + 1e-12), goal.termination_loss),
+            (-metrics.get("front_to_back_db", 0), goal.behind),
+        )
+        return max((float(level - 20 * np.log10(limit)) for level, limit in levels if limit), default=-np.inf)
 
 
 class PlateScorer:
-    """Keeps each corner's last system, which lends the next its preconditioner and its solution."""
+    """Keeps each corner's last draft and last full system, which lend the next their preconditioner and solution."""
 
     def __init__(self, subject: PlateSubject, corners: Sequence[Deviation], tolerance: float) -> None:
         self.subject, self.corners, self.tolerance = subject, corners, tolerance
-        self._systems: dict[int, System] = {}
-        self._patterns: dict[int, PatternMerit] = {}
+        self.limits = Limits(subject.start.plate, subject.start.beam, subject.goal)
+        self.stiffness = self.limits.stiffness
+        self._rules = subject.rules, subject.start.plate.radius, subject.start.plate.stack.wavelength
+        self._drafts: dict[int, System] = {}
+        self._full: dict[int, tuple[FloatArray, System]] = {}
+        self._gauges: dict[tuple[int, bool], Gauge] = {}
 
     def rules(self, design: FloatArray) -> tuple[float, FloatArray]:
-        plate = self.subject.start.plate
-        return rule_penalty(Slots(design), self.subject.rules, plate.radius, plate.stack.wavelength)
+        return rule_penalty(Slots(design), *self._rules)
 
-    def _system(self, slots: Slots, corner: int, tolerance: float, functions: int, whole: bool = False) -> System:
-        plate = self.subject.start.with_slots(slots).at(self.corners[corner]).as_built()
-        plate, last = replace(plate, functions=functions), self._systems.get(corner)
+    def kept(self, design: FloatArray) -> FloatArray | None:
+        slots = kept_to(Slots(design), *self._rules)
+        return slots.table if slots else None
+
+    def _read(self, corner: int, system: System) -> PlateReading:
+        key = corner, system.draft
+        gauge = self._gauges.get(key)
+        if gauge is None or gauge.mesh is not system.mesh:
+            gauge = Gauge(system.mesh, system.plate, self.limits)
+        if system.draft:
+            self._gauges[key] = gauge
+        return gauge(system, system.solve())
+
+    def _draft(
+        self, design: FloatArray, corner: int, tolerance: float, like: System | None, whole: bool = False
+    ) -> System:
+        """The body is left out, unless the rim radiates or the field behind has a limit."""
+        plate = self.subject.model(design).at(self.corners[corner]).as_built()
+        rim = plate.rim if plate.rim.is_open or self.subject.goal.behind else replace(plate.rim, body=None)
         mesh = mesh_for(plate.stack, plate.extent, _OVERSAMPLING)
-        if corner not in self._patterns:
-            self._patterns[corner] = PatternMerit(mesh, plate, self.subject.start.beam, self.subject.goal)
-        self._systems[corner] = System(
-            plate, last if last and last.plate.functions == functions else None, tolerance, mesh, whole
+        return System(replace(plate, functions=_FUNCTIONS, rim=rim), like, tolerance, mesh, whole, draft=True)
+
+    def drafts(self, design: FloatArray, corners: Sequence[int], whole: bool = False) -> list[PlateReading]:
+        def read(corner: int) -> PlateReading:
+            system = self._draft(design, corner, self.tolerance, self._drafts.get(corner), whole)
+            reading = self._read(corner, system)
+            self._drafts[corner] = system
+            return reading
+
+        return on_threads(read, corners)
+
+    def survey(self, design: FloatArray, corners: Sequence[int]) -> dict[int, Reading]:
+        found = on_threads(lambda c: self._read(c, self._draft(design, c, 0.01, None)).bare(), corners)
+        return dict(zip(corners, found, strict=True))
+
+    def _in_full(self, design: FloatArray, corner: int, tolerance: float) -> System:
+        """From the corner's last system, if its slots lay nearly where these do."""
+        last, system = self._full.get(corner, (np.inf, None))
+        close = np.abs(design - last)[:, [0, 1, 3]].max() < self.subject.start.plate.stack.wavelength / 100
+        return System(
+            self.subject.model(design).at(self.corners[corner]).as_built(), system if close else None, tolerance
         )
-        return self._systems[corner]
 
-    def score(self, design: FloatArray, corner: int, multipliers: FloatArray, stiffness: float, target: float) -> Score:
-        functions = _STEP_FUNCTIONS if self.subject.lands else FUNCTIONS
-        system = self._system(Slots(design), corner, self.tolerance, functions)
-        return self._patterns[corner](system, multipliers, stiffness, target)
+    def readings(self, design: FloatArray, corners: Sequence[int]) -> dict[int, Reading]:
+        def read(corner: int) -> Reading:
+            reading = self._read(corner, system := self._in_full(design, corner, _READING))
+            if len(corners) * len(design) <= 3 * _MOST_LANDED:
+                self._full[corner] = design, system
+            return reading.bare()
 
-    def landed(self, design: FloatArray, corners: Sequence[int], target: float) -> FloatArray:
-        plate, rules, modes = self.subject.start.plate, self.subject.rules, dict[int, NearModes]()
-        slots = kept_to(Slots(design), rules, plate.radius, plate.stack.wavelength)
-        if slots is None or not self.subject.lands:
-            return slots.table if slots else design
+        return dict(zip(corners, on_threads(read, corners), strict=True))
 
-        def solver(slots: Slots, whole: bool) -> list[PlateCorner]:
-            def solved(corner: int) -> PlateCorner:
-                system, merit = (
-                    self._system(slots, corner, _LANDING_TOLERANCE, FUNCTIONS, whole),
-                    self._patterns[corner],
-                )
-                modes[corner] = modes.get(corner) or NearModes(system.plate, merit)
-                return PlateCorner(system, merit, modes[corner], target)
+    def checks(self, design: FloatArray) -> list[tuple[Reading, Columns]]:
+        self._drafts.clear()
 
-            return on_threads(solved, corners)
+        def check(corner: int) -> tuple[Reading, Columns]:
+            model = self.subject.model(design).at(self.corners[corner])
+            metal, reading = model.metal(), self._read(corner, self._in_full(design, corner, _CHECK))
+            return reading.bare(), model.measure(reading.solution) | metal
 
-        return land(replace(plate, slots=slots), rules, solver).table
+        return on_threads(check, range(len(self.corners)))
+
+    def landed(self, design: FloatArray, corners: Extrapolation, target: float) -> FloatArray:
+        plate = replace(self.subject.start.plate, slots=Slots(design))
+        return land(
+            plate, self.subject.rules, self.limits, corners, target,
+            lambda slots, whole: self.drafts(slots.table, corners.steered, whole),
+        ).table  # fmt: skip

@@ -18,7 +18,7 @@ from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.radiation.guided_heat import smoothing
 from slotwright.models.rlsa.solver.basis import point_currents
 from slotwright.models.rlsa.solver.feed_loop import FeedLoop, Solution
-from slotwright.models.rlsa.solver.kernels import CUT_OFF, Kernel, Split, kernels_of
+from slotwright.models.rlsa.solver.kernels import CUT_OFF, Split, kernels_of
 from slotwright.models.rlsa.solver.own_block import FACE_HEAT, WALL_HEAT, NearReactions, own_blocks
 from slotwright.models.rlsa.solver.reactions import pair_blocks
 
@@ -91,11 +91,10 @@ class _SideHeat:
         """All but the smoothed guided wave, for the `voltages` on this side's face and the feed's line `source`."""
         slots, near = plate.slots, self.split.near_kernel
         own = np.einsum("sm,scmn,sn->c", voltages.conj(), self.own(slots, plate.functions), voltages, optimize=True)
-        pairs, count = slots.within_gap(_COUPLED * near.reach), near.values.shape[1]
-        real = np.pad(near.values.real, ((0, 0), (0, count % 2), (0, 0)))  # two real kernels make a complex one
-        blocks = pair_blocks(Kernel(near.step, real[:, ::2] + 1j * real[:, 1::2]), slots, pairs, plate.functions)
+        pairs = slots.within_gap(_COUPLED * near.reach)
+        blocks = pair_blocks(near.real, slots, pairs, plate.functions, precision=np.float32)
         products = (voltages[pairs[:, 0], :, None].conj() * voltages[pairs[:, 1], None]).real
-        mutual = np.tensordot(blocks, products, 3).view(float)[:count]
+        mutual = np.tensordot(blocks, products, 3)
         return own.real + 2 * mutual + self._smooth(*point_currents(slots, plate.functions, voltages), source)
 
 

@@ -36,9 +36,9 @@ class Solution:
 class FeedLoop:
     """The slots send a wave back to the feed, which passes part of it to its line and sends part of it out again."""
 
-    def __init__(self, plate: Plate, edge: Edge | None = None) -> None:
+    def __init__(self, plate: Plate, edge: Edge | None = None, draft: bool = False) -> None:
         self.plate, self.edge, self.scattering = plate, edge, plate.feed.scattering(plate.stack)
-        self._points, self._weights = sample_points(plate.slots, plate.functions)
+        self._points, self._weights = sample_points(plate.slots, plate.functions, 5 if draft else 8, draft)
         radius = np.hypot(self._points[..., 0], self._points[..., 1])
         self._wave, slope = plate.stack.guided_wave(radius)
         self._slope = slope / radius

@@ -1,5 +1,6 @@
 """The slots' basis functions on a mesh. Each point of a slot is spread through a window, and gathered through it."""
 
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -41,9 +42,9 @@ def window_spectrum(k: ComplexArray) -> ComplexArray:
 class Footprints:
     """`slots` on a `mesh`, with as many points along each as a wave of `cell` metres a sample needs."""
 
-    def __init__(self, mesh: Grid, cell: float, slots: Slots, functions: int) -> None:
+    def __init__(self, mesh: Grid, cell: float, slots: Slots, functions: int, draft: bool = False) -> None:
         self.shape, self.slots, self.axes = mesh.shape, slots, slots.axes.astype(np.float32)
-        self.points, self.weights = sample_points(slots, functions, 4 + int(1.3 * slots.lengths.max() / cell))
+        self.points, self.weights = sample_points(slots, functions, 4 + int(1.3 * slots.lengths.max() / cell), draft)
         self.places, self._slopes = mesh.places(self.points)
         first = np.ceil(self.places - WIDTH / 2).astype(np.int64)
         sizes = np.ptp(first, axis=1) + WIDTH
@@ -74,11 +75,20 @@ class Footprints:
         tested[:, -EXTRA:] += rows[:, -EXTRA:]
         return tested
 
-    def gradient(self, voltages: ComplexArray, field: ComplexArray) -> FloatArray:
-        """∂ Re Σ voltages · gather(field) for each slot's x, y, angle and length."""
+    def gradient(self, voltages: Sequence[ComplexArray], fields: Sequence[ComplexArray]) -> FloatArray:
+        """∂ Re Σ voltages · gather(field), over two of each, for each slot's x, y, angle and length."""
         parts = np.empty((*self.places.shape[:2], 4))
-        moments = np.ascontiguousarray(strengths(self.slots, self.weights, voltages), complex)
-        split(_sample, len(self.slots), self.places, moments, self.axes, field, parts)
+        moments = np.stack([strengths(self.slots, self.weights, part) for part in voltages], -1).astype(np.complex64)
+        both = np.ascontiguousarray(np.transpose(fields, (2, 3, 1, 0)), np.complex64)
+        split(
+            _sample,
+            len(self.slots),
+            self.places,
+            moments,
+            self.axes,
+            both.view(np.float32).reshape(len(both), -1),
+            parts,
+        )
         parts[..., 2:] = parts[..., 2:3] * self._slopes[..., 0, :] + parts[..., 3:] * self._slopes[..., 1, :]
         return point_gradient(self.slots, self.points, parts)
 
@@ -169,31 +179,35 @@ def _gather(stencils: FloatArray, boxes: IntArray, axes: FloatArray, field: Comp
 
 @compiled
 def _sample(
-    start: int, stop: int, places: FloatArray, moments: ComplexArray, axes: FloatArray, field: ComplexArray,
+    start: int, stop: int, places: FloatArray, moments: ComplexArray, axes: FloatArray, fields: FloatArray,
     out: FloatArray,
 ) -> None:  # fmt: skip
-    """The parts that `point_gradient` takes, with slopes per cell."""
-    wx, wy = np.empty((2, WIDTH)), np.empty((2, WIDTH))
+    """The parts that `point_gradient` takes, with slopes per cell. A cell of `fields` is x and y of two fields."""
+    wx, wy = np.empty((2, WIDTH), np.float32), np.empty((2, WIDTH), np.float32)
+    lines, sums = np.empty((2, 8 * WIDTH), np.float32), np.empty((3, 8), np.float32)
+    found = sums.view(np.complex64)  # the fields, and their slopes along each axis
     for slot in range(start, stop):
         ax, ay = axes[slot, 0], axes[slot, 1]
         for point in range(places.shape[1]):
-            x, y = _window(places[slot, point, 0], wx), _window(places[slot, point, 1], wy)
-            along, across = moments[0, slot, point], moments[1, slot, point]
-            mx, my = ax * along - ay * across, ay * along + ax * across
-            ex = ey = 0j
-            slope_x = slope_y = 0.0
+            x, y = _window(places[slot, point, 0], wx), np.uint64(8 * _window(places[slot, point, 1], wy))
+            lines[:], sums[:] = 0, 0
             for i in range(WIDTH):
-                row = np.uint32(x + i) % np.uint32(field.shape[1])
-                for j in range(WIDTH):
-                    fx, fy, weight = (
-                        field[0, row, np.uint64(y + j)],
-                        field[1, row, np.uint64(y + j)],
-                        wx[0, i] * wy[0, j],
-                    )
-                    ex += complex(fx.real * weight, fx.imag * weight)
-                    ey += complex(fy.real * weight, fy.imag * weight)
-                    reaction = (mx * fx + my * fy).real
-                    slope_x += reaction * wx[1, i] * wy[0, j]
-                    slope_y += reaction * wx[0, i] * wy[1, j]
-            out[slot, point, 0], out[slot, point, 1] = (along * (ax * ex + ay * ey)).real, (mx * ey - my * ex).real
+                row, value, slope = np.uint32(x + i) % np.uint32(len(fields)), wx[0, i], wx[1, i]
+                for at in range(8 * WIDTH):
+                    lines[0, at] += value * fields[row, y + np.uint64(at)]
+                    lines[1, at] += slope * fields[row, y + np.uint64(at)]
+            for j in range(WIDTH):
+                for part in range(8):
+                    sums[0, part] += wy[0, j] * lines[0, 8 * j + part]
+                    sums[1, part] += wy[0, j] * lines[1, 8 * j + part]
+                    sums[2, part] += wy[1, j] * lines[0, 8 * j + part]
+            stretch = turn = slope_x = slope_y = 0.0
+            for n in range(2):
+                along, across = moments[0, slot, point, n], moments[1, slot, point, n]
+                mx, my, ex, ey = ax * along - ay * across, ay * along + ax * across, found[0, n], found[0, 2 + n]
+                stretch += (along * (ax * ex + ay * ey)).real
+                turn += (mx * ey - my * ex).real
+                slope_x += (mx * found[1, n] + my * found[1, 2 + n]).real
+                slope_y += (mx * found[2, n] + my * found[2, 2 + n]).real
+            out[slot, point, 0], out[slot, point, 1] = stretch, turn
             out[slot, point, 2], out[slot, point, 3] = slope_x, slope_y

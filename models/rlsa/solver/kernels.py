@@ -45,9 +45,26 @@ class Kernel:
         return self.step * (len(self.values) - 1)
 
     @cached_property
-    def parts(self) -> FloatArray:
-        """The values as (samples, 2, parts), with the real and the imaginary part of each channel in turn."""
-        return np.ascontiguousarray(self.values.transpose(0, 2, 1)).view(float)
+    def real(self) -> "Kernel":
+        """Without its loss."""
+        return Kernel(self.step, self.values.real)
+
+    @cached_property
+    def _lines(self) -> dict[type, FloatArray]:
+        return {}
+
+    def lines(self, precision: type) -> FloatArray:
+        """(parts, samples, 4): intercept and slope of R·A up to the next sample, and of R·Φ.
+
+        The parts are the channels' real parts, and then their imaginary ones unless those are all zero.
+        """
+        if precision not in self._lines:
+            values = np.hstack([self.values.real, *[self.values.imag] * bool(self.values.imag.any())])
+            rises = np.diff(values, axis=0)
+            lines = np.stack([values[:-1] - np.arange(len(rises))[:, None, None] * rises, rises / self.step], -1)
+            lines = np.pad(lines.reshape(len(rises), -1, 4), ((0, 1), (0, 0), (0, 0)))
+            self._lines[precision] = lines.transpose(1, 0, 2).astype(precision, "C")
+        return self._lines[precision]
 
 
 def _low_pass(k: ComplexArray) -> ComplexArray:

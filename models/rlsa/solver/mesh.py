@@ -29,7 +29,7 @@ class Mesh:
         self.size = 2 * half + 1
         self.shape = self.size, self.size
         self.coordinates = self.cell * np.arange(-half, half + 1)
-        self.period = fft.next_fast_len(2 * self.size + 8, real=True)
+        self.period = fft.next_fast_len(2 * self.size + 8)
 
     def places(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
         """In cells, and their slopes along x and y."""

@@ -122,7 +122,7 @@ class Preconditioner:
         self.shapes = answers / (answers @ lowest)[:, None]
         self.others = (inverse - answers[:, :, None] * self.shapes[:, None]).astype(np.complex64)
         faces, close = to_faces(self.shapes, stack.faces), slots.within_gap(0.25 * stack.wavelength)
-        blocks = pair_blocks(kernel, slots, close, functions)
+        blocks = pair_blocks(kernel, slots, close, functions, precision=np.float32)
         mutual = (faces[:, close[:, 0], None] @ blocks @ faces[:, close[:, 1], :, None]).sum(axis=0).ravel()
         self.own = 1 / (answers @ lowest)
         exact = np.append(mutual, self.own)

@@ -1,5 +1,7 @@
 """The edge's part of a plate's matrix. The unknowns are one vector: the slots' voltages, then the ports (ports, 2)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from slotwright.models.base import ComplexArray, FloatArray
@@ -27,9 +29,9 @@ def with_ports(waves: ComplexArray, ports: ComplexArray) -> ComplexArray:
 class Returns:
     """The slots of `plate` as its edge sees them."""
 
-    def __init__(self, plate: Plate, edge: Edge, mesh: PolarMesh) -> None:
+    def __init__(self, plate: Plate, edge: Edge, mesh: PolarMesh, draft: bool = False) -> None:
         self.edge, self.mesh, self._faces = edge, mesh, plate.stack.faces
-        self.footprints = Footprints(mesh, plate.stack.wavelength / 6, plate.slots, plate.functions)
+        self.footprints = Footprints(mesh, plate.stack.wavelength / 6, plate.slots, plate.functions, draft)
         self._sides = [
             (outer, 0 if outer else self._faces - 1) for outer in (False, True) if (edge.outer == outer).any()
         ]
@@ -53,8 +55,13 @@ class Returns:
             found[face] = self.footprints.gather(field)
         return found
 
-    def gradient(self, faces: ComplexArray, weights: ComplexArray) -> FloatArray:
-        """∂ Re Σ weights · waves(faces), for each slot's x, y, angle and length."""
+    def gradient(self, faces: Sequence[ComplexArray], weights: Sequence[ComplexArray]) -> FloatArray:
+        """∂ Re Σ weights · waves(faces), over both sequences, for each slot's x, y, angle and length."""
+        fields = [self._fields(part) for part in weights]
         return np.sum(
-            [self.footprints.gradient(faces[face], field) for face, field in self._fields(weights).items()], axis=0
+            [
+                self.footprints.gradient([part[face] for part in faces], [part[face] for part in fields])
+                for face in fields[0]
+            ],
+            axis=0,
         )

@@ -6,15 +6,15 @@ The plane is endless, and the edge adds to it. Equations are numbered as in docs
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, gmres
 
-from slotwright.models.base import ComplexArray, FloatArray, ModelError
+from slotwright.models.base import ComplexArray, FloatArray, IntArray, ModelError
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.solver.basis import from_faces, to_faces
 from slotwright.models.rlsa.solver.edge import edge_of
 from slotwright.models.rlsa.solver.feed_loop import FeedLoop, Solution
 from slotwright.models.rlsa.solver.footprints import Footprints
 from slotwright.models.rlsa.solver.kernels import COUPLED, kernels_of
+from slotwright.models.rlsa.solver.krylov import Krylov
 from slotwright.models.rlsa.solver.mesh import Mesh, mesh_for
 from slotwright.models.rlsa.solver.own_block import NEAR, own_blocks
 from slotwright.models.rlsa.solver.polar import polar_mesh
@@ -24,6 +24,8 @@ from slotwright.models.rlsa.solver.returns import Returns, reflected, with_ports
 from slotwright.models.threads import on_threads
 
 MOST_ITERATIONS = 600
+_DRAFT_COUPLED = 0.7  # of the near radius
+_DRAFT_REDUCTION = 0.15  # of the residual that the last solution leaves
 
 
 class ConvergenceError(ModelError):
@@ -40,17 +42,22 @@ class System:
         tolerance: float = 1e-5,
         mesh: Mesh | None = None,
         whole: bool = False,
+        draft: bool = False,
     ) -> None:
         """`like` is the system of a slightly different plate, which lends its preconditioner and its solution.
 
-        With `whole` the preconditioner is made afresh and in one piece, as a `Sketch` needs it.
+        With `whole` the preconditioner is made afresh and in one piece, as a `Sketch` needs it. A `draft` is for the
+        steps of refinement: it has fewer points across a slot and fewer near pairs, which it keeps from `like`, and
+        it stops iterating once most of the change from `like` is found.
         """
-        self.plate, self.tolerance = plate, tolerance
+        self.plate, self.tolerance, self.draft = plate, tolerance, draft
         self.returns: Returns | None = None
-        if like and like.returns:
-            self.returns = Returns(plate, like.returns.edge, like.returns.mesh)
+        if like and like.returns and like.plate.stack == plate.stack:
+            self.returns = Returns(plate, like.returns.edge, like.returns.mesh, draft)
         elif plate.rim.returns:
-            self.returns = Returns(plate, found := edge_of(plate.stack, plate.radius, plate.rim), polar_mesh(found))
+            self.returns = Returns(
+                plate, found := edge_of(plate.stack, plate.radius, plate.rim), polar_mesh(found), draft
+            )
         edge = self.returns.edge if self.returns else None
         self.preconditioner: Preconditioner = (
             like.preconditioner if like and not whole else Preconditioner(plate, edge, whole)
@@ -58,14 +65,19 @@ class System:
         self.response: ComplexArray | None = like.response if like else None
         self._adjoint: ComplexArray | None = like._adjoint if like else None
         self.mesh = mesh or mesh_for(plate.stack, plate.extent)
-        self.footprints = Footprints(self.mesh, self.mesh.cell, plate.slots, plate.functions)
-        self.loop = FeedLoop(plate, edge)
-        self._kernel = kernels_of(plate.stack).near_kernel
-        self._pairs = plate.slots.within_gap(COUPLED * self._kernel.reach)
-        self._mutual = pair_blocks(self._kernel, plate.slots, self._pairs, plate.functions).astype(np.complex64)
+        self.footprints = Footprints(self.mesh, self.mesh.cell, plate.slots, plate.functions, draft)
+        self.loop = FeedLoop(plate, edge, draft)
+        kernel = kernels_of(plate.stack).near_kernel
+        self._kernel, reach = (kernel.real, _DRAFT_COUPLED) if draft else (kernel, COUPLED)
+        self._pairs: IntArray = like._pairs if like and draft else plate.slots.within_gap(reach * kernel.reach)
+        self._mutual = pair_blocks(self._kernel, plate.slots, self._pairs, plate.functions, 0, np.float32).astype(
+            np.complex64
+        )
         self._own = own_blocks(plate.stack, plate.slots, plate.functions, NEAR).astype(np.complex64)
         self._each = np.repeat(np.arange(len(plate.slots))[:, None], 2, axis=1)
-        self.iterations = 0
+        self._weights: ComplexArray | None = like._weights if like else None
+        self.iterations, self.correction = 0, 0.0
+        """What the solve's residual leaves out of the merit whose gradient `like` last gave: equation (22)."""
 
     def _field(self, voltages: ComplexArray, face: int) -> ComplexArray:
         return self.mesh.convolve(self.footprints.spread(voltages), face)
@@ -84,38 +96,30 @@ class System:
             found = np.add(found, self.returns.tested(weights))
         return np.append(from_faces(found) + block_product(self._own, self._each, voltages), ports)
 
-    def invert(self, currents: ComplexArray, tolerance: float, guess: ComplexArray | None = None) -> ComplexArray:
-        """Z⁻¹·currents, by GMRES, preconditioned from the right so that the tolerance is on the true residual."""
-        size, scale = currents.size, float(np.linalg.norm(currents))
-
-        def apply(vector: ComplexArray) -> ComplexArray:
-            self.iterations += 1
-            return self.product(self.preconditioner(*self.loop.parts(vector))).astype(complex)
-
-        remainder, start = currents.astype(complex), np.zeros(size, complex)
-        if guess is not None:  # at whatever multiple of it serves best
-            answered = self.product(guess).astype(complex)
-            share = np.vdot(answered, remainder) / np.vdot(answered, answered)
-            remainder, start = remainder - share * answered, share * guess
-        restart = min(200, MOST_ITERATIONS)
-        found, failed = gmres(
-            LinearOperator((size, size), apply, dtype=complex),
-            remainder,
-            rtol=0,
-            atol=tolerance * scale,
-            restart=restart,
-            maxiter=MOST_ITERATIONS // restart,
-        )
-        if failed:
-            residual = np.linalg.norm(apply(found) - remainder) / scale
+    def _invert(self, currents: ComplexArray, tolerance: float, guess: ComplexArray | None) -> Krylov:
+        """Z⁻¹·currents, preconditioned from the right so that the tolerance is on the true residual."""
+        krylov = Krylov(self.product, currents)
+        scale = krylov.size
+        if guess is not None:
+            krylov.add(guess)
+            if self.draft:
+                tolerance = max(tolerance, min(_DRAFT_REDUCTION * krylov.size / scale, 100 * tolerance))
+        if not krylov.reduce(
+            lambda vector: self.preconditioner(*self.loop.parts(vector)), tolerance * scale, MOST_ITERATIONS
+        ):
             raise ConvergenceError(
-                f"the whole-plate solve did not converge in {MOST_ITERATIONS} iterations (residual {residual:.1e})"
+                f"the whole-plate solve did not converge in {MOST_ITERATIONS} iterations "
+                f"(residual {krylov.size / scale:.1e})"
             )
-        return self.preconditioner(*self.loop.parts(found)) + start
+        self.iterations += krylov.products
+        return krylov
 
     def solve(self) -> Solution:
-        self.response = self.invert(self.loop.reactions, self.tolerance, self.response)
+        found = self._invert(self.loop.reactions, self.tolerance, self.response)
+        self.response = found.solution
         solution = self.loop.close(self.response)
+        if self._weights is not None:
+            self.correction = float((self._weights * found.residual).sum().real)
         if self.returns:
             return replace(solution, waves=with_ports(self.returns.waves(solution.faces), solution.ports))
         return solution
@@ -141,17 +145,19 @@ class System:
             on_ports, on_waves = on_waves[: len(on_ports), ::-1, 0], with_ports(on_waves, on_ports)
             on_faces = np.add(on_faces, returns.tested(on_waves))
         tested = np.append(from_faces(on_faces), on_ports)
-        response = self._adjoint = self.invert(tested, 10 * self.tolerance, self._adjoint)  # it needs fewer digits
+        response = self._adjoint = self._invert(tested, 3 * self.tolerance, self._adjoint).solution
         unknowns, gradient = self.loop.adjoint(solution, tested, response, on_reflection, on_drive)
+        self._weights = -plate.stack.unit_source * solution.drive * unknowns
         adjoint, ports = self.loop.parts(unknowns)
         adjoints = to_faces(adjoint, len(faces))
         for face, (left, right) in enumerate(zip(adjoints, faces, strict=True)):
-            gradient += self.footprints.gradient(right, fields[face] - self._field(left, face))
-            gradient -= self.footprints.gradient(left, self._field(right, face))
+            met = fields[face] - self._field(left, face), -self._field(right, face)
+            gradient += self.footprints.gradient((right, left), met)
         if returns:
             of_adjoint = reflected(returns.edge, returns.waves(adjoints), ports)[0]
-            gradient += returns.gradient(faces, -of_adjoint if on_waves is None else on_waves - of_adjoint)
-            gradient -= returns.gradient(adjoints, reflected(returns.edge, returns.waves(faces), solution.ports)[0])
+            of_solution = reflected(returns.edge, returns.waves(faces), solution.ports)[0]
+            weights = -of_adjoint if on_waves is None else on_waves - of_adjoint, -of_solution
+            gradient += returns.gradient((faces, adjoints), weights)
         gradient -= pair_gradient(self._kernel, plate.slots, self._pairs, adjoints, faces)
         own = own_blocks(plate.stack, plate.slots, plate.functions, NEAR, derivative=True)
         gradient[:, 3] -= (adjoint[:, None] @ own @ solution.voltages[..., None]).real.ravel()

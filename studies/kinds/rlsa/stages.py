@@ -1,26 +1,27 @@
 """The stages of an RLSA design: a search on the estimate, a race of its best layouts, and the winner's refinement."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from slotwright.models.base import ModelError, columns_of
+from slotwright.models.base import Deviation, ModelError, columns_of
 from slotwright.models.rlsa.aperture import taylor_amplitude
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.construction.probe import VARIABLES
 from slotwright.models.rlsa.layouts.layout import Layout, clearance
 from slotwright.models.rlsa.model import LayoutEstimate, PlateModel, ProbeMatch
 from slotwright.models.rlsa.slots import Slots
+from slotwright.models.threads import on_threads
 from slotwright.optimize.problem import Constraint, Objective, Problem, Trial, Variable
-from slotwright.optimize.refine import ROUND, Progress, Refinement, refine
+from slotwright.optimize.refine import race, refine
+from slotwright.optimize.refinement import Progress, Refinement, stored_trials
 from slotwright.optimize.rlsa.bound import aperture_bound
 from slotwright.optimize.rlsa.merit import Goal
 from slotwright.optimize.rlsa.rules import Rules
 from slotwright.optimize.rlsa.subject import PlateSubject
-from slotwright.optimize.robust import measure_at
 from slotwright.optimize.runner import Runner
 from slotwright.optimize.search import SearchError, Settings, search
 from slotwright.studies.kinds.base import Outcome, WarmStart
@@ -31,7 +32,8 @@ from slotwright.studies.reading.schema import DEFAULT_LEVELS
 from slotwright.studies.reading.study import Study
 from slotwright.studies.tolerance import corner_summary
 
-STEPS = 300
+STEPS = 160
+_NOMINAL_STEPS = 20  # before a robust refinement
 _PROBE_TRIALS = 144
 Job = Refinement[PlateSubject]
 Refined = tuple[Job, Progress]
@@ -169,37 +171,27 @@ class PlateDesigner:
             jobs = [replace(job, corners=study.tolerances.corners()) for job in jobs]
         return refine(self.runner, jobs, 0, "earlier front")
 
-    def _race(self, starts: Sequence[Job]) -> tuple[list[Refined], Job]:
-        """One round for each start; the lowest merit wins."""
-        raced = refine(self.runner, starts, min(self.steps, ROUND), "race")
-        return raced, min(raced, key=lambda entry: (entry[1].merit, entry[0].judge.rank(entry[1].trials[0])))[0]
-
     def _single(self, found: Trial, earlier: WarmStart) -> tuple[list[Refined], list[Refined], dict[str, Any]]:
-        study, level, pitches = self.study, self.study.sidelobe_limit, self.estimate.pitches
-        starts = [*self._inherited(earlier, "slots.csv", level), self._taylor_start(found, level)]
+        study, level = self.study, self.study.sidelobe_limit
+        inherited, starts = self._inherited(earlier, "slots.csv", level), [self._taylor_start(found, level)]
         if not self.runner.stopped:
-            for pitch in dict.fromkeys([pitches[-1], pitches[len(pitches) * 2 // 3]]):  # fewer slots refine further
-                starts += self._convex_start(pitch, level)
-        raced, winner = self._race(starts)
-        robust = study.robust and study.tolerances is not None
-        refined = refine(self.runner, [winner], self.steps // 3 if robust else self.steps, "refine", persist=not robust)
-        every = [entry for entry in raced if entry[0] is not winner] + refined
-        if not robust or study.tolerances is None:
+            starts += [
+                job
+                for jobs in on_threads(lambda p: self._convex_start(p, level), self.estimate.pitches)
+                for job in jobs
+            ]
+        corners = study.tolerances.corners() if study.robust and study.tolerances else [Deviation()]
+        winner = race(self.runner, [replace(job, corners=corners) for job in inherited + starts])
+        if len(corners) == 1:
+            others = refine(self.runner, [job for job in inherited + starts[:1] if job.key != winner.key], 0, "starts")
+            every = others + refine(self.runner, [winner], self.steps, "refine", persist=True)
             return every, every, {}
-        corners, nominal = study.tolerances.corners(), winner.subject.model(refined[0][1].best)
-        at_corners = measure_at(self.runner, "corners", nominal, {}, corners, stoppable=False)
-        begun = next(
-            (job for job in starts if job.inherited), replace(winner, subject=replace(winner.subject, start=nominal))
+        nominal = refine(
+            self.runner, [replace(winner, corners=[Deviation()])], min(self.steps, _NOMINAL_STEPS), "refine"
         )
-        begun = replace(begun, variables={**winner.variables, **begun.variables}, inherited=winner.inherited)
-        hardened = refine(
-            self.runner,
-            [replace(begun, label="robust", corners=corners)],
-            self.steps * 4 // 5,
-            "robust",
-            persist=True,
-        )
-        return every + hardened, hardened, {"nominal_design": corner_summary(study, corners, at_corners)}
+        refined = replace(winner.subject, start=winner.subject.model(nominal[0][1].best))
+        hardened = refine(self.runner, [replace(winner, label="robust", subject=refined)], self.steps, "robust", True)
+        return nominal + hardened, hardened, {"nominal_design": corner_summary(study, corners, hardened[0][1].start)}
 
     def _levels(self, found: Trial, earlier: WarmStart) -> list[Refined]:
         """A trade-off against sidelobes is one refinement for each level."""
@@ -217,10 +209,8 @@ class PlateDesigner:
         layouts = [(_best(entry), entry[0].subject.model(entry[1].best)) for entry in finalists]
         kept = self.runner.journal.load("finished")
         if kept is not None and not any(np.array_equal(kept["best"], model.plate.slots.table) for _, model in layouts):
-            earlier = Progress.restored(kept)
-            layouts.append(
-                (earlier.trials[0], self.kind.plate_model(self.study, Slots(earlier.best), earlier.trials[0].variables))
-            )
+            trial = stored_trials(kept)[0]
+            layouts.append((trial, self.kind.plate_model(self.study, Slots(kept["best"]), trial.variables)))
         return layouts
 
     def design(self, earlier: WarmStart) -> Outcome:
