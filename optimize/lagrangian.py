@@ -33,9 +33,6 @@ class Scorer(Protocol):
     def drafts(self, design: FloatArray, corners: Sequence[int]) -> Sequence[Reading]:
         """On the quick model, with gradients."""
 
-    def survey(self, design: FloatArray, corners: Sequence[int]) -> dict[int, Reading]:
-        """On the quick model, keeping nothing."""
-
     def readings(self, design: FloatArray, corners: Sequence[int]) -> dict[int, Reading]:
         """On the full model."""
 

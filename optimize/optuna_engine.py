@@ -1,4 +1,4 @@
-"""Optuna's samplers, asked and told in batches of a fixed size."""
+"""Optuna's samplers, asked and told in batches of a fixed size; and its pruner."""
 
 import logging
 import warnings
@@ -8,6 +8,8 @@ from contextlib import contextmanager
 import optuna
 
 from slotwright.optimize.problem import Problem, Trial
+
+_KEPT_ONE_IN = 3
 
 
 @contextmanager
@@ -23,8 +25,9 @@ def _quiet() -> Iterator[None]:
 
 class OptunaEngine:
     def __init__(
-        self, problem: Problem, algorithm: str, seed: int, size: int, starts: Sequence[Mapping[str, float]]
-    ) -> None:
+        self, problem: Problem, algorithm: str, seed: int, size: int, starts: Sequence[Mapping[str, float]],
+        batches_at_random: int,
+    ) -> None:  # fmt: skip
         self.problem, self.size = problem, size
         self._blind = algorithm == "cmaes"  # it ignores constraints, so it is told `Problem.score`
         with warnings.catch_warnings():
@@ -32,7 +35,7 @@ class OptunaEngine:
             sampler: optuna.samplers.BaseSampler
             if algorithm == "tpe":
                 sampler = optuna.samplers.TPESampler(
-                    seed=seed, n_startup_trials=4 * size, multivariate=True, constant_liar=True
+                    seed=seed, n_startup_trials=batches_at_random * size, multivariate=True, constant_liar=True
                 )
             elif algorithm == "cmaes":
                 sampler = optuna.samplers.CmaEsSampler(seed=seed, popsize=size, warn_independent_sampling=False)
@@ -62,3 +65,23 @@ class OptunaEngine:
             if not self._blind:
                 asked.set_constraint("violation", self.problem.violation(trial))
             self._study.tell(asked, [self.problem.score(trial)] if self._blind else self.problem.costs(trial))
+
+
+class Halving:
+    """Which candidates go on to the next rung. Each is held against those that reached its rung before it."""
+
+    def __init__(self) -> None:
+        with _quiet():
+            self._study = optuna.create_study(pruner=optuna.pruners.SuccessiveHalvingPruner(1, _KEPT_ONE_IN))
+        self._trials: dict[str, optuna.Trial] = {}
+        self._costs: dict[int, list[Sequence[float]]] = {}
+
+    def prunes(self, name: str, rung: int, costs: Sequence[float]) -> bool:
+        """The best third goes on. Optuna prunes by one cost; of several, whatever no other beats in all goes on."""
+        if len(costs) > 1:
+            earlier = self._costs.setdefault(rung, [])
+            earlier.append(costs)
+            return any(all(a <= b for a, b in zip(other, costs, strict=True)) for other in earlier[:-1])
+        trial = self._trials[name] = self._trials.get(name) or self._study.ask()
+        trial.report(costs[0], _KEPT_ONE_IN**rung)
+        return trial.should_prune()

@@ -25,7 +25,7 @@ _UNSOLVED = 1e9
 def _extremes(job: Refinement[Any]) -> list[int]:
     scorer, moves, every = job.subject.scorer(job.corners), job.subject.moves(), range(len(job.corners))
     with suppress(ModelError):
-        return furthest_apart(scorer.survey(moves.apply(np.zeros(moves.size)), every), 2)
+        return furthest_apart(scorer.readings(moves.apply(np.zeros(moves.size)), every), 2)
     return [0]
 
 

@@ -22,6 +22,7 @@ _BETTER_HIGH = (
     "min_wall_mm",
     "margin_mm",
     "to_back_db",
+    "bandwidth_mhz",
 )
 _BEST_AS_DESIGNED = ("beam_deg", "power_balance")
 
@@ -34,16 +35,21 @@ class BuiltModel(Model, Protocol):
 
 @dataclass(frozen=True)
 class Tolerances:
-    """`bounds` are the ± limits of systematic errors, and `spreads` the standard deviations of random ones."""
+    """`bounds` are the ± limits of systematic errors, and `spreads` the standard deviations of random ones.
+
+    `within` are further frequencies in the band, for an antenna that can resonate between its ends and its middle.
+    """
 
     band: tuple[float, float] | None = None
     bounds: Mapping[str, float] = field(default_factory=dict)
     spreads: Mapping[str, float] = field(default_factory=dict)
+    within: tuple[float, ...] = field(default=(), repr=False)
 
     def corners(self) -> list[Deviation]:
         """The design itself, then every combination of the band's ends and the bounds' ends, with their middles.
 
-        With more than three bounds, a middle is left out unless all the others but one are at theirs too.
+        With more than three bounds, a middle is left out unless all the others but one are at theirs too. The
+        frequencies `within` the band come last, with no errors.
         """
         frequencies = [None, *(self.band or ())]
         count = len(self.bounds)
@@ -53,11 +59,12 @@ class Tolerances:
             for row in signs
             if count <= 3 or not 0 < row.count(0) < count - 1
         ]
-        return [Deviation(frequency, offset) for frequency in frequencies for offset in offsets]
+        ends = [Deviation(frequency, offset) for frequency in frequencies for offset in offsets]
+        return ends + [Deviation(frequency) for frequency in self.within]
 
     def alone(self) -> list[Deviation]:
         """Each end of the band and of each bound, and one draw of each random error, with all else as designed."""
-        systematic = [c for c in self.corners() if len(c.offsets) + (c.frequency is not None) == 1]
+        systematic = [c for c in replace(self, within=()).corners() if len(c.offsets) + (c.frequency is not None) == 1]
         return systematic + [Deviation(spreads={name: size}) for name, size in self.spreads.items()]
 
     def samples(self, count: int, seed: int) -> list[Deviation]:

@@ -50,12 +50,13 @@ def _check(
 
 
 def begin(job: Refinement[Any]) -> Progress:
-    """Check the start, and choose the corners that differ most."""
+    """Check the start. The corners that differ most are watched, and every frequency, since a resonance can move."""
     moves, scorer = job.subject.moves(), job.subject.scorer(job.corners)
     descent = Descent.start(np.zeros(moves.size))
     design = job.subject.exported(moves.apply(descent.x))
     trial, readings, metrics = _check(job, scorer, design, 0)
     watched = furthest_apart(readings, _WATCHED) if readings else [0]
+    watched += [n for n, corner in enumerate(job.corners) if not corner.offsets and n not in watched]
     course = Course(watched[:2], watched, ended="its start cannot be solved" * (not readings))
     multipliers = np.zeros((len(watched), len(scorer.stiffness)), np.float32)
     return Progress(descent, design, [trial], course, multipliers, descent.x, metrics)

@@ -43,6 +43,19 @@ class Journal:
     def load(self, key: str) -> Arrays | None:
         return self._arrays.get(key)
 
+    def names(self) -> list[str]:
+        """Of the arrays."""
+        return list(self._arrays)
+
+    def part(self, prefix: str) -> "Journal":
+        """A copy, in memory, of the entries whose keys begin with `prefix`, which is taken off them."""
+        copy, cut = Journal(), len(prefix)
+        copy.add({key[cut:]: record for key, record in self.records.copy().items() if key.startswith(prefix)})
+        for name in self.names():
+            if name.startswith(prefix) and (arrays := self.load(name)) is not None:
+                copy.save(name[cut:], arrays)
+        return copy
+
 
 def digest(*parts: object) -> str:
     """A short key for plain values and arrays."""

@@ -60,12 +60,15 @@ class SearchError(RuntimeError):
     """Not one design could be evaluated."""
 
 
-def _engine(problem: Problem, settings: Settings, starts: Sequence[Mapping[str, float]]) -> Engine:
+def engine_for(
+    problem: Problem, settings: Settings, starts: Sequence[Mapping[str, float]], batches_at_random: int = 4
+) -> Engine:
+    """TPE draws its first `batches_at_random`."""
     arguments = problem, str(settings.algorithm), settings.seed, settings.population or 1, starts
     if settings.engine == "optuna":
         from slotwright.optimize.optuna_engine import OptunaEngine
 
-        return OptunaEngine(*arguments)
+        return OptunaEngine(*arguments, batches_at_random)
     from slotwright.optimize.pymoo_engine import PymooEngine
 
     return PymooEngine(*arguments)
@@ -120,7 +123,7 @@ def search(
 
     with one_blas_thread(), suppress(Stopped):
         if problem.free:
-            engine = _engine(problem, settings, seeds)
+            engine = engine_for(problem, settings, seeds)
             while len(trials) < budget and (designs := engine.ask()):
                 found = evaluate(designs[: budget - len(trials)], "search")
                 if len(found) == len(designs):

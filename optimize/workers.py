@@ -8,12 +8,16 @@ import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import cache, partial
 from typing import Any, TypeVar
 
+from slotwright.optimize.mailbox import ClusterMailbox, FolderMailbox, Mailbox
+
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
+Tell = Callable[[Any], bool]
+"""Takes a message from a task; True asks the task to stop."""
 
 PATIENCE = 20.0
 """Seconds for which a cluster may do none of our work before we give up."""
@@ -120,6 +124,52 @@ class Workers:
             self._seconds_each[cheap] = elapsed / len(items)
             self._spent += elapsed * (elapsed > _WORTH_SENDING)
         return outcomes
+
+    def side_by_side(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+        """`function` of each item, here, on a thread for each worker; it is to spend its time in `converse`."""
+        found: dict[int, Outcome] = {}
+        waiting = iter(range(len(items)))
+
+        def share() -> None:
+            try:
+                for index in waiting:
+                    found[index] = function(items[index])
+            finally:
+                list(waiting)  # after an error nothing more is begun
+
+        running = [_in_background(share) for _ in range(min(self.width, len(items)))]
+        while wait(running, 0.2).not_done:  # in short waits, so that signals are answered
+            pass
+        for thread in running:
+            thread.result()
+        return [found[index] for index in range(len(items))]
+
+    def converse(self, task: Callable[[Tell], Outcome], hear: Tell) -> Outcome:
+        """`task` on a worker, if there are any. `hear` is called here with each message that it sends."""
+        if self.width == 1:
+            return task(hear)
+        mailbox: Mailbox = FolderMailbox() if self._client is None else ClusterMailbox(self._client)
+        send = self._on_processes if self._client is None else self._on_cluster
+        outcome = _in_background(lambda: send(task, [mailbox.put])[0])
+
+        def listen() -> None:
+            try:
+                for last in iter(lambda: not wait([outcome], 0.05).not_done, None):
+                    if [message for message in mailbox.take() if hear(message)]:
+                        mailbox.ask_to_stop()
+                    if last:
+                        return
+            except Exception:
+                mailbox.ask_to_stop()
+                raise
+
+        listening = _in_background(listen)  # a cluster that has gone would hold it for ever
+        wait([outcome])
+        wait([listening], 2 if outcome.exception() else None)
+        with closing(mailbox):
+            found = outcome.result()
+            listening.result()
+        return found
 
     def _first_of_its_kind(
         self, function: Callable[[Item], Outcome], items: Sequence[Item], kind: str

@@ -78,8 +78,9 @@ def show_result(result: Mapping[str, Any]) -> None:
             ["metric", *shown],
             [[name, *(metrics.get(name) for metrics in shown.values())] for name in best["metrics"]],
         )
-        if 0 < len(best["variables"]) <= 8:
-            print("Variables (SI): " + ", ".join(f"{name} = {value:.6g}" for name, value in best["variables"].items()))
+        if 0 < len(best["variables"]) <= 8 or "candidates" in result:
+            values = {name: x if isinstance(x, str) else f"{x:.6g}" for name, x in best["variables"].items()}
+            print("Variables (SI): " + ", ".join(f"{name} = {value}" for name, value in values.items()))
         if "front" in result:
             print(f"Pareto front: {len(result['front'])} designs")
         if "yield" in (spread := result.get("tolerances", {})):

@@ -20,12 +20,13 @@ from slotwright.models.rlsa.aperture import Aperture, TaperModel, own_level, tay
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.construction.probe import Coax, Probe
 from slotwright.models.rlsa.construction.stack import Stack
+from slotwright.models.rlsa.radiation.band import gain_bandwidth
 from slotwright.models.rlsa.radiation.beam import Beam
 from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.radiation.power import power_shares
 from slotwright.models.rlsa.slots import Slots, thinnest_wall
 from slotwright.models.rlsa.solver.feed_loop import Solution
-from slotwright.models.rlsa.solver.system import solve
+from slotwright.models.rlsa.solver.nearby import solved
 
 _WORST_BALANCE = 0.01
 
@@ -73,6 +74,8 @@ class PlateModel:
     plate: Plate
     beam: Beam = field(default_factory=Beam)
     deviation: Deviation = field(default_factory=Deviation)
+    swept: bool = False
+    """True if its bandwidth is wanted, which takes a dozen more solves."""
     failures = DESIGN_FAILURES
     threaded = True
 
@@ -101,11 +104,12 @@ class PlateModel:
         return columns_of([{"min_wall_mm": wall * 1e3, "rim_margin_mm": (self.plate.radius - slots.reach) * 1e3}])
 
     def measure(self, solution: Solution) -> dict[str, FloatArray]:
-        return columns_of([plate_metrics(solution, self.beam)])
+        band = {"bandwidth_mhz": gain_bandwidth(self.plate, self.deviation, self.beam) / 1e6} if self.swept else {}
+        return columns_of([plate_metrics(solution, self.beam) | band])
 
     def evaluate(self, designs: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
-        plate, metal = self.as_built(), self.metal()
-        return self.measure(solve(plate)) | metal
+        metal = self.metal()
+        return self.measure(solved(self.plate, self.deviation)[1]) | metal
 
 
 def plate_metrics(solution: Solution, beam: Beam) -> dict[str, float]:

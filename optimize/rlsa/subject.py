@@ -8,7 +8,9 @@ import numpy as np
 from slotwright.models.base import Columns, Deviation, FloatArray
 from slotwright.models.rlsa.model import PlateModel
 from slotwright.models.rlsa.slots import Slots
+from slotwright.models.rlsa.solver.feed_loop import Solution
 from slotwright.models.rlsa.solver.mesh import mesh_for
+from slotwright.models.rlsa.solver.nearby import solved
 from slotwright.models.rlsa.solver.system import System
 from slotwright.models.threads import on_threads
 from slotwright.optimize.extrapolation import Extrapolation, Reading
@@ -84,14 +86,14 @@ class PlateScorer:
         slots = kept_to(Slots(design), *self._rules)
         return slots.table if slots else None
 
-    def _read(self, corner: int, system: System) -> PlateReading:
+    def _read(self, corner: int, system: System, solution: Solution) -> PlateReading:
         key = corner, system.draft
         gauge = self._gauges.get(key)
         if gauge is None or gauge.mesh is not system.mesh:
             gauge = Gauge(system.mesh, system.plate, self.limits)
         if system.draft:
             self._gauges[key] = gauge
-        return gauge(system, system.solve())
+        return gauge(system, solution)
 
     def _draft(
         self, design: FloatArray, corner: int, tolerance: float, like: System | None, whole: bool = False
@@ -105,39 +107,38 @@ class PlateScorer:
     def drafts(self, design: FloatArray, corners: Sequence[int], whole: bool = False) -> list[PlateReading]:
         def read(corner: int) -> PlateReading:
             system = self._draft(design, corner, self.tolerance, self._drafts.get(corner), whole)
-            reading = self._read(corner, system)
+            reading = self._read(corner, system, system.solve())
             self._drafts[corner] = system
             return reading
 
         return on_threads(read, corners)
 
-    def survey(self, design: FloatArray, corners: Sequence[int]) -> dict[int, Reading]:
-        found = on_threads(lambda c: self._read(c, self._draft(design, c, 0.01, None)).bare(), corners)
-        return dict(zip(corners, found, strict=True))
-
-    def _in_full(self, design: FloatArray, corner: int, tolerance: float) -> System:
+    def _in_full(self, model: PlateModel, corner: int, tolerance: float) -> PlateReading:
         """From the corner's last system, if its slots lay nearly where these do."""
-        last, system = self._full.get(corner, (np.inf, None))
-        close = np.abs(design - last)[:, [0, 1, 3]].max() < self.subject.start.plate.stack.wavelength / 100
-        return System(
-            self.subject.model(design).at(self.corners[corner]).as_built(), system if close else None, tolerance
-        )
+        design, (last, like) = model.plate.slots.table, self._full.get(corner, (np.inf, None))
+        if like and np.abs(design - last)[:, [0, 1, 3]].max() < model.plate.stack.wavelength / 100:
+            system = System(model.at(self.corners[corner]).as_built(), like, tolerance)
+            return self._read(corner, system, system.solve())
+        return self._read(corner, *solved(model.plate, self.corners[corner], tolerance))
 
     def readings(self, design: FloatArray, corners: Sequence[int]) -> dict[int, Reading]:
+        model = self.subject.model(design)
+
         def read(corner: int) -> Reading:
-            reading = self._read(corner, system := self._in_full(design, corner, _READING))
+            reading = self._in_full(model, corner, _READING)
             if len(corners) * len(design) <= 3 * _MOST_LANDED:
-                self._full[corner] = design, system
+                self._full[corner] = design, reading.system
             return reading.bare()
 
         return dict(zip(corners, on_threads(read, corners), strict=True))
 
     def checks(self, design: FloatArray) -> list[tuple[Reading, Columns]]:
         self._drafts.clear()
+        drawn = self.subject.model(design)
 
         def check(corner: int) -> tuple[Reading, Columns]:
-            model = self.subject.model(design).at(self.corners[corner])
-            metal, reading = model.metal(), self._read(corner, self._in_full(design, corner, _CHECK))
+            model = drawn.at(self.corners[corner])
+            metal, reading = model.metal(), self._in_full(drawn, corner, _CHECK)
             return reading.bare(), model.measure(reading.solution) | metal
 
         return on_threads(check, range(len(self.corners)))

@@ -3,6 +3,7 @@
 import io
 import json
 import logging
+import threading
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -22,6 +23,7 @@ class DiskJournal(Journal):
     def __init__(self, folder: Path) -> None:
         super().__init__()
         self._folder, self._path = folder, folder / "journal.jsonl"
+        self._lock = threading.Lock()
         content = self._path.read_bytes() if self._path.exists() else b""
         self._torn = bool(content) and not content.endswith(b"\n")
         damaged = 0
@@ -36,16 +38,19 @@ class DiskJournal(Journal):
             )
 
     def add(self, records: Mapping[str, Any]) -> None:
-        line = "\n" * self._torn + json.dumps(records, separators=(",", ":")) + "\n"
-        with writing(self._path), self._path.open("ab") as file:
-            file.write(line.encode())
-        self._torn = False
+        line = json.dumps(records, separators=(",", ":")) + "\n"
+        with self._lock, writing(self._path), self._path.open("ab") as file:
+            file.write(("\n" * self._torn + line).encode())
+            self._torn = False
         super().add(records)
 
     def save(self, key: str, arrays: Arrays) -> None:
         buffer = io.BytesIO()
         np.savez(buffer, **arrays)
         write_files(self._folder, {f"{key}.npz": buffer.getvalue()})
+
+    def names(self) -> list[str]:
+        return [path.stem for path in self._folder.glob("[!.]*.npz")]
 
     def load(self, key: str) -> Arrays | None:
         path = self._folder / f"{key}.npz"

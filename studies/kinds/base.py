@@ -38,6 +38,8 @@ class Outcome:
     files: dict[str, str] = field(default_factory=dict)
     reading: Reading = field(default_factory=Reading)
     """Of its layout file."""
+    study: Study | None = None
+    """With the construction that was chosen, where that was left to the search."""
 
 
 Export = Callable[[Study, Outcome], tuple[str, str | bytes]]
@@ -60,6 +62,14 @@ class Kind(Antenna):
 
     def cautions(self, study: Study, outcome: Outcome, metrics: Mapping[str, float], at: Deviation) -> list[str]:
         """What a reader must know so as not to be misled by `metrics`, the figures under the deviation `at`."""
+        return []
+
+    def forewarnings(self, study: Study) -> list[str]:
+        """What can be said against a requirement before it is searched."""
+        return []
+
+    def advice(self, study: Study, outcome: Outcome, result: Mapping[str, Any]) -> list[str]:
+        """For a search that has missed its limits: which binds, and what would help."""
         return []
 
     def starts(self, study: Study) -> list[dict[str, float]]:
@@ -97,6 +107,7 @@ def kind_of(study: Study) -> Kind:
 def fixed_values(study: Study, names: Collection[str] | None = None) -> dict[str, float]:
     """Of all the study's variables, or of those among `names`."""
     variables = [variable for variable in study.variables if names is None or variable.name in names]
+    variables += [v for v in study.construction.variables if v.top > v.low] if study.construction else []
     if ranges := [variable.name for variable in variables if variable.top > variable.low]:
         raise InputError(
             f"variables.{ranges[0]} is a range, and evaluate needs one value for each of {', '.join(ranges[:8])}; "

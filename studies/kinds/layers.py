@@ -9,7 +9,8 @@ from pydantic import BeforeValidator, model_validator
 
 from slotwright.models.rlsa.construction.layers import Layer
 from slotwright.models.rlsa.construction.materials import MATERIALS
-from slotwright.studies.reading.schema import PERMITTIVITY, Depth, Quantity, Section
+from slotwright.studies.reading.construction import OpenKey
+from slotwright.studies.reading.schema import DEPTH, PERMITTIVITY, Depth, Quantity, Section
 from slotwright.studies.reading.units import plain
 
 LOSS_TANGENT = Quantity("number", 0, 0.05)
@@ -26,6 +27,24 @@ def material_name(text: object) -> str:
         hint = f"the nearest are {', '.join(nearest)}" if nearest else f"choose from {', '.join(MATERIALS)}"
         raise ValueError(f"no material is called {str(text)[:40]!r}; {hint}, or give permittivity and loss_tangent")
     return names[word]
+
+
+def material_names(texts: Sequence[object]) -> tuple[str, ...]:
+    """By rising permittivity."""
+    if not texts:
+        raise ValueError('name at least one material, as in ["ptfe", "polypropylene"]')
+    return tuple(sorted(set(map(material_name, texts)), key=lambda name: (MATERIALS[name].permittivity, name)))
+
+
+def open_layer_keys(key: str, word: str, listed: object) -> dict[str, OpenKey]:
+    """For the layers that are `listed` under `key`. The second one's thickness is called `word`_thickness_2."""
+    layers = listed if isinstance(listed, list) else [listed]
+    parts = {"thickness": (DEPTH, None), "permittivity": (PERMITTIVITY, None), "material": (Quantity(), material_names)}
+    return {
+        f"{word}_{part}_{number}": OpenKey(f"{key}.{number}.{part}", *how, f"{word}_{part}", number)
+        for number in range(1, len(layers) * all(isinstance(layer, dict) for layer in layers) + 1)
+        for part, how in parts.items()
+    }
 
 
 class LayerKeys(Section):

@@ -4,13 +4,16 @@ import itertools
 import math
 import unicodedata
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from slotwright.models.base import LIGHT_SPEED
 from slotwright.optimize.problem import Constraint, Objective, Variable
 from slotwright.optimize.robust import Tolerances
 from slotwright.studies.errors import blaming, suggestion
+from slotwright.studies.reading.construction import Construction, Spelt, read_construction
 from slotwright.studies.reading.documents import flattened, normalised, overridden
 from slotwright.studies.reading.schema import (
     ERROR_DIMENSIONS,
@@ -21,7 +24,7 @@ from slotwright.studies.reading.schema import (
     TolerancesSection,
     read_section,
 )
-from slotwright.studies.reading.study import Antenna, Parameter, Study
+from slotwright.studies.reading.study import Antenna, Study
 from slotwright.studies.reading.units import plain, quantity
 
 MOST_SWEEP_POINTS = 500
@@ -44,22 +47,24 @@ def _known(table: Mapping[str, Any], prefix: str, choices: list[str]) -> None:
             )
 
 
-def _variable(name: str, parameter: Parameter, value: Any, wavelengths: Mapping[str, float]) -> Variable:
+def _variable(name: str, size: Quantity, value: Any, wavelengths: Mapping[str, float]) -> Variable:
     if isinstance(value, list) and len(value) != 2:
         raise ValueError("give one value to fix it, or two for a range")
-    ends = [parameter.quantity.read(end, wavelengths) for end in (value if isinstance(value, list) else [value])]
+    ends = [size.read(end, wavelengths) for end in (value if isinstance(value, list) else [value])]
     if ends[0] > ends[-1]:
         raise ValueError(f"the range is reversed; write [{value[1]!r}, {value[0]!r}]")
-    return Variable(name, ends[0], ends[-1], parameter.quantity.integer)
+    return Variable(name, ends[0], ends[-1], size.integer)
 
 
-def _variables(table: Mapping[str, Any], kind: Antenna, wavelengths: Mapping[str, float]) -> list[Variable]:
+def _variables(
+    table: Mapping[str, Any], kind: Antenna, wavelengths: Mapping[str, float], others: list[str]
+) -> list[Variable]:
     """A numbered family takes one value or range for all, a list with one for each, or keys such as `stub_depth_2`."""
     parameters = kind.parameters()
     members = {
         name: [f"{name}_{n}" for n in range(1, p.count + 1)] if p.count else [name] for name, p in parameters.items()
     }
-    _known(table, "variables.", list(dict.fromkeys([*parameters, *itertools.chain(*members.values())])))
+    _known(table, "variables.", list(dict.fromkeys([*parameters, *itertools.chain(*members.values()), *others])))
     variables = []
     for name, parameter in parameters.items():
         shared = table.get(name)
@@ -72,7 +77,7 @@ def _variables(table: Mapping[str, Any], kind: Antenna, wavelengths: Mapping[str
             value = table.get(member, shared[index] if each and shared else shared)
             if value is not None:
                 with blaming(f"variables.{member if member in table else name}{parameter.place(index)}"):
-                    variables.append(_variable(member, parameter, value, wavelengths))
+                    variables.append(_variable(member, parameter.quantity, value, wavelengths))
             elif parameter.default is not None:
                 variables.append(Variable(member, *parameter.default, parameter.quantity.integer))
     return variables
@@ -88,7 +93,7 @@ def _objectives(table: Mapping[str, Any], metrics: list[str]) -> list[Objective]
 
 def _limit(metric: str, value: Any) -> float:
     """In the unit that the metric's name gives."""
-    for suffix, dimension, unit in (("_mm", "length", "mm"), ("_deg", "angle", "deg")):
+    for suffix, dimension, unit in (("_mm", "length", "mm"), ("_deg", "angle", "deg"), ("_mhz", "frequency", "mhz")):
         if metric.endswith(suffix):
             return float(f"{quantity(value, dimension, unit=unit) / quantity(1, dimension, unit=unit):.12g}")
     if metric.endswith(("sll_db", "edge_db")):
@@ -161,9 +166,39 @@ def _resolve(document: dict[str, Any], origin: str, folder: Path, default_name: 
     name = document.get("name", default_name)
     if not isinstance(name, str) or not 0 < len(name.strip()) <= 200 or not _is_one_line(name):
         raise ValueError("name must be one line of text, of at most 200 characters")
+    antenna = document.get("antenna", {})
+    family, wavelengths = kind_named(antenna.get("kind")), {}
+    with suppress(ValueError, ZeroDivisionError):
+        wavelengths["lambda"] = LIGHT_SPEED / quantity(antenna.get("frequency"), "frequency")
+    construction = read_construction(document, family.open_keys(antenna), wavelengths, _variable)
+    failures = []
+    for values in construction.guesses() if construction else [{}]:
+        try:
+            return replace(
+                _study(document, construction, values, name.strip(), origin, folder, family), document=document
+            )
+        except ValueError as error:
+            failures.append(error)
+    raise failures[0]
+
+
+def candidate(study: Study, values: Spelt) -> Study:
+    """`study` with the construction that `values` hold, if it leaves that open. Raises ValueError if that is wrong."""
+    if (construction := study.construction) is None:
+        return study
+    numbered, kind = {**construction.first, **construction.numbered(values)}, type(study.antenna)
+    built = _study(study.document, construction, numbered, study.name, study.origin, study.folder, kind)
+    return replace(built, document=study.document, search=study.search)
+
+
+def _study(
+    document: Mapping[str, Any], construction: Construction | None, values: Mapping[str, float], name: str, origin: str,
+    folder: Path, family: type[Antenna],
+) -> Study:  # fmt: skip
+    document = construction.with_values(values) if construction else document
     context: dict[str, Any] = {"folder": folder}
     antenna = document.get("antenna", {})
-    kind = read_section(kind_named(antenna.get("kind")), "antenna", antenna, context)
+    kind = read_section(family, "antenna", antenna, context)
     wavelengths = {key: value for key, value in context.items() if key != "folder"}
     errors = read_section(TolerancesSection, "tolerances", document.get("tolerances", {}), context)
     search = read_section(SearchSection, "search", document.get("search", {}), context)
@@ -171,11 +206,11 @@ def _resolve(document: dict[str, Any], origin: str, folder: Path, default_name: 
         if getattr(search, key) is not None and key not in kind.search_keys:
             raise ValueError(f"search.{key} does not apply to this kind of antenna")
     study = Study(
-        name.strip(),
+        name,
         origin,
         document,
         kind,
-        _variables(document.get("variables", {}), kind, wavelengths),
+        _variables(document.get("variables", {}), kind, wavelengths, list(family.open_keys(antenna))),
         _objectives(document.get("objectives", {}), kind.metrics()) or [kind.default_objective],
         _constraints(document.get("constraints", {}), kind.metrics()),
         search,
@@ -184,6 +219,7 @@ def _resolve(document: dict[str, Any], origin: str, folder: Path, default_name: 
         errors.robust,
         wavelengths,
         folder=folder,
+        construction=construction,
     )
     with blaming("search"):
         _ = study.settings

@@ -3,7 +3,7 @@
 import re
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import asdict, astuple, dataclass, field, is_dataclass
+from dataclasses import asdict, astuple, dataclass, field, is_dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
@@ -12,7 +12,11 @@ from slotwright.optimize.problem import Constraint, Objective, Problem, Variable
 from slotwright.optimize.robust import BuiltModel, Tolerances, WorstCase
 from slotwright.optimize.runner import digest
 from slotwright.optimize.search import Settings
+from slotwright.studies.reading.construction import Construction, OpenKey, Spelt
 from slotwright.studies.reading.schema import DEFAULT_LEVELS, Frequency, Quantity, SearchSection, Section, Word
+
+CANDIDATES = 32
+"""Constructions that a search tries, unless `search.trials` says otherwise."""
 
 
 def folder_name(name: str) -> str:
@@ -85,6 +89,11 @@ class Antenna(Section):
     @abstractmethod
     def parameters(self) -> dict[str, Parameter]: ...
 
+    @classmethod
+    def open_keys(cls, table: Mapping[str, Any]) -> dict[str, OpenKey]:
+        """The keys of this `[antenna]` table, as it is written, that `[variables]` may leave to the search."""
+        return {}
+
     @abstractmethod
     def metrics(self) -> list[str]: ...
 
@@ -138,6 +147,19 @@ class Study:
     """Of a sweep: what is set at each point, and the study that results."""
     folder: Path = Path()
     """Where the files that it names lie."""
+    construction: Construction | None = None
+    """Where `[variables]` holds keys of the antenna; `antenna` and `variables` are then those of one candidate."""
+
+    @property
+    def chooses_construction(self) -> bool:
+        return self.construction is not None and self.construction.searched
+
+    def spelt(self, values: Mapping[str, float]) -> Spelt:
+        return self.construction.spelt(values) if self.construction else dict(values)
+
+    def dimension(self, variable: str) -> str:
+        key = self.construction.keys.get(variable) if self.construction else None
+        return key.quantity.dimension if key else self.antenna.dimension(variable)
 
     def limit(self, metric: str) -> Constraint:
         """All the limits on `metric` as one constraint, which may have none."""
@@ -152,9 +174,13 @@ class Study:
     def settings(self) -> Settings:
         free, asked = sum(variable.top > variable.low for variable in self.variables), self.search
         engine = asked.engine or ("pymoo" if asked.algorithm in ("de", "ga") else "optuna")
-        return Settings(engine, asked.algorithm, asked.trials, asked.seed, asked.population, asked.polish).filled(
-            free, len(self.objectives)
-        )
+        settings = Settings(engine, asked.algorithm, asked.trials, asked.seed, asked.population, asked.polish)
+        if self.chooses_construction:  # each trial is a whole design
+            front = len(self.objectives) > 1
+            engine = "pymoo" if front and not asked.engine and asked.algorithm != "tpe" else engine
+            population = asked.population or (4 if engine == "optuna" and not front else 8)
+            settings = replace(settings, engine=engine, trials=asked.trials or CANDIDATES, population=population)
+        return settings.filled(free, len(self.objectives))
 
     def problem(self, model: BuiltModel) -> Problem:
         """The search over `model`; for a robust study, over its worst case."""
@@ -170,8 +196,9 @@ class Study:
             {variable.name: (variable.low, variable.top) for variable in self.variables},
             {aim.metric: aim.maximize for aim in self.objectives},
             {limit.metric: astuple(self.limit(limit.metric)) for limit in self.constraints},
-            self.tolerances,
+            self.tolerances and {name: getattr(self.tolerances, name) for name in ("band", "bounds", "spreads")},
             self.robust,
+            *([self.construction.ranges] if self.construction else ()),
         )
         return digest(canonical(parts))
 

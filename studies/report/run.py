@@ -14,9 +14,31 @@ from slotwright.studies.report.parts import Deliverables, Figure, Table, axes, c
 from slotwright.studies.report.tolerance import key_metrics, tolerance_tables
 
 
-def _variables(study: Study, values: Mapping[str, float]) -> list[tuple[str, str]]:
-    dimensions = {family: study.antenna.dimension(family) for family in {name.rstrip("0123456789") for name in values}}
-    return [(name, shown(value, dimensions[name.rstrip("0123456789")])) for name, value in values.items()]
+def _variables(study: Study, values: Mapping[str, Any]) -> list[tuple[str, str]]:
+    dimensions = {name.rstrip("0123456789"): name for name in values}  # one of each numbered family
+    dimensions = {family: study.dimension(name) for family, name in dimensions.items()}
+    return [
+        (name, value if isinstance(value, str) else shown(value, dimensions[name.rstrip("0123456789")]))
+        for name, value in values.items()
+    ]
+
+
+def _candidates(study: Study, result: Mapping[str, Any]) -> Table:
+    searched = list(study.construction.keys) if study.construction else []
+    names = key_metrics(study, result["best"]["metrics"])
+    rows = [
+        [
+            number,
+            *map(dict(_variables(study, entry["variables"])).get, searched),
+            *map(entry["metrics"].get, names),
+            entry["feasible"],
+            entry["steps"],
+            entry["error"] or entry["status"],
+        ]
+        for number, entry in enumerate(result["candidates"], 1)
+    ]
+    caption = "A pruned candidate had fewer steps, so its figures are not the best that it could reach."
+    return Table("Constructions tried", ["Candidate", *searched, *names, "Feasible", "Steps", ""], rows, caption)
 
 
 def _answer_tables(study: Study, deliverables: Deliverables, result: Mapping[str, Any]) -> list[Table]:
@@ -89,7 +111,7 @@ def _front(study: Study, designs: Sequence[Trial], bound: Mapping[str, list[floa
     rows = [
         [
             *[("layout", trial.stage)] * trial.stage.endswith(".csv"),
-            *_variables(study, trial.variables),
+            *_variables(study, study.spelt(trial.variables)),
             *((name, cell_text(value)) for name, value in trial.metrics.items()),
         ]
         for trial in front
@@ -129,7 +151,8 @@ def run_page(
         if study.objectives[0].metric in known:
             limits = [limit for limit in study.constraints if limit.metric in known]
             figures.append(_convergence(replace(problem, constraints=limits), trials, title, bound))
-    appendix = list(deliverables.tables)
+    appendix = [_candidates(study, result)] if "candidates" in result else []
+    appendix += deliverables.tables
     if stages := result.get("stages"):
         names = key_metrics(study, result["best"]["metrics"])
         rows = [[stage["stage"], *map(stage["metrics"].get, names)] for stage in stages]

@@ -7,11 +7,14 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 from slotwright.models.base import ModelError
+from slotwright.optimize.delegation import delegate
 from slotwright.optimize.runner import Runner
 from slotwright.optimize.search import SearchError
 from slotwright.optimize.workers import Workers, WorkersError, one_blas_thread
@@ -43,6 +46,8 @@ class Context:
     link: Link
     listener: Listener | None = None
     interrupted: threading.Event = field(default_factory=threading.Event)
+    delegating: bool = False
+    """True where each study goes to a worker as a whole."""
 
 
 @contextmanager
@@ -68,6 +73,20 @@ def command_context(
         raise RunError(str(error)) from None
 
 
+def _designed(study: Study, earlier: WarmStart, runner: Runner) -> tuple[dict[str, Any], dict[str, str]]:
+    with computing(SearchError, ModelError, WorkersError):
+        outcome = kind_of(study).design(study, runner, earlier)
+        study = outcome.study or study
+        result = judge(study, outcome, runner)
+        result["notes"] += kind_of(study).forewarnings(study) + kind_of(study).advice(study, outcome, result)
+        result |= {
+            "evaluations": len(outcome.trials),
+            "failed": sum(bool(trial.error) for trial in outcome.trials),
+            "stopped": runner.stopped,
+        }
+        return result, present(study, outcome, result, runner)
+
+
 def _design(
     study: Study, folder: Path, context: Context, tracker: Tracker, deadline: float, earlier: WarmStart
 ) -> tuple[dict[str, Any], dict[str, str]]:
@@ -88,16 +107,12 @@ def _design(
         study.search.time_limit or math.inf,
         context.interrupted,
     )
+    for warning in kind_of(study).forewarnings(study):
+        log.warning("%s: %s", study.origin, warning)
     try:
         with computing(SearchError, ModelError, WorkersError):
-            outcome = kind_of(study).design(study, runner, corrected_start(folder, study) or earlier)
-            result = judge(study, outcome, runner)
-            result |= {
-                "evaluations": len(outcome.trials),
-                "failed": sum(bool(trial.error) for trial in outcome.trials),
-                "stopped": runner.stopped,
-            }
-            return result, present(study, outcome, result, runner)
+            work = partial(_designed, study, corrected_start(folder, study) or earlier)
+            return delegate(runner, work) if context.delegating else work(runner)
     except SearchError as error:
         raise RunError(f"{study.origin}: {error}") from None
     except ModelError as error:
@@ -107,28 +122,34 @@ def _design(
 def _sweep(
     study: Study, folder: Path, context: Context, tracker: Tracker, deadline: float
 ) -> tuple[dict[str, Any], dict[str, str]]:
-    """Each point is a child run in a folder of its own, with an even share of the time that is left."""
-    results: list[dict[str, Any] | str] = []
-    for number, (_, point) in enumerate(study.points):
+    """Each point is a child run in a folder of its own, with an even share of the time that is left.
+
+    The points run side by side, unless they are too few for the workers; each then spreads its own work.
+    """
+    count, width = len(study.points), context.workers.width
+    together = width > 1 and count > width / 2 and count > 1
+    lock, listener = threading.Lock(), context.listener
+
+    def in_turn(*news: Any) -> None:
+        with lock:
+            if listener:
+                listener(*news)
+
+    shared = replace(context, listener=in_turn, delegating=together)
+
+    def run_point(number: int) -> dict[str, Any] | str | None:
         if context.interrupted.is_set():
-            break
-        now = time.monotonic()
+            return None
+        now, place = time.monotonic(), folder / f"point-{number + 1:03d}"
+        share = now + (deadline - now) / math.ceil((count - number) / (width if together else 1))
         try:
-            share = now + (deadline - now) / (len(study.points) - number)
-            results.append(
-                run_study(
-                    point,
-                    folder / f"point-{number + 1:03d}",
-                    context,
-                    share,
-                    experiment=study.name,
-                    parent=tracker.run_id,
-                    alone=False,
-                )
-            )
+            return run_study(study.points[number][1], place, shared, share, None, study.name, tracker.run_id, False)
         except (InputError, RunError) as error:
             log.warning("%s", error)
-            results.append(str(error))
+            return str(error)
+
+    found = context.workers.side_by_side(run_point, range(count)) if together else list(map(run_point, range(count)))
+    results = [result for result in takewhile(lambda result: result is not None, found) if result is not None]
     context.link.wake()
     parent = tracker.address()["run_id"]
     for number, done in enumerate(results, 1):

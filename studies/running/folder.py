@@ -54,7 +54,7 @@ def refuse_other_results(folder: Path) -> None:
 
 def _holds_no_design(folder: Path) -> bool:
     """True of a run that failed before it evaluated anything, which should not keep the mended study out."""
-    if {path.name for path in folder.iterdir()} - {".lock", "state"}:
+    if {path.name for path in folder.iterdir()} - {".lock", "state"} or any(folder.glob("state/*.npz")):
         return False
     records = DiskJournal(folder / "state").records
     return not any(key.startswith("trial ") and not isinstance(record[1], str) for key, record in records.items())

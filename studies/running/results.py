@@ -45,7 +45,7 @@ def judge(study: Study, outcome: Outcome, runner: Runner, with_tolerances: bool 
     metrics = measure(outcome.model, [outcome.variables])[0]
     if isinstance(metrics, str):
         raise ModelError(metrics)
-    result: dict[str, Any] = {"best": {"variables": dict(outcome.variables), "metrics": metrics}}
+    result: dict[str, Any] = {"best": {"variables": study.spelt(outcome.variables), "metrics": metrics}}
     judged: Mapping[str, float] | None = metrics
     if study.tolerances and with_tolerances:
         result["tolerances"] = assess(study, study.tolerances, outcome.model, outcome.variables, runner)
@@ -75,7 +75,7 @@ def _trial_table(study: Study, problem: Problem, trials: Sequence[Trial]) -> str
         {
             "trial": number,
             "stage": trial.stage,
-            **trial.variables,
+            **study.spelt(trial.variables),
             **trial.metrics,
             "feasible": is_feasible(problem, trial),
             "error": trial.error,
@@ -83,7 +83,11 @@ def _trial_table(study: Study, problem: Problem, trials: Sequence[Trial]) -> str
         for number, trial in enumerate(trials, 1)
     ]
     metrics = [name for name in study.antenna.metrics() if any(name in trial.metrics for trial in reversed(trials))]
-    return csv_text(rows, ["trial", *(variable.name for variable in study.variables), *metrics, "feasible"])
+    variables = [
+        *(study.construction.variables if study.construction and study.chooses_construction else ()),
+        *study.variables,
+    ]
+    return csv_text(rows, ["trial", *(variable.name for variable in variables), *metrics, "feasible"])
 
 
 def is_feasible(problem: Problem, trial: Trial) -> bool:
@@ -102,7 +106,7 @@ def present(study: Study, outcome: Outcome, result: dict[str, Any], runner: Runn
         files["pareto.csv"] = _trial_table(study, problem, outcome.front)
         if len(study.objectives) > 1:
             result["front"] = [
-                {"variables": dict(trial.variables), "metrics": dict(trial.metrics)} for trial in outcome.front
+                {"variables": study.spelt(trial.variables), "metrics": dict(trial.metrics)} for trial in outcome.front
             ]
     result["files"] = [*files, "report.html", "result.json"]
     return files | {"report.html": run_page(study, problem, outcome.trials, outcome.front, deliverables, result)}

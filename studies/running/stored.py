@@ -12,7 +12,7 @@ from slotwright.studies.errors import InputError, blaming, computing, suggestion
 from slotwright.studies.files.disk import json_text, read_json, write_files
 from slotwright.studies.kinds.base import Outcome, kind_of
 from slotwright.studies.kinds.registry import kind_named
-from slotwright.studies.reading.loading import read_study
+from slotwright.studies.reading.loading import candidate, read_study
 from slotwright.studies.reading.study import Study
 from slotwright.studies.reading.units import plain
 from slotwright.studies.report.page import with_table
@@ -33,6 +33,8 @@ def stored_design(folder: Path) -> tuple[Study, Outcome, Mapping[str, Any]]:
         raise InputError(f"{folder} holds a sweep; give the folder of one of its points, such as point-001")
     document = {key: value for key, value in result["study"].items() if key != "sweep"}
     study = read_study(document, {}, str(folder), folder, str(result.get("name", folder.name)), kind_named)
+    with blaming(str(folder)):
+        study = candidate(study, result["best"]["variables"])
     if result.get("model", 1) != study.antenna.model_revision:
         log.warning(
             "%s was computed by another revision of the model; its design is solved afresh with this one", folder

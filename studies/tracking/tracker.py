@@ -12,6 +12,7 @@ from slotwright.studies.errors import InputError, RunError
 from slotwright.studies.files.disk import json_text, read_json, write_files
 from slotwright.studies.reading.documents import flattened
 from slotwright.studies.reading.study import folder_name
+from slotwright.studies.tracking.candidates import send_candidates
 from slotwright.studies.tracking.key import key_of, renew_key
 from slotwright.studies.tracking.store import ARTIFACTS, KEY_TAG, Link, database_path, keep_files_beside, public
 
@@ -37,7 +38,8 @@ def final_metrics(result: Mapping[str, Any]) -> dict[str, float]:
         "baseline.": result.get("baseline", {}).get("metrics", {}),
         "tolerances.": {name: value for name, value in result.get("tolerances", {}).items() if name == "yield"},
     } | {f"stage.{stage['stage']}.": stage["metrics"] for stage in result.get("stages", ())}
-    return {_key(prefix + name): float(value) for prefix, group in groups.items() for name, value in group.items()}
+    figures = {_key(prefix + name): value for prefix, group in groups.items() for name, value in group.items()}
+    return {name: float(value) for name, value in figures.items() if not isinstance(value, str)}
 
 
 class Tracker:
@@ -194,6 +196,8 @@ class Tracker:
             self._client.log_batch(
                 self.run_id, metrics=[Metric(key, value, now, 0) for key, value in final_metrics(result).items()]
             )
+            if "candidates" in result:
+                send_candidates(self._client, str(self.run_id), result)
             for name in (name for name in result["files"] if (self.folder / name).is_file()):
                 self._client.log_artifact(self.run_id, str(self.folder / name), name.rpartition("/")[0] or None)
             self._client.set_terminated(self.run_id, "KILLED" if result.get("stopped") == "interrupted" else "FINISHED")

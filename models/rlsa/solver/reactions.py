@@ -23,8 +23,8 @@ def _rule(functions: int, along: int, across: int, precision: type) -> tuple[Flo
     """The points (2, n), along and across; the weights of the currents along and then across; those of the charges."""
     (t, lengthwise, _), (s, _, sideways) = slot_rule(functions, along), slot_rule(functions, across)
     weights: FloatArray = (lengthwise[..., None] * sideways[:, :, None]).reshape(3 * (functions + EXTRA), -1)
-    currents, charges = np.split(weights.astype(precision), [2 * (functions + EXTRA)])
-    return np.array([np.repeat(t, across), np.tile(s, along)], precision), currents, charges
+    weights, currents = weights.astype(precision), 2 * (functions + EXTRA)
+    return np.array([np.repeat(t, across), np.tile(s, along)], precision), weights[:currents], weights[currents:]
 
 
 @compiled

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -18,16 +18,18 @@ from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.layouts.layout import Layout
 from slotwright.models.rlsa.layouts.spiral import Spiral
 from slotwright.models.rlsa.model import LayoutEstimate, PlateModel
+from slotwright.models.rlsa.radiation.band import between
 from slotwright.models.rlsa.radiation.beam import Beam
 from slotwright.models.rlsa.slots import Slots
 from slotwright.optimize.problem import Constraint, Variable
 from slotwright.optimize.runner import Runner
 from slotwright.studies.errors import InputError, blaming
 from slotwright.studies.kinds.disc import APERTURE_METRICS, DiscKind
-from slotwright.studies.kinds.layers import LOSS_TANGENT
+from slotwright.studies.kinds.layers import LOSS_TANGENT, open_layer_keys
 from slotwright.studies.kinds.rlsa.feed import BodyKeys, FeedKeys, check_probe, probe_parameters
 from slotwright.studies.kinds.rlsa.files import MOST_SLOTS
-from slotwright.studies.reading.schema import LENGTH, Depth, Quantity, Word
+from slotwright.studies.reading.construction import OpenKey
+from slotwright.studies.reading.schema import DEPTH, LENGTH, PERMITTIVITY, Depth, Quantity, Word
 from slotwright.studies.reading.study import Parameter, Study
 from slotwright.studies.reading.units import shown
 from slotwright.studies.tolerance import deviation_label
@@ -42,6 +44,12 @@ def _cell_limit(layout: Layout, pitch: float) -> float | str:
         return str(error)
 
 
+def _narrowed(variable: Variable, least: float, most: float) -> Variable:
+    """The part of a range that one candidate can use; all of it where there is none, so that it is refused."""
+    low, top = max(variable.low, least), min(variable.top, most)
+    return Variable(variable.name, low, top) if low <= top else variable
+
+
 class RlsaKeys(DiscKind):
     polarization: Annotated[Literal["rhcp", "lhcp"], Word] = "rhcp"
     loss_tangent: Annotated[float, LOSS_TANGENT.field] = 0.0
@@ -51,7 +59,7 @@ class RlsaKeys(DiscKind):
     body: BodyKeys | None = None
     feed: FeedKeys | None = None
 
-    revision: ClassVar[int] = 3
+    revision: ClassVar[int] = 4
     errors: ClassVar[tuple[str, ...]] = (
         "etch_bias", "permittivity", "plate_thickness", "layer_thickness", "cover_thickness", "cover_permittivity",
         "length", "position",
@@ -114,6 +122,17 @@ class RlsaKeys(DiscKind):
             self.stack, self.aperture, beam, width, *walls, self.max_coupling or np.inf, self._feed(variables or {})
         )
 
+    @classmethod
+    def open_keys(cls, table: Mapping[str, Any]) -> dict[str, OpenKey]:
+        sizes = {"slot_width": LENGTH, "blocking_diameter": DEPTH, "plate_thickness": DEPTH}
+        guide = {"guide_height": LENGTH, "permittivity": PERMITTIVITY}
+        return (
+            {name: OpenKey(name, size, unless="layers") for name, size in guide.items()}
+            | {name: OpenKey(name, size) for name, size in sizes.items()}
+            | open_layer_keys("layers", "layer", table.get("layers"))
+            | open_layer_keys("cover", "cover", table.get("cover"))
+        )
+
     def parameters(self) -> dict[str, Parameter]:
         stack = self.stack
         probe = probe_parameters(self.feed.coax, stack, self._room) if self.feed else {}
@@ -141,6 +160,9 @@ class RlsaKeys(DiscKind):
         if "probe_height" not in stated:
             top = min(ranges["probe_height"].top, 0.95 * min(stack.height for stack in stacks))
             ranges["probe_height"] = Variable("probe_height", 0.55 * top, top)
+        if study.construction:
+            for name, most in (("probe_height", 0.95 * min(s.height for s in stacks)), ("head_diameter", self._room)):
+                ranges[name] = _narrowed(ranges[name], 0, most)
         limit = "antenna.blocking_diameter" if self.blocking_diameter else "a diameter of 0.8 guide wavelengths"
         check_probe(feed.coax, list(ranges.values()), stacks, self._room, limit)
         return replace(study, variables=list(ranges.values()))
@@ -157,6 +179,7 @@ class RlsaKeys(DiscKind):
             "axial_ratio_db",
             "reflection_db",
             *["front_to_back_db"] * (self.body is not None),
+            "bandwidth_mhz",
             "slot_count",
             "min_wall_mm",
             "rim_margin_mm",
@@ -165,6 +188,9 @@ class RlsaKeys(DiscKind):
 
     def completed(self, study: Study) -> Study:
         pitch, wavelength = study.variables[-1], self.stack.wavelength
+        if study.construction:
+            pitch = _narrowed(pitch, 0.2 * wavelength, 0.9 * wavelength)
+            study = replace(study, variables=[*study.variables[:-1], pitch])
         if not 0.2 * wavelength <= pitch.low <= pitch.top <= 0.9 * wavelength:
             raise InputError(
                 f"variables.pair_pitch must lie between 0.2 and 0.9 guide wavelengths ({wavelength * 200:.3g} to "
@@ -177,6 +203,9 @@ class RlsaKeys(DiscKind):
             )
         if study.tolerances and study.tolerances.bounds.get("etch_bias", 0) >= (self.slot_width or 0):
             raise InputError("tolerances.etch_bias must be smaller than antenna.slot_width")
+        if study.tolerances and study.tolerances.band:
+            within = between(self.stack, self.aperture, study.tolerances.band)
+            study = replace(study, tolerances=replace(study.tolerances, within=within))
         stacks = []
         for corner in study.tolerances.corners() if study.tolerances else [Deviation()]:
             with blaming(f"tolerances: at {deviation_label(corner)}", ModelError):
@@ -224,4 +253,5 @@ class RlsaKeys(DiscKind):
     def plate_model(self, study: Study, slots: Slots, variables: Mapping[str, float]) -> PlateModel:
         """`variables` hold the probe's dimensions, if there is one."""
         plate = Plate(self.stack, self.diameter / 2, slots, feed=self._feed(variables), rim=self.ending)
-        return PlateModel(plate, self.beam(study.sidelobe_limit))
+        named = [aim.metric for aim in study.objectives] + [limit.metric for limit in study.constraints]
+        return PlateModel(plate, self.beam(study.sidelobe_limit), swept="bandwidth_mhz" in named)

@@ -18,19 +18,22 @@ from slotwright.models.rlsa.model import PlateModel
 from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.radiation.power import power_shares
 from slotwright.models.rlsa.slots import thinnest_wall
-from slotwright.models.rlsa.solver.system import solve
+from slotwright.models.rlsa.solver.nearby import solved
 from slotwright.optimize.robust import Tolerances, measure_at
 from slotwright.optimize.runner import Runner, digest
 from slotwright.studies.errors import InputError
 from slotwright.studies.files.journal import DiskJournal
 from slotwright.studies.files.placement import Placement
 from slotwright.studies.kinds.base import Export, Outcome, WarmStart, fixed_values
+from slotwright.studies.kinds.rlsa.advice import advice, band_warning
+from slotwright.studies.kinds.rlsa.candidates import ConstructionSearch
 from slotwright.studies.kinds.rlsa.figures import cell_figure, plate_figures, power_table, sweep_figures
 from slotwright.studies.kinds.rlsa.files import cell_csv, read_slots, slot_files, touchstone
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
 from slotwright.studies.kinds.rlsa.patterns import pattern_csv
 from slotwright.studies.kinds.rlsa.section import parts_table, section_figure
-from slotwright.studies.kinds.rlsa.stages import PlateDesigner, match_probe
+from slotwright.studies.kinds.rlsa.stages import PlateDesigner
+from slotwright.studies.kinds.rlsa.starts import Starts, match_probe
 from slotwright.studies.kinds.rlsa.verification import verify_plate
 from slotwright.studies.reading.study import Study
 from slotwright.studies.reading.units import shown
@@ -45,7 +48,7 @@ _ALWAYS_SHOWN = Tolerances(bounds={"etch_bias": 0.05e-3, "permittivity": 0.02})
 def _reflection(model: PlateModel, frequency: float) -> list[float]:
     """The real and imaginary part; nothing where the model does not hold."""
     with suppress(ModelError):
-        found = solve(model.at(Deviation(frequency)).as_built()).reflection
+        found = solved(model.plate, Deviation(frequency))[1].reflection
         return [float(found.real), float(found.imag)]
     return []
 
@@ -77,10 +80,18 @@ class RlsaKind(RlsaKeys):
             )
         return notes
 
+    def forewarnings(self, study: Study) -> list[str]:
+        return band_warning(self, study)
+
+    def advice(self, study: Study, outcome: Outcome, result: Mapping[str, Any]) -> list[str]:
+        return advice(study, outcome.trials, result)
+
     def design(self, study: Study, runner: Runner, earlier: WarmStart) -> Outcome:
+        if study.construction and study.chooses_construction:
+            return ConstructionSearch(study, study.construction, earlier).design(runner)
         estimate = self.model(study, runner)
         trials, probe = match_probe(self, study, runner, earlier)
-        outcome = PlateDesigner(self, study, runner, estimate, probe).design(earlier)
+        outcome = PlateDesigner(self, study, runner, Starts(self, study, estimate, probe)).design(earlier)
         return replace(outcome, trials=trials + outcome.trials)
 
     def restored(self, study: Study, folder: Path, result: Mapping[str, Any]) -> Outcome:
@@ -156,7 +167,7 @@ class RlsaKind(RlsaKeys):
         sweep = deviation_rows(
             band, measure_at(runner, "frequency sweep", model, outcome.variables, band, stoppable=False)
         )
-        solution = solve(model.plate)
+        solution = solved(model.plate, Deviation())[1]
         radiation = Radiation(solution, model.beam)
         shares = power_shares(solution, radiation, in_parts=True)
         figures = plate_figures(solution, radiation, self.blocking_diameter / 2, study.sidelobe_limit) + sweep_figures(

@@ -17,7 +17,8 @@ from slotwright.models.rlsa.slots import Slots, thinnest_wall
 from slotwright.models.rlsa.solver.mesh import mesh_for
 from slotwright.models.rlsa.solver.sketch import Sketch
 from slotwright.models.rlsa.solver.system import System, solve
-from slotwright.optimize.rlsa.merit import Goal, PatternMerit
+from slotwright.optimize.lagrangian import Penalty
+from slotwright.optimize.rlsa.merit import Gauge, Goal, Limits
 from slotwright.optimize.rlsa.moves import SlotMoves
 from slotwright.optimize.rlsa.rules import Rules, kept_to, rule_penalty
 from slotwright.studies.kinds.rlsa.files import read_slots
@@ -51,6 +52,21 @@ def assert_gradient(function, size):
         assert gradient @ step == pytest.approx(difference, abs=0.005 * typical)
 
 
+def merit_of(plate, beam, goal, on_loss, hardness, draft=False):
+    gauge = Gauge(mesh_for(plate.stack, plate.extent), plate, Limits(plate, beam, goal))
+    penalty = Penalty(gauge.limits.stiffness, hardness, 1.0, np.zeros(1, np.float32))
+
+    def function(slots, like=None, tolerance=2e-6):
+        system = System(replace(plate, slots=slots), like, tolerance, draft=draft)
+        reading = gauge(system, system.solve())
+        value, multipliers = penalty(reading.figures)
+        assert value > 0 or on_loss
+        forces = multipliers * gauge.limits.stiffness * np.exp(-1j * np.angle(reading.figures))
+        return on_loss * reading.loss + value, lambda: reading.gradient(on_loss, forces), reading
+
+    return function
+
+
 @pytest.mark.parametrize(
     "limits",
     [
@@ -64,27 +80,27 @@ def assert_gradient(function, size):
 @pytest.mark.parametrize(("stack", "feed"), [(STACK, Feed()), (BUILT, Mismatched())])
 def test_adjoint_gradients_equal_differences(limits, stack, feed):
     plate, beam = Plate(stack, 0.08, SLOTS, feed=feed), Beam(1, 0.25, 0.05) if "half_power" in limits else Beam()
-    merit = PatternMerit(mesh_for(stack, plate.extent), plate, beam, Goal(**limits))
-
-    def function(slots):
-        score = merit(System(replace(plate, slots=slots), tolerance=2e-6), np.zeros(1), 1.0, 1.0)
-        assert bool(score.penalty) == bool(limits)
-        return score.penalty if limits else score.loss, lambda: score.gradient(0 if limits else 1)
-
-    assert_gradient(function, 0.01)
+    assert_gradient(merit_of(plate, beam, Goal(**limits), not limits, 1.0), 0.01)
 
 
 @pytest.mark.parametrize("rim", [ShortedRim(), ShortedRim(Body()), OpenRim(Body())])
 def test_gradients_hold_with_a_probe_a_rim_and_a_body(rim):
     plate = Plate(BUILT, SLOTS.reach + 1e-3, SLOTS, feed=Probe(Coax(), 2.6e-3, 3e-3, 1e-3), rim=rim)
     goal = Goal(reflection=0.02, behind=0.02 if rim.body else None)
-    merit = PatternMerit(mesh_for(BUILT, plate.extent), plate, Beam(1, 0.25, 0.1), goal)
+    assert_gradient(merit_of(plate, Beam(1, 0.25, 0.1), goal, 1, 0.1), 0.005)
 
-    def function(slots):
-        score = merit(System(replace(plate, slots=slots), tolerance=2e-6), np.zeros(1), 0.1, 1.0)
-        return score.loss + score.penalty, lambda: score.gradient(1)
 
-    assert_gradient(function, 0.005)
+def test_the_adjoint_makes_up_for_an_unfinished_solve():
+    function = merit_of(Plate(STACK, 0.08, SLOTS, feed=Mismatched()), Beam(), Goal(), 1, 1.0, draft=True)
+    _, differentiate, first = function(SLOTS)
+    differentiate()
+    errors = []
+    for seed in range(4):
+        moved = Slots(MOVES.apply(0.05 * np.random.default_rng(seed).normal(size=MOVES.size)))
+        exact, (rough, _, reading) = function(moved, first.system, 1e-8)[0], function(moved, first.system, 3e-3)
+        errors.append([rough - exact, rough + reading.correction - exact])
+    plain, corrected = np.linalg.norm(errors, axis=0)
+    assert corrected < plain / 4
 
 
 @pytest.mark.parametrize("rim", [Rim(), ShortedRim()])
@@ -116,3 +132,15 @@ def test_rule_gradients_equal_differences():
         return value, lambda: gradient
 
     assert_gradient(function, 1e-3)
+
+
+def test_the_rules_penalty_has_no_cliff():
+    """Where a finite penalty ends in an infinite one, a descent can stay at its foot for ever."""
+    pair, rules, values = np.array([[0.05, 0, 0, 8e-3, 1e-3]] * 2), Rules(0.01, 0.25e-3), []
+    for wall in np.linspace(0.4e-3, 0, 4001):
+        pair[1, 1] = 1e-3 + wall
+        values.append(rule_penalty(Slots(pair.copy()), rules, 0.08, STACK.wavelength)[0])
+    finite = np.array(values)[np.isfinite(values)]
+    assert (finite[0], values[-1]) == (0, np.inf)
+    assert (np.diff(finite) >= 0).all()
+    assert finite[-1] > 10

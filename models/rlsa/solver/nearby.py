@@ -1,0 +1,42 @@
+"""Solving one layout under many deviations, which share the preconditioner and the solution of the layout as drawn."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+
+from slotwright.models.base import Deviation, ModelError
+from slotwright.models.rlsa.construction.plate import Plate
+from slotwright.models.rlsa.solver.feed_loop import Solution
+from slotwright.models.rlsa.solver.system import System
+
+_MOST_DRIFT = 0.7  # radians from the feed to the rim; beyond it the extra iterations cost more than they save
+_MOST_SLOTS = 2600  # larger systems are not worth their memory
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """Equal for plates that are, though each was sent to this process on its own."""
+
+    content: tuple[object, ...]
+    plate: Plate = field(compare=False)
+
+
+@lru_cache(maxsize=4)
+def _as_drawn(layout: _Layout) -> System:
+    system = System(layout.plate, tolerance=1e-3)
+    system.solve()
+    return system
+
+
+def solved(plate: Plate, deviation: Deviation, tolerance: float = 1e-5) -> tuple[System, Solution]:
+    """The plate under `deviation`. The result does not depend on what was solved before."""
+    built = plate.as_built(deviation)
+    with suppress(ModelError):
+        for stack in (plate.stack, replace(plate.stack, frequency=built.stack.frequency)):
+            close = not plate.rim.reflects and abs(stack.k - built.stack.k) * plate.radius < _MOST_DRIFT
+            if len(plate.slots) <= _MOST_SLOTS and (close or stack == built.stack):
+                content = plate.slots.table.tobytes(), stack, plate.radius, plate.functions, plate.feed, plate.rim
+                system = System(built, _as_drawn(_Layout(content, replace(plate, stack=stack))), tolerance)
+                return system, system.solve()
+    system = System(built, tolerance=tolerance)
+    return system, system.solve()

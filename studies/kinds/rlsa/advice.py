@@ -1,0 +1,86 @@
+"""What to tell a user whose requirement is out of reach: before the search, and after it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from slotwright.models.rlsa.radiation.band import drift
+from slotwright.optimize.problem import Constraint, Trial
+from slotwright.studies.kinds.rlsa.keys import RlsaKeys
+from slotwright.studies.reading.study import Study
+from slotwright.studies.reading.units import shown
+
+_SPREAD = 18**-0.5  # the standard deviation of radius over a disc, as a share of its rim's
+_ONE_DB = 0.48  # radians of phase error, rms, that cost it
+_OVER_SIDELOBE = 1.5  # how far the error's own field may exceed the limit; refinement takes back about as much
+_NARROWER = "a narrower tolerances.band, a smaller antenna.diameter or a lower permittivity"
+_CURES = {
+    "peak_sll_db": "a smaller antenna.blocking_diameter, a larger antenna.diameter or a wider antenna.main_lobe_edge",
+    "hpbw_deg": "a larger antenna.diameter, or a higher limit on sidelobes",
+    "gain_dbi": "a larger antenna.diameter, materials of lower loss, or a higher limit on sidelobes",
+    "efficiency": "materials of lower loss, a smaller antenna.blocking_diameter, or a higher limit on sidelobes",
+    "reflection_db": "wider ranges for the probe, if there is one, or slots that couple less (antenna.max_coupling)",
+    "termination_loss": 'slots that couple more, as in a lower guide, or antenna.rim = "short"',
+    "material_loss": "materials of lower loss, or a higher guide",
+    "xpd_db": "a larger antenna.diameter, which has more turns",
+    "front_to_back_db": 'antenna.rim = "short", a wider antenna.rim_margin, or a larger antenna.diameter',
+    "min_wall_mm": "narrower slots, or a larger pair_pitch",
+    "slot_count": "a larger pair_pitch, or a smaller antenna.diameter",
+    "bandwidth_mhz": "a smaller antenna.diameter or a lower permittivity",
+}
+_ALIKE = {
+    "beyond_edge_db": "peak_sll_db", "first_sll_db": "peak_sll_db", "axial_ratio_db": "xpd_db",
+    "hpbw_narrow_deg": "hpbw_deg", "hpbw_wide_deg": "hpbw_deg", "taper_efficiency": "efficiency",
+}  # fmt: skip
+
+
+def band_warning(kind: RlsaKeys, study: Study) -> list[str]:
+    """A rule of thumb, equation (25): off its frequency the guided wave puts a conical phase on the aperture."""
+    if not (study.tolerances and (band := study.tolerances.band)):
+        return []
+    level = study.sidelobe_limit
+    allowed = min(_ONE_DB, math.inf if level is None else _OVER_SIDELOBE * 10 ** (level / 20))
+    holds = allowed / (_SPREAD * drift(kind.stack, kind.aperture))
+    if (asked := max(abs(end - kind.frequency) for end in band)) <= holds:
+        return []
+    what = "its gain within 1 dB" if allowed == _ONE_DB else f"sidelobes of {level:g} dB"
+    return [
+        f"tolerances.band reaches {asked / 1e6:.3g} MHz from the design frequency, and a plate of "
+        f"{shown(kind.diameter, 'length')} holds {what} over about ±{holds / 1e6:.2g} MHz. Expect a missed limit or a "
+        f"low efficiency; {_NARROWER} would help"
+    ]
+
+
+def _cure(study: Study, limit: Constraint, result: Mapping[str, Any]) -> tuple[str, str]:
+    """Where the limit is worst, and what would help: less of the error that does most, if one does much."""
+    usual = _CURES.get(_ALIKE.get(limit.metric, limit.metric), "another construction, which [variables] can search")
+    if not study.robust:
+        return "", usual
+    corners = [row for row in result["tolerances"]["corners"] if "metrics" in row]
+    drawn = limit.excess(result["best"]["metrics"][limit.metric])
+
+    def harm(row: Mapping[str, Any]) -> float:
+        return limit.excess(row["metrics"][limit.metric]) - drawn
+
+    worst = max(corners, key=harm)
+    alone = [row for row in corners if len(row["offsets"]) + bool(row["frequency"]) == 1]
+    if not alone or harm(worst) < drawn / 4:
+        return f" ({worst['case']})", usual
+    offsets = max(alone, key=harm)["offsets"]
+    error = next(iter(offsets), "").rstrip("_0123456789")
+    return f" ({worst['case']})", f"a tighter tolerances.{error}" if error else _NARROWER
+
+
+def advice(study: Study, trials: Sequence[Trial], result: Mapping[str, Any]) -> list[str]:
+    """The limit that is missed by the greatest share of itself binds."""
+    if not result["violations"]:
+        return []
+    missed = max(result["violations"], key=lambda entry: study.limit(entry["metric"]).excess(entry["value"]))
+    limit = study.limit(missed["metric"])
+    place, cure = _cure(study, limit, result)
+    *before, last = [limit.excess(t.metrics[limit.metric]) for t in trials if "slot_count" in t.metrics] or [math.inf]
+    gaining = last < 0.9 * min(before[-1:], default=math.inf)
+    return [
+        f"{limit} is the limit that binds: the best design reaches {missed['value']:.4g}{place}. What would help: "
+        f"{'more search.steps, since the last ones still gained; ' * gaining}{cure}; or a limit no stricter than that"
+    ]

@@ -1,0 +1,130 @@
+"""The search for a construction. Each candidate is designed on the coupled plate, with its own probe and cell."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, cast
+
+from slotwright.models.base import ModelError
+from slotwright.models.rlsa.model import PlateModel
+from slotwright.models.rlsa.slots import Slots
+from slotwright.optimize.problem import Model, Problem, Trial, Variable
+from slotwright.optimize.rungs import Candidate, Design, Ladder
+from slotwright.optimize.runner import Runner
+from slotwright.optimize.search import SearchError
+from slotwright.studies.kinds.base import Outcome, WarmStart
+from slotwright.studies.kinds.rlsa.files import slot_files
+from slotwright.studies.kinds.rlsa.keys import RlsaKeys
+from slotwright.studies.kinds.rlsa.stages import best_trial, is_trading, refined, stage_rows, steps_of
+from slotwright.studies.kinds.rlsa.starts import Starts, match_probe
+from slotwright.studies.reading.construction import Construction
+from slotwright.studies.reading.loading import candidate
+from slotwright.studies.reading.schema import DEFAULT_LEVELS
+from slotwright.studies.reading.study import Study
+
+_RUNGS, _ROBUST_RUNGS = (20, 80), (0, 40)  # steps; a robust candidate has had its nominal ones before
+
+
+def _keys(study: Study) -> RlsaKeys:
+    assert isinstance(study.antenna, RlsaKeys)
+    return study.antenna
+
+
+@dataclass(frozen=True)
+class ConstructionSearch:
+    """Besides the construction, a design holds the `pitch`, as a share of its range, and the number of its `level`."""
+
+    study: Study
+    construction: Construction
+    earlier: WarmStart
+
+    @property
+    def _levels(self) -> list[float | None]:
+        trading = is_trading(self.study)
+        return [*sorted(self.study.search.levels or DEFAULT_LEVELS)] if trading else [self.study.sidelobe_limit]
+
+    def _rounded(self, design: Mapping[str, float]) -> Design:
+        pitch = round(design.get("pitch", 0.5), 2)
+        return self.construction.rounded(design) | {"pitch": pitch, "level": round(design.get("level", 0))}
+
+    def _handed_on(self) -> list[tuple[Design, WarmStart]]:
+        """Each design of an earlier run, with its plate."""
+        found = []
+        for number, variables in enumerate(self.earlier.designs, 1):
+            table = self.earlier.layouts.get(f"front/slots-{number}.csv", self.earlier.layouts.get("slots.csv"))
+            values, level = self.construction.numbered(variables), variables.get("sll_target_db")
+            design = self._rounded(values | {"level": self._levels.index(level) if level in self._levels else 0})
+            same = table is not None and all(values.get(name) == design[name] for name in self.construction.keys)
+            found.append((design, WarmStart([values], {"slots.csv": table} if same and table is not None else {})))
+        return found
+
+    def _work(self, design: Design, steps: int, runner: Runner) -> tuple[Trial, dict[str, Any]]:
+        """The plate is left in the journal."""
+        values, level = self.construction.rounded(design), self._levels[round(design["level"])]
+        earlier = next((start for known, start in self._handed_on() if known == design), WarmStart())
+        try:
+            study = candidate(self.study, self.construction.spelt(values))
+        except ValueError as error:
+            return Trial(values, error=str(error)), {}
+        kind, (*others, span) = _keys(study), study.variables
+        pitch = min(max(float(f"{span.low + design['pitch'] * (span.top - span.low):.3g}"), span.low), span.top)
+        study = replace(study, variables=[*others, Variable(span.name, pitch)])
+        try:
+            starts = Starts(kind, study, kind.model(study, runner), match_probe(kind, study, runner, earlier)[1])
+            jobs = starts.inherited(earlier, "slots.csv", level) or starts.convex(pitch, level)
+            if not (jobs := jobs or starts.convex(pitch, level, masked=False)):
+                raise ModelError("no turn of slots fits")
+            every, details = refined(study, runner, jobs[0], steps, persist=steps == steps_of(study))
+        except ModelError as error:
+            return Trial(values, error=str(error)), {}
+        runner.journal.save(f"slots-{steps}", {"table": every[-1][1].best})
+        trial, aim = best_trial(every[-1]), {"sll_target_db": level} if level and is_trading(study) else {}
+        return replace(trial, variables={**values, **trial.variables, **aim}), details | {"stages": stage_rows(every)}
+
+    def _plate(self, runner: Runner, entry: Candidate, steps: int) -> tuple[Study, PlateModel]:
+        variables = entry.reached[steps][0].variables
+        study = candidate(self.study, self.construction.spelt(variables))
+        if (stored := runner.journal.load(f"{entry.prefix}slots-{steps}")) is None:
+            raise SearchError(f"state/{entry.prefix}slots-{steps}.npz is lost; restore it, or choose another --out")
+        return study, _keys(study).plate_model(study, Slots(stored["table"]), variables)
+
+    def design(self, runner: Runner) -> Outcome:
+        study, steps, pitch = self.study, steps_of(self.study), self.study.variables[-1]
+        variables = [
+            *self.construction.variables,
+            Variable("pitch", 0.0, 1.0) if pitch.top > pitch.low else Variable("pitch", 0.5),
+            Variable("level", 0, len(self._levels) - 1, integer=True),
+        ]
+        problem = Problem(cast(Model, None), variables, study.objectives, study.constraints)
+        budgets = sorted({min(rung, steps) for rung in (_ROBUST_RUNGS if study.robust else _RUNGS)} | {steps})
+        starts = [design for design, _ in self._handed_on()] or [self._rounded({})]
+        found = Ladder(problem, runner, self._work, budgets, self._rounded).search(study.settings, starts)
+        places = [
+            (replace(trial, stage=f"candidate {number}, {budget} steps"), entry, budget)
+            for number, entry in enumerate(found, 1)
+            for budget, (trial, _) in sorted(entry.reached.items())
+        ]
+        best, entry, budget = min(places, key=lambda place: problem.rank(place[0]))
+        if best.error:
+            raise SearchError(f"none of the {len(found)} constructions could be designed: {best.error}")
+        trials, files = [trial for trial, _, _ in places], dict[str, str]()
+        front = problem.front(trials)
+        for number, member in enumerate(front if len(study.objectives) > 1 else (), 1):
+            plate = self._plate(runner, *next(place[1:] for place in places if place[0] is member))[1].plate
+            files |= slot_files(plate.slots, plate.radius, f"front/slots-{number}")
+            front[number - 1] = replace(member, stage=f"front/slots-{number}.csv")
+        built, model = self._plate(runner, entry, budget)
+        details = entry.reached[budget][1] | {"candidates": [self._row(problem, each) for each in found]}
+        return Outcome(model, best.variables, trials, front, details, files, study=built)
+
+    def _row(self, problem: Problem, entry: Candidate) -> dict[str, Any]:
+        trial, steps = min((trial for trial, _ in entry.reached.values()), key=problem.rank), max(entry.reached)
+        ending = "finished" if steps >= steps_of(self.study) else "pruned" if entry.pruned else "unfinished"
+        return {
+            "key": entry.prefix.strip("-"),
+            "variables": self.construction.spelt(trial.variables),
+            "metrics": dict(trial.metrics),
+            "feasible": not problem.violation(trial),
+            "steps": steps,
+            "status": "failed" if trial.error else ending,
+            "error": trial.error,
+        }

@@ -1,0 +1,137 @@
+"""What refinement starts from: the matched probe, and layouts with the limits and rules that they are held to."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from slotwright.models.base import Deviation, ModelError, columns_of
+from slotwright.models.rlsa.aperture import taylor_amplitude
+from slotwright.models.rlsa.construction.plate import Plate
+from slotwright.models.rlsa.construction.probe import VARIABLES
+from slotwright.models.rlsa.layouts.layout import Layout, clearance
+from slotwright.models.rlsa.model import LayoutEstimate, ProbeMatch
+from slotwright.models.rlsa.slots import Slots
+from slotwright.optimize.problem import Constraint, Objective, Problem, Trial
+from slotwright.optimize.refinement import Refinement
+from slotwright.optimize.rlsa.bound import aperture_bound
+from slotwright.optimize.rlsa.merit import Goal
+from slotwright.optimize.rlsa.rules import Rules
+from slotwright.optimize.rlsa.subject import PlateSubject
+from slotwright.optimize.runner import Runner
+from slotwright.optimize.search import SearchError, Settings, search
+from slotwright.studies.kinds.base import WarmStart
+from slotwright.studies.kinds.rlsa.keys import RlsaKeys
+from slotwright.studies.reading.study import Study
+
+_PROBE_TRIALS = 144
+Job = Refinement[PlateSubject]
+
+
+def match_probe(
+    kind: RlsaKeys, study: Study, runner: Runner, earlier: WarmStart
+) -> tuple[list[Trial], dict[str, float]]:
+    """The probe that reflects least in the bare guide, over the band. The slots then cancel the rest."""
+    if kind.feed is None:
+        return [], {}
+    errors = study.tolerances.alone() if study.tolerances and study.robust else []
+    stacks = [kind.stack.as_built(each) for each in errors if each.frequency or "layer_thickness" in str(each.offsets)]
+    model = ProbeMatch(
+        kind.feed.coax, tuple(stacks) if any(each.frequency for each in errors) else (kind.stack, *stacks)
+    )
+    problem = Problem(model, [v for v in study.variables if v.name in VARIABLES], [Objective("reflection_db", False)])
+    settings = Settings(study.settings.engine, trials=_PROBE_TRIALS, seed=study.search.seed, population=12)
+    try:
+        found = search(problem, settings, runner, earlier.designs[:1])
+    except SearchError as error:
+        raise ModelError(f"variables.probe_height: {error}") from None
+    return [replace(trial, stage=f"estimate probe {trial.stage}") for trial in found.trials], dict(found.best.variables)
+
+
+@dataclass(frozen=True)
+class Starts:
+    """Each is to hold at the study's corners if it is robust, and keeps its sidelobes under a `level` in dB."""
+
+    kind: RlsaKeys
+    study: Study
+    estimate: LayoutEstimate
+    probe: Mapping[str, float]
+    """The dimensions that `match_probe` found."""
+
+    @property
+    def _layout(self) -> Layout:
+        return self.kind.arrangement(self.study, self.probe)
+
+    def _goal(self) -> Goal:
+        limit = self.study.limit
+
+        def ratio(decibels: float) -> float | None:
+            return 10 ** (decibels / 20) if np.isfinite(decibels) else None
+
+        ellipse, beamwidth, loss = (
+            ratio(limit("axial_ratio_db").high),
+            limit("hpbw_deg").high,
+            limit("termination_loss").high,
+        )
+        purities = [ratio(-limit("xpd_db").low), max((ellipse - 1) / (ellipse + 1), 1e-4) if ellipse else None]
+        return Goal(
+            float(np.sin(np.radians(beamwidth / 2))) if beamwidth < 180 else None,
+            min((purity for purity in purities if purity), default=None),
+            ratio(limit("reflection_db").high),
+            max(loss, 1e-4) if loss < 1 else None,
+            ratio(-limit("front_to_back_db").low),
+        )
+
+    def _rules(self, plate: Plate) -> Rules:
+        """A robust design keeps its walls when every slot has grown by the etch bias."""
+        study, kind = self.study, self.kind
+        growth = study.tolerances.bounds.get("etch_bias", 0.0) if study.tolerances and study.robust else 0.0
+        return Rules(
+            max(kind.blocking_diameter / 2, clearance(plate.stack, plate.feed)),
+            kind.min_wall(study) + 1.5 * growth,
+            kind.margin(study) + 0.75 * growth,
+        )
+
+    def _job(self, label: str, slots: Slots, variables: dict[str, float], level: float | None) -> Job:
+        """At a level of a trade-off, that level is the limit and efficiency the aim."""
+        variables = {**self.probe, **variables}
+        start = replace(self.kind.plate_model(self.study, slots, variables), beam=self.kind.beam(level))
+        judge = Problem(start, [], self.study.objectives, self.study.constraints)
+        if level is not None and level != self.study.sidelobe_limit:
+            limits = [
+                *judge.constraints,
+                Constraint("peak_sll_db", high=level),
+                Constraint("beyond_edge_db", high=level),
+            ]
+            judge = replace(judge, objectives=[Objective("efficiency")], constraints=limits)
+        corners = self.study.tolerances.corners() if self.study.robust and self.study.tolerances else [Deviation()]
+        return Refinement(label, PlateSubject(start, self._goal(), self._rules(start.plate)), judge, variables, corners)
+
+    def convex(self, pitch: float, level: float | None, masked: bool = True) -> list[Job]:
+        """The best continuous aperture, if there is one. Unless it is `masked`, it pays no heed to the level."""
+        limit = float(self.estimate.max_coupling(np.array(pitch)))
+        bound = aperture_bound(self.kind.aperture, limit, level if masked else None, self.kind.edge(level))
+        with suppress(ModelError):
+            if bound is not None:
+                label = "convex optimum" if level == self.study.sidelobe_limit else f"convex optimum for {level:g} dB"
+                slots = self._layout.slots(bound.amplitude, pitch)
+                return [self._job(f"{label} at {pitch * 1e3:.3g} mm", slots, {"pair_pitch": pitch}, level)]
+        return []
+
+    def taylor(self, found: Trial, level: float | None) -> Job:
+        amplitude = taylor_amplitude(self.kind.aperture, columns_of([dict(found.variables)]))[0]
+        slots = self._layout.slots(amplitude, found.variables["pair_pitch"])
+        return self._job("searched taper", slots, dict(found.variables), level)
+
+    def inherited(self, earlier: WarmStart, name: str, level: float | None) -> list[Job]:
+        """An earlier run's plate, cut back if it was made before the rim's margin was held."""
+        if name not in earlier.layouts:
+            return []
+        slots, reach = Slots(earlier.layouts[name]), self.kind.diameter / 2 - self.kind.margin(self.study)
+        if slots.reach > reach:
+            slots = slots.within(reach - 1e-6).rounded()
+        held = Problem(self.estimate, self.study.variables, []).design({**self.probe, **(earlier.designs or [{}])[0]})
+        return [
+            replace(self._job("earlier best", slots, {name: held[name] for name in self.probe}, level), inherited=True)
+        ]

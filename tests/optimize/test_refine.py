@@ -1,0 +1,126 @@
+"""Refinement of a toy, whose design is two numbers: it is to come near (2, 0), but its figure x + jy must stay within 1."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+from slotwright.models.base import Deviation, ModelError
+from slotwright.optimize.extrapolation import Extrapolation, Reading
+from slotwright.optimize.problem import Constraint, Objective, Problem
+from slotwright.optimize.refine import race, refine
+from slotwright.optimize.refinement import Refinement
+from slotwright.optimize.runner import Runner
+
+JUDGE = Problem(None, [], [Objective("loss", False)], [Constraint("size", high=1.0)])
+SHIFTED = [Deviation(offsets={"shift": shift} if shift else {}) for shift in (0, -0.1, 0.1, 0.2)]
+
+
+@dataclass(frozen=True)
+class Toy:
+    """It is its own moves and its own scorer. Beyond x = `wall` it breaks a rule, and beyond `solvable` the model."""
+
+    start: float = 0.0
+    wall: float = np.inf
+    solvable: float = np.inf
+    corners: tuple = ()
+    size, lands, stiffness = 2, False, np.full(1, 20.0)
+
+    @property
+    def name(self):
+        return f"toy-{self.start}"
+
+    def moves(self):
+        return self
+
+    def scorer(self, corners, exact=False):
+        return Toy(self.start, self.wall, self.solvable, tuple(corners))
+
+    def apply(self, x):
+        return x + np.array([self.start, 0.3])
+
+    def pull_back(self, gradient):
+        return gradient
+
+    exported = pull_back
+
+    def stride(self, step):
+        return np.abs(step).max() / 0.2
+
+    def shortfall(self, metrics):
+        return 20 * np.log10(metrics["size"])
+
+    def rules(self, design):
+        return 0.0, np.zeros(2)
+
+    def kept(self, design):
+        return design if design[0] <= self.wall else None
+
+    def read(self, design, corner):
+        if design[0] > self.solvable:
+            raise ModelError("no solution")
+        figure = complex(*design) + self.corners[corner].offsets.get("shift", 0)
+
+        def gradient(weight, on):
+            return weight * (design - [2, 0]) / 5 + [on[0].real, -on[0].imag]
+
+        return Reading(float(((design - [2, 0]) ** 2).sum() / 10), np.array([figure], np.complex64), gradient)
+
+    def drafts(self, design, corners):
+        return [self.read(design, corner) for corner in corners]
+
+    def readings(self, design, corners):
+        return dict(zip(corners, self.drafts(design, corners), strict=True))
+
+    def checks(self, design):
+        readings = self.drafts(design, range(len(self.corners)))
+        return [(each, {"loss": np.array([each.loss]), "size": np.abs(each.figures)}) for each in readings]
+
+
+def refined(toy, steps, corners=SHIFTED[:1], runner=None):
+    return refine(runner or Runner(), [Refinement("toy", toy, JUDGE, {}, corners)], steps, "refine")[0][1]
+
+
+@pytest.mark.parametrize(("corners", "reach"), [(SHIFTED[:1], 1.0), (SHIFTED, 0.8)])
+def test_it_ends_on_the_limit_of_the_worst_corner(corners, reach):
+    best = refined(Toy(), 160, corners).best
+    assert reach - 0.02 < best[0] <= reach
+
+
+def test_rounds_that_gain_nothing_are_answered_and_then_ended():
+    progress = refined(Toy(solvable=0.5), 10_000)
+    assert progress.course.ended
+    assert progress.course.steps < 500
+    assert 0.45 < progress.best[0] <= 0.5
+
+
+def test_a_design_that_breaks_a_rule_is_never_accepted():
+    progress = refined(Toy(wall=0.5), 80)
+    assert progress.best[0] == 0
+    assert all("walls" in trial.error for trial in progress.trials[1:])
+
+
+def test_a_longer_run_checks_all_that_a_shorter_one_does_and_can_carry_it_on():
+    runner = Runner()
+    short, carried = (refined(Toy(), steps, SHIFTED, runner) for steps in (30, 150))
+    assert carried.trials[: len(short.trials)] == short.trials
+    assert carried.trials == refined(Toy(), 150, SHIFTED).trials
+
+
+def test_starts_are_raced_at_their_worst_corner():
+    def winner(corners):
+        return race(Runner(), [Refinement("toy", Toy(x, solvable=x), JUDGE, {}, corners) for x in (0.7, 0.99)])
+
+    assert (winner(SHIFTED[:1]).subject.start, winner(SHIFTED).subject.start) == (0.99, 0.7)
+
+
+def test_corners_on_a_line_are_extrapolated_from_two_of_them():
+    random = np.random.default_rng(0)
+
+    def corners(middle, slope):
+        return {n: Reading(0.1 * t, (middle + t * slope).astype(np.complex64)) for n, t in enumerate((-1, 1, 0, 0.5))}
+
+    before, after = (corners(*(random.normal(size=(2, 50)) + 1j * random.normal(size=(2, 50)))) for _ in range(2))
+    model = Extrapolation.between({n: before[n] for n in (0, 1)}, before)
+    assert model([before[0], before[1]])[1] == pytest.approx(np.array([r.figures for r in before.values()]), abs=1e-5)
+    assert model([after[0], after[1]])[1] == pytest.approx(np.array([r.figures for r in after.values()]), abs=0.03)

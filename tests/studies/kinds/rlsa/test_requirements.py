@@ -1,0 +1,129 @@
+"""Requirements that the optimiser was not made on, and what it says of those that cannot be met."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import DATA, SMALL_PLATE, rows_in
+from scipy.optimize import brentq
+
+from slotwright.models.base import Deviation
+from slotwright.studies import evaluate, run
+from slotwright.studies.files.placement import Placement
+from slotwright.studies.kinds.registry import load_study
+from slotwright.studies.running.stored import stored_design
+
+TINY = SMALL_PLATE | {"antenna.diameter": "110 mm", "antenna.blocking_diameter": "16 mm", "search.steps": 20}
+
+
+def requirement(seed):
+    """Thin, thick and layered plates in turn, every other one robust. The sizes run evenly over their range."""
+    random, robust = np.random.default_rng([14, seed]), seed % 2 == 1
+    frequency, size = 5 * 8 ** (seed * 7 % 20 / 19), 6 * (25 / 6) ** (seed * 3 % 20 / 19)
+    wavelength = 299.8 / frequency
+
+    def between(low, high):
+        return f"{random.uniform(low, high) * wavelength:.3g} mm"
+
+    antenna = {
+        "kind": "rlsa",
+        "frequency": f"{frequency:.3g} GHz",
+        "diameter": f"{size * wavelength:.4g} mm",
+        "blocking_diameter": between(1, 1.8),
+        "slot_width": between(0.03, 0.05),
+        "polarization": str(random.choice(["rhcp", "lhcp"])),
+    }
+    if seed % 3 == 2:
+        dense = str(random.choice(["ptfe", "polypropylene", "rt5880"]))
+        layers = [(between(0.03, 0.06), "styrofoam"), (between(0.07, 0.12), dense)]
+        antenna["layers"] = [{"thickness": thickness, "material": material} for thickness, material in layers]
+    else:
+        antenna |= {"guide_height": between(0.09, 0.16), "permittivity": round(random.uniform(1.4, 2.4), 2)}
+    if seed % 3:
+        antenna |= {"plate_thickness": between(0.01, 0.03) if seed % 3 == 1 else "35 um", "conductivity": "35 MS/m"}
+    half = random.uniform(0.04, 0.12) / size
+    band = [f"{float(f'{frequency:.3g}') * (1 + side * half):.5g} GHz" for side in (-1, 1)]
+    tolerances = {"band": band, "etch_bias": between(0.0005, 0.0012), "samples": 0, "robust": True}
+    return {
+        "antenna": antenna,
+        "constraints": {"peak_sll_db": {"max": -int(random.integers(18, 27))}},
+        "search": {"seed": seed},
+        **({"tolerances": tolerances} if robust else {}),
+    }
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(20))
+def test_a_seeded_requirement_is_met_or_explained(seed, here):
+    result = run(requirement(seed), "out")
+    checks = [row for row in rows_in("out/trials.csv") if not row["stage"].startswith("estimate")]
+    assert [row["error"] for row in checks if row["error"]] == []
+    last = [row for row in checks if row["stage"].partition(",")[0] == checks[-1]["stage"].partition(",")[0]]
+    assert len({row["efficiency"] for row in last}) == len(last) > 2  # no check finds the layout of another
+    assert "min_wall_mm" not in [entry["metric"] for entry in result["violations"]]
+    assert result["feasible"] != any("is the limit that binds" in note for note in result["notes"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_the_wide_band_holds_between_its_corners_too(seed, here):
+    result = run(DATA / "wide-band.toml", "out", {"search.seed": seed})
+    assert result["feasible"]
+    assert result["best"]["worst_case"]["efficiency"] >= 0.64
+    model = stored_design(Path("out"))[1].model
+    swept = [model.at(Deviation(frequency)).evaluate({}) for frequency in np.linspace(8.025e9, 8.4e9, 26)]
+    assert min(each["efficiency"][0] for each in swept) > result["best"]["worst_case"]["efficiency"] - 0.01
+    assert max(each["beyond_edge_db"][0] for each in swept) < -18 + 0.2
+
+
+@pytest.mark.slow
+def test_a_plate_of_17000_slots(here):
+    result = run("rlsa-12ghz", "out", {"antenna.diameter": "1.6 m"})
+    assert result["feasible"]
+    assert result["best"]["metrics"]["slot_count"] > 15_000
+
+
+def test_a_wide_band_is_sampled_between_its_ends():
+    frequencies = sorted(
+        {corner.frequency or 8.2e9 for corner in load_study(DATA / "wide-band.toml").tolerances.corners()}
+    )
+    assert (frequencies[0], frequencies[-1]) == (8.025e9, 8.4e9)
+    assert np.diff(frequencies).max() < 50e6  # the turns' reflections add up over 80 MHz
+
+
+def test_a_band_too_wide_is_warned_of_first_and_then_named_as_the_cause(here, caplog):
+    def progress(*news):
+        assert "holds sidelobes of -32 dB over about" in caplog.text
+
+    band = {"tolerances.band": ["11.8 GHz", "12.2 GHz"], "tolerances.etch_bias": "0 mm", "search.steps": 0}
+    with caplog.at_level(logging.WARNING, "slotwright"):
+        result = run("rlsa-robust", "out", TINY | band | {"constraints.peak_sll_db.max": -32}, progress=progress)
+    worst = result["best"]["worst_case"]
+    assert not result["feasible"]
+    assert (
+        f"binds: the best design reaches {max(worst['peak_sll_db'], worst['beyond_edge_db']):.4g} (1"
+        in result["notes"][-1]
+    )
+    for name in ("rlsa-robust", "rlsa-sheet", DATA / "wide-band.toml"):
+        study = load_study(name)
+        assert study.antenna.forewarnings(study) == []
+
+
+def test_of_two_missed_limits_the_further_binds(here):
+    result = run("rlsa-12ghz", "out", TINY | {"constraints.gain_dbi.min": 40, "search.steps": 0})
+    assert len(result["violations"]) > 1
+    assert result["notes"][-1].startswith("gain_dbi ≥ 40 is the limit that binds")
+    assert "a larger antenna.diameter" in result["notes"][-1]
+
+
+def test_the_bandwidth_ends_where_the_gain_has_fallen_by_a_decibel():
+    changes, layout = {"constraints.bandwidth_mhz.min": "0.1 GHz"}, DATA / "plain-spiral.csv"
+    metrics = evaluate("rlsa-12ghz", changes, layout=layout)["metrics"]
+    model = load_study("rlsa-12ghz").antenna.fixed(load_study("rlsa-12ghz"), layout, Placement()).model
+
+    def spare(frequency):
+        return model.at(Deviation(frequency)).evaluate({})["gain_dbi"][0] - metrics["gain_dbi"] + 1
+
+    low, high = (brentq(spare, 12e9, end, xtol=3e6) for end in (11.6e9, 12.4e9))
+    assert metrics["bandwidth_mhz"] == pytest.approx((high - low) / 1e6, abs=6)
