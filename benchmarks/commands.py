@@ -1,14 +1,21 @@
 """Whole commands, each in a new process and a scratch folder."""
 
+import io
+import json
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
+import time
 from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
 
 from timing import Ratio, require, seconds
 
 COMMAND = [sys.executable, "-c", "from slotwright.studies.cli import main; main()"]
+RELEASED = "5eea6bb"
 BARE_LOOP = """
 import mlflow
 import numpy as np
@@ -38,8 +45,10 @@ def _call(folder: str, *arguments: str, **environment: str) -> None:
     require(done.returncode == 0, done.stderr)
 
 
-def _study(folder: str, *arguments: str, **environment: str) -> None:
-    _call(folder, *COMMAND, "run", *arguments, "--out", tempfile.mkdtemp(dir=folder), **environment)
+def _study(folder: str, *arguments: str, **environment: str) -> dict[str, Any]:
+    out = tempfile.mkdtemp(dir=folder)
+    _call(folder, *COMMAND, "run", *arguments, "--out", out, **environment)
+    return dict(json.loads(Path(out, "result.json").read_text()))
 
 
 def tracking() -> Iterator[Ratio]:
@@ -72,3 +81,42 @@ def jobs() -> Iterator[Ratio]:
         _study(folder, "rlsa-tradeoff", "--set", "search.trials=100")
         one, two = (seconds(lambda n=n: _study(folder, *study, "--jobs", n, OMP_NUM_THREADS="1")) for n in "12")
     yield Ratio("A search of stub heights with --jobs 2, beside --jobs 1", two, one, 1.7)
+
+
+def sweep() -> Iterator[Ratio]:
+    with tempfile.TemporaryDirectory() as folder:
+        _study(folder, "rlsa-tradeoff", "--set", "search.trials=100")
+        turns = [[seconds(lambda n=n: _study(folder, "rlsa-sweep", "--jobs", n)) for n in "12"] for _ in range(2)]
+    one, two = map(min, zip(*turns, strict=True))
+    yield Ratio("A sweep of nine cheap points with --jobs 2, beside --jobs 1", two, one, 1)
+
+
+def _released(folder: str) -> str:
+    """Unpack the released commit, and return the place from which it can be imported."""
+    command = ["git", "archive", RELEASED, "models", "optimize", "studies"]
+    archive = subprocess.run(command, cwd=Path(__file__).parent.parent, capture_output=True)
+    require(archive.returncode == 0, f"commit {RELEASED} is not in this checkout")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(Path(folder, "released", "slotwright"), filter="data")
+    return str(Path(folder, "released"))
+
+
+def designs() -> Iterator[Ratio]:
+    """Each version first designs a small plate, so that neither is timed while it compiles."""
+    small = ("antenna.diameter=160 mm", "antenna.blocking_diameter=24 mm", "constraints.peak_sll_db.max=-15")
+    with tempfile.TemporaryDirectory() as folder:
+        versions = [{}, {"PYTHONPATH": _released(folder)}]
+        for version in versions:
+            _study(folder, "rlsa-12ghz", *(part for change in small for part in ("--set", change)), **version)
+        for name, least, target in (("rlsa-12ghz", 0.88, 2.5), ("rlsa-robust", 0.79, 4)):
+            times, results = [], []
+            for version in versions:
+                started = time.perf_counter()
+                results.append(_study(folder, name, **version))
+                times.append(time.perf_counter() - started)
+            ours, theirs = (
+                (each["best"].get("worst_case") or each["best"]["metrics"])["efficiency"] for each in results
+            )
+            require("model" not in results[1], f"{RELEASED} was not the version that ran")
+            require(ours >= least, f"{name} reaches {ours:.3f}, under {least}")
+            yield Ratio(f"{name}, beside commit {RELEASED}", *times, target, note=f"{ours:.3f} beside {theirs:.3f}.")

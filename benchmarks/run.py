@@ -18,6 +18,8 @@ BENCHMARKS = {
         solvers.stubs,
         commands.tracking,
         commands.jobs,
+        commands.sweep,
+        commands.designs,
     )
 }
 

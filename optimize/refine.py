@@ -46,13 +46,16 @@ def _scout(corners: list[int], steps: int, job: Refinement[Any]) -> float:
 
 
 def race(runner: Runner, starts: Sequence[Refinement[SubjectType]]) -> Refinement[SubjectType]:
-    """The most promising start: the better, after a few steps, of the two that begin best. They share their corners."""
+    """The most promising start. They share their corners; with several, the worst of them tells well enough.
+
+    With one, it is the better after a few steps of the two that begin best.
+    """
     starts = list({job.key: job for job in starts}.values())
     with suppress(Stopped):
         if len(starts) > 1:
             first = {f"extremes {starts[0].key}": starts[0]}
             corners = runner.each("race", _extremes, first)[0] if len(starts[0].corners) > 1 else [0]
-            for steps in (0, _SCOUTING):
+            for steps in (0, _SCOUTING) if len(starts[0].corners) == 1 else (0,):
                 items = {f"scout {job.key} {corners} {steps}": job for job in starts}
                 merits = runner.each("race", partial(_scout, corners, steps), items, threaded=len(corners) == 1)
                 starts = [starts[index] for index in np.argsort(merits, kind="stable")[:2]]

@@ -115,6 +115,8 @@ class Deliverables:
     """Metrics to show beside the design's, by their column's heading."""
     figures_caption: str = ""
     design_caption: str = ""
+    cautions: list[str] = field(default_factory=list)
+    """Of a design that counts as feasible; they join the notes."""
 
 
 @dataclass(frozen=True)

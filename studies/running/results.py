@@ -99,6 +99,7 @@ def present(study: Study, outcome: Outcome, result: dict[str, Any], runner: Runn
     """Complete `result`, and return every file but result.json."""
     deliverables = kind_of(study).deliverables(study, outcome, runner)
     result |= outcome.details | deliverables.details
+    result["notes"] += deliverables.cautions * result["feasible"]
     files = outcome.files | deliverables.files
     problem = Problem(outcome.model, study.variables, study.objectives, study.constraints)
     if outcome.trials:

@@ -1,4 +1,4 @@
-"""Refinement of a toy, whose design is two numbers: it is to come near (2, 0), but its figure x + jy must stay within 1."""
+"""Refinement of a toy. Its design is to come near (2, 0), but its figure x + jy must stay within 1."""
 
 from dataclasses import dataclass
 
@@ -111,7 +111,8 @@ def test_starts_are_raced_at_their_worst_corner():
     def winner(corners):
         return race(Runner(), [Refinement("toy", Toy(x, solvable=x), JUDGE, {}, corners) for x in (0.7, 0.99)])
 
-    assert (winner(SHIFTED[:1]).subject.start, winner(SHIFTED).subject.start) == (0.99, 0.7)
+    corners = [Deviation(), Deviation(offsets={"shift": 0.6})]
+    assert (winner(corners[:1]).subject.start, winner(corners).subject.start) == (0.99, 0.7)
 
 
 def test_corners_on_a_line_are_extrapolated_from_two_of_them():

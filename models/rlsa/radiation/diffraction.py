@@ -9,10 +9,16 @@ from slotwright.models.rlsa.solver.edge import Edge
 _OPTIONS = {"eps": 1e-6, "isign": 1, "nthreads": 1}
 
 
+def azimuths(directions: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """cosφ and sinφ, with φ = 0 on the axis."""
+    sine = np.sqrt(directions[..., 0] ** 2 + directions[..., 1] ** 2)
+    on_axis = sine == 0
+    return (directions[..., 0] + on_axis) / (sine + on_axis), directions[..., 1] / (sine + on_axis)
+
+
 def spherical_weights(polarization: ComplexArray, directions: FloatArray) -> ComplexArray:
     """A `polarization` along x and y as weights (2, ...) on the field along θ and φ."""
-    phi = np.arctan2(directions[..., 1], directions[..., 0])
-    x, y = np.cos(phi), np.sin(phi)
+    x, y = azimuths(directions)
     return np.array([polarization[0] * x + polarization[1] * y, polarization[1] * x - polarization[0] * y])
 
 
@@ -39,18 +45,25 @@ class Diffraction:
         chosen = [(side, np.flatnonzero(self._behind == side)) for side in (0, 1)]
         return [(side, where, np.ascontiguousarray(self._places[:, where])) for side, where in chosen if len(where)]
 
-    def field(self, waves: ComplexArray) -> ComplexArray:
-        """(2, n)"""
+    def series(self, waves: ComplexArray) -> ComplexArray:
+        """The field's coefficients, which are the same for all directions."""
         far, terms = self.edge.far, self._terms
         series = (waves[: len(far)] @ far.transpose(0, 2, 1)).reshape(len(far), 2, 2, 2, terms) * self._phases
         both = np.zeros((2, 2, 2 * terms - 1, 2 * len(far) - 1), complex)
         for sign, orders in enumerate((np.s_[len(far) - 1 :: -1], np.s_[len(far) - 1 :])):
             for degrees in (np.s_[terms - 1 :: -1], np.s_[terms - 1 :]):
                 both[:, :, degrees, orders] += series[:, sign].transpose(2, 1, 3, 0) / 2
+        return both
+
+    def summed(self, series: ComplexArray) -> ComplexArray:
         field = np.empty((2, len(self._behind)), complex)
         for side, where, places in self._hemispheres():
-            field[:, where] = finufft.nufft2d2(*places, both[side], **_OPTIONS)
+            field[:, where] = finufft.nufft2d2(*places, series[side], **_OPTIONS)
         return field
+
+    def field(self, waves: ComplexArray) -> ComplexArray:
+        """(2, n)"""
+        return self.summed(self.series(waves))
 
     def adjoint(self, weights: ComplexArray) -> ComplexArray:
         """The transpose of `field`."""

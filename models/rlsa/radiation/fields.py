@@ -11,9 +11,10 @@ from slotwright.models.farfield import array_factor, array_factor_grid, hemisphe
 from slotwright.models.pattern.lobes import Edge, Lobes, in_front, measure_lobes
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.radiation.beam import Beam
-from slotwright.models.rlsa.radiation.diffraction import Diffraction, cosines, spherical_weights
+from slotwright.models.rlsa.radiation.diffraction import Diffraction, azimuths, cosines, spherical_weights
 from slotwright.models.rlsa.solver.basis import point_currents
 from slotwright.models.rlsa.solver.feed_loop import Solution
+from slotwright.models.threads import compiled
 
 
 def unit_vectors(theta: FloatArray, phi: FloatArray) -> FloatArray:
@@ -27,12 +28,31 @@ def gain_weights(stack: Stack, polarization: ComplexArray, directions: FloatArra
 
     The field is linear in the spectra, so the same weights serve the adjoint.
     """
-    phi, cosine = np.arctan2(directions[..., 1], directions[..., 0]), cosines(directions)
+    (x, y), cosine = azimuths(directions), cosines(directions)
     on_theta, on_phi = spherical_weights(polarization, directions) * stack.above.transmission(cosine) * (cosine >= 0)
-    x, y = np.cos(phi), np.sin(phi)
     return np.sqrt(stack.k_air**3 / np.pi) * np.array(
         [on_theta * y + on_phi * cosine * x, on_phi * cosine * y - on_theta * x]
     )
+
+
+@compiled
+def _on_spline(coefficients: ComplexArray, places: FloatArray) -> ComplexArray:
+    """Cubic B-splines (parts, n, n) at `places` (m, 2), in samples. SciPy would find the weights four times over."""
+    found, weights = np.zeros((len(coefficients), len(places)), np.complex128), np.empty((2, 4))
+    for point in range(len(places)):
+        for axis in range(2):
+            t = places[point, axis] % 1
+            weights[axis, 0], weights[axis, 3] = (1 - t) ** 3 / 6, t**3 / 6
+            weights[axis, 1] = 2 / 3 - t * t * (1 - t / 2)
+            weights[axis, 2] = 1 - weights[axis, 0] - weights[axis, 1] - weights[axis, 3]
+        row, column = int(places[point, 0]) - 1, int(places[point, 1]) - 1
+        for part in range(len(coefficients)):
+            total = 0j
+            for i in range(4):
+                for j in range(4):
+                    total += weights[0, i] * weights[1, j] * coefficients[part, row + i, column + j]
+            found[part, point] = total
+    return found
 
 
 class Radiation:
@@ -56,15 +76,16 @@ class Radiation:
         spectra = array_factor_grid(self.places, self.moments, self.k, axis, axis)
         return axis, np.array([ndimage.spline_filter(part, output=complex) for part in spectra])
 
+    @cached_property
+    def _edge_series(self) -> ComplexArray:
+        assert self.solution.edge and self.solution.waves is not None
+        return Diffraction(self.solution.edge, np.zeros((0, 3))).series(self.solution.waves)
+
     def diffracted(self, directions: FloatArray) -> ComplexArray:
         """The edge's field (2, ...) along θ and φ."""
-        edge, waves = self.solution.edge, self.solution.waves
-        assert edge and waves is not None
-        return (
-            Diffraction(edge, directions.reshape(-1, directions.shape[-1]))
-            .field(waves)
-            .reshape(2, *directions.shape[:-1])
-        )
+        assert self.solution.edge
+        diffraction = Diffraction(self.solution.edge, directions.reshape(-1, directions.shape[-1]))
+        return diffraction.summed(self._edge_series).reshape(2, *directions.shape[:-1])
 
     def fields(self, directions: FloatArray, polarizations: Sequence[ComplexArray]) -> ComplexArray:
         """In each polarisation, along unit vectors (..., 3) or in front (..., 2). Its square is realised gain."""
@@ -74,8 +95,8 @@ class Radiation:
             spectra = array_factor(self.places, self.moments, self.k, directions[..., :2])
         else:
             axis, coefficients = self._spline
-            index = (np.moveaxis(directions[..., :2], -1, 0) - axis[0]) / (axis[1] - axis[0])
-            spectra = np.array([ndimage.map_coordinates(part, index, prefilter=False) for part in coefficients])
+            index = ((directions[..., :2] - axis[0]) / (axis[1] - axis[0])).reshape(-1, 2)
+            spectra = _on_spline(coefficients, index.clip(1, len(axis) - 2.001)).reshape(2, *directions.shape[:-1])
         found = np.array([(gain_weights(self.stack, each, directions) * spectra).sum(axis=0) for each in polarizations])
         if self.finite:
             diffracted = self.diffracted(directions)

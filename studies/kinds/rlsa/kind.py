@@ -1,8 +1,7 @@
 """`kind = "rlsa"`: its design, its layouts from files, and what it delivers."""
 
 import re
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from slotwright.models.base import Deviation, ModelError, columns_of
+from slotwright.models.base import Deviation, ModelError, columns_of, rows_of
 from slotwright.models.rlsa.aperture import taylor_amplitude
 from slotwright.models.rlsa.construction.probe import VARIABLES, Probe
 from slotwright.models.rlsa.layouts.layout import clearance
@@ -45,12 +44,27 @@ _STARTS = "Variables describe the layout that refinement started from; slots.csv
 _ALWAYS_SHOWN = Tolerances(bounds={"etch_bias": 0.05e-3, "permittivity": 0.02})
 
 
-def _reflection(model: PlateModel, frequency: float) -> list[float]:
-    """The real and imaginary part; nothing where the model does not hold."""
-    with suppress(ModelError):
-        found = solved(model.plate, Deviation(frequency))[1].reflection
-        return [float(found.real), float(found.imag)]
-    return []
+def _at_frequency(model: PlateModel, task: tuple[float, bool]) -> tuple[list[float], dict[str, float] | str]:
+    """The reflection's real and imaginary part, and if asked the metrics; or why there are none."""
+    try:
+        solution = solved(model.plate, Deviation(task[0]))[1]
+        metrics = rows_of(model.measure(solution) | model.metal())[0] if task[1] else {}
+    except ModelError as error:
+        return [], str(error)
+    return [float(solution.reflection.real), float(solution.reflection.imag)], metrics
+
+
+def _between_corners(study: Study, sweep: Sequence[Mapping[str, Any]]) -> list[str]:
+    """A caution where a robust design, which is held to its limits at its corners, exceeds one between them."""
+    low, high = (study.robust and study.tolerances and study.tolerances.band) or (0, 0)
+    rows = [row for row in sweep if "metrics" in row and low < row["frequency"] < high]
+    found = [
+        (limit.excess(value := row["metrics"][limit.metric]), f"at {row['case']}, {limit.metric} is {value:.4g}")
+        for row in rows
+        for limit in study.constraints
+    ]
+    excess, words = max(found, default=(0, ""))
+    return [f"between the frequencies at which the limits were held, {words}"] * (excess > 0)
 
 
 class RlsaKind(RlsaKeys):
@@ -155,6 +169,22 @@ class RlsaKind(RlsaKeys):
             )
         return Outcome(model, probe, reading=replace(reading, warnings=notes))
 
+    def _sweep(
+        self, study: Study, model: PlateModel, runner: Runner
+    ) -> tuple[list[dict[str, Any]], dict[float, complex]]:
+        """The metrics over ±2%; and a probe's reflection, at more frequencies and over the band too."""
+        around = [] if runner.stopped else (self.frequency * np.linspace(0.98, 1.02, 17)).round().tolist()
+        frequencies = around[::2]
+        if self.feed:
+            ends = study.tolerances.band or () if study.tolerances else ()
+            frequencies = [self.frequency, *ends, *around, *(np.linspace(*ends, 5) if ends and around else ())]
+        tasks = {float(round(f)): round(f) in around[::2] for f in sorted(frequencies)}
+        items = {f"frequency {digest(model.identity)} {task}": task for task in tasks.items()}
+        work = partial(_at_frequency, model)
+        found = dict(zip(tasks, runner.each("frequency sweep", work, items, False, threaded=True), strict=True))
+        rows = deviation_rows([Deviation(f) for f in around[::2]], [found[f][1] for f in around[::2]])
+        return rows, {f: complex(*pair) for f, (pair, _) in found.items() if pair}
+
     def deliverables(self, study: Study, outcome: Outcome, runner: Runner) -> Deliverables:
         model = outcome.model
         assert isinstance(model, PlateModel)
@@ -163,10 +193,7 @@ class RlsaKind(RlsaKeys):
             errors, measure_at(runner, "sensitivity", model, outcome.variables, errors, stoppable=False)
         )
         table = deviation_table("What etching and material errors do", rows, study)
-        band = [] if runner.stopped else [Deviation(f) for f in (self.frequency * np.linspace(0.98, 1.02, 9)).tolist()]
-        sweep = deviation_rows(
-            band, measure_at(runner, "frequency sweep", model, outcome.variables, band, stoppable=False)
-        )
+        sweep, s11 = self._sweep(study, model, runner)
         solution = solved(model.plate, Deviation())[1]
         radiation = Radiation(solution, model.beam)
         shares = power_shares(solution, radiation, in_parts=True)
@@ -176,16 +203,6 @@ class RlsaKind(RlsaKeys):
         files = slot_files(model.plate.slots, self.diameter / 2)
         figures.insert(0, section_figure(model.plate))
         if isinstance(model.plate.feed, Probe):
-            ends = study.tolerances.band or () if study.tolerances else ()
-            frequencies = [self.frequency, *ends]
-            if not runner.stopped:
-                frequencies += [
-                    *(self.frequency * np.linspace(0.98, 1.02, 17)),
-                    *(np.linspace(*ends, 5) if ends else ()),
-                ]
-            items = {f"s11 {digest(model.identity)} {round(f)}": float(round(f)) for f in sorted(frequencies)}
-            found = runner.each("reflection", partial(_reflection, model), items, stoppable=False, threaded=True)
-            s11 = {f: complex(*pair) for f, pair in zip(items.values(), found, strict=True) if pair}
             files["antenna.s1p"] = touchstone(s11, model.plate.feed.coax.impedance)
         if "pair_pitch" in outcome.variables:
             family = self.arrangement(study).pairs(outcome.variables["pair_pitch"])
@@ -198,4 +215,5 @@ class RlsaKind(RlsaKeys):
             {"sensitivity": rows, "frequency_sweep": sweep, "power": shares},
             answers=[power_table(shares, rows[0]["metrics"]["taper_efficiency"]), parts_table(self, model.plate)],
             design_caption=_STARTS * bool(outcome.trials),
+            cautions=_between_corners(study, sweep),
         )
