@@ -18,7 +18,8 @@ def compiled(function: Function) -> Function:
     """Compile with numba, free of the interpreter lock, and cached on disk if there is a place to write."""
     import numba
 
-    options = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+    # A callee that is not inlined has two versions, which round differently: one when fresh, one from the cache.
+    options = {"nogil": True, "fastmath": True, "error_model": "numpy", "forceinline": True}
     try:
         return cast(Function, numba.njit(function, cache=True, **options))
     except RuntimeError:  # a read-only install with no writable home

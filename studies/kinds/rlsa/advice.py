@@ -45,8 +45,8 @@ def band_warning(kind: RlsaKeys, study: Study) -> list[str]:
         return []
     what = "its gain within 1 dB" if allowed == _ONE_DB else f"sidelobes of {level:g} dB"
     return [
-        f"tolerances.band reaches {asked / 1e6:.3g} MHz from the design frequency, and a plate of "
-        f"{shown(kind.diameter, 'length')} holds {what} over about ±{holds / 1e6:.2g} MHz. Expect a missed limit or a "
+        f"tolerances.band reaches {asked / 1e6:.4g} MHz from the design frequency, and a plate of "
+        f"{shown(kind.diameter, 'length')} holds {what} over about ±{float(f'{holds / 1e6:.2g}'):g} MHz. Expect a missed limit or a "
         f"low efficiency; {_NARROWER} would help"
     ]
 

@@ -1,6 +1,7 @@
 """Requirements that the optimiser was not made on, and what it says of those that cannot be met."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +10,10 @@ from helpers import DATA, SMALL_PLATE, rows_in
 from scipy.optimize import brentq
 
 from slotwright.models.base import Deviation
-from slotwright.studies import evaluate, run
-from slotwright.studies.files.placement import Placement
+from slotwright.studies import run
 from slotwright.studies.kinds.registry import load_study
+from slotwright.studies.kinds.rlsa.advice import advice
+from slotwright.studies.kinds.rlsa.files import read_slots
 from slotwright.studies.running.stored import stored_design
 
 TINY = SMALL_PLATE | {"antenna.diameter": "110 mm", "antenna.blocking_diameter": "16 mm", "search.steps": 20}
@@ -92,7 +94,7 @@ def test_a_wide_band_is_sampled_between_its_ends():
     assert np.diff(frequencies).max() < 50e6  # the turns' reflections add up over 80 MHz
 
 
-def test_a_band_too_wide_is_warned_of_first_and_then_named_as_the_cause(here, caplog):
+def test_a_band_too_wide_is_warned_of_first(here, caplog):
     def progress(*news):
         assert "holds sidelobes of -32 dB over about" in caplog.text
 
@@ -101,10 +103,7 @@ def test_a_band_too_wide_is_warned_of_first_and_then_named_as_the_cause(here, ca
         result = run("rlsa-robust", "out", TINY | band | {"constraints.peak_sll_db.max": -32}, progress=progress)
     worst = result["best"]["worst_case"]
     assert not result["feasible"]
-    assert (
-        f"binds: the best design reaches {max(worst['peak_sll_db'], worst['beyond_edge_db']):.4g} (1"
-        in result["notes"][-1]
-    )
+    assert f"binds: the best design reaches {worst['peak_sll_db']:.4g} (" in result["notes"][-1]
     for name in ("rlsa-robust", "rlsa-sheet", DATA / "wide-band.toml"):
         study = load_study(name)
         assert study.antenna.forewarnings(study) == []
@@ -117,13 +116,28 @@ def test_of_two_missed_limits_the_further_binds(here):
     assert "a larger antenna.diameter" in result["notes"][-1]
 
 
+def test_the_error_that_does_most_harm_is_named():
+    def advised(at_band_end, etched):
+        def row(level, frequency=None, **offsets):
+            return {"case": "there", "frequency": frequency, "offsets": offsets, "metrics": {"peak_sll_db": level}}
+
+        corners = [row(-25), row(at_band_end, 12.05e9), row(etched, etch_bias=3e-5), row(-20, 12.05e9, etch_bias=3e-5)]
+        missed = {"violations": [{"metric": "peak_sll_db", "value": -20}], "tolerances": {"corners": corners}}
+        return advice(load_study("rlsa-robust"), [], missed | {"best": corners[0]})[0]
+
+    assert "a narrower tolerances.band" in advised(-21, -24)
+    assert "a tighter tolerances.etch_bias" in advised(-24, -21)
+
+
 def test_the_bandwidth_ends_where_the_gain_has_fallen_by_a_decibel():
-    changes, layout = {"constraints.bandwidth_mhz.min": "0.1 GHz"}, DATA / "plain-spiral.csv"
-    metrics = evaluate("rlsa-12ghz", changes, layout=layout)["metrics"]
-    model = load_study("rlsa-12ghz").antenna.fixed(load_study("rlsa-12ghz"), layout, Placement()).model
+    study = load_study("rlsa-12ghz", {"antenna.diameter": "200 mm", "constraints.bandwidth_mhz.min": "0.1 GHz"})
+    model = study.antenna.plate_model(study, read_slots(DATA / "plain-spiral.csv", 0.5, {})[0].within(0.099), {})
+    metrics = model.evaluate({})
 
     def spare(frequency):
-        return model.at(Deviation(frequency)).evaluate({})["gain_dbi"][0] - metrics["gain_dbi"] + 1
+        gain = replace(model, swept=False).at(Deviation(frequency)).evaluate({})["gain_dbi"]
+        return (gain - metrics["gain_dbi"])[0] + 1
 
-    low, high = (brentq(spare, 12e9, end, xtol=3e6) for end in (11.6e9, 12.4e9))
-    assert metrics["bandwidth_mhz"] == pytest.approx((high - low) / 1e6, abs=6)
+    low, high = (brentq(spare, 12e9, end, xtol=5e6) for end in (10.8e9, 13.2e9))
+    assert study.limit("bandwidth_mhz").low == 100
+    assert metrics["bandwidth_mhz"][0] == pytest.approx((high - low) / 1e6, rel=0.02)
