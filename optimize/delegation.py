@@ -1,5 +1,6 @@
 """A whole design as one task. Its journal stays with the caller, who stores each piece of work as it is finished."""
 
+import threading
 import time
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -32,9 +33,12 @@ def _task(
 ) -> tuple[Outcome | Exception, str | None]:
     """An error is returned, since one that is raised would end the tasks that run beside this one."""
 
+    lock = threading.Lock()
+
     def send(*message: Any) -> None:
-        if tell(message):
-            runner.interrupted.set()
+        with lock:
+            if tell(message):
+                runner.interrupted.set()
 
     runner = Runner(
         journal=_Relayed(stored, send),

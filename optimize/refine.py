@@ -14,7 +14,7 @@ from slotwright.optimize.extrapolation import Extrapolation, furthest_apart
 from slotwright.optimize.lagrangian import Lagrangian, Penalty, merit
 from slotwright.optimize.lbfgs import Descent, descend
 from slotwright.optimize.refinement import Progress, Refinement, SubjectType
-from slotwright.optimize.rounds import SOFTEST, advance, begin
+from slotwright.optimize.rounds import SOFTEST, advance, begin, conclude
 from slotwright.optimize.runner import Arrays, Runner, Stopped
 from slotwright.optimize.search import standing
 
@@ -107,4 +107,8 @@ def refine(
                 runner.journal.save(job.key, arrays)
                 stored[job.key], done[job.key] = arrays, Progress.restored(arrays)
             tell()
+    if runner.stopped == "time limit":  # it is not stored, so that a run which goes on ends as an unbroken one does
+        for job in jobs:
+            if taken(job) not in (-1, job.next_check(taken(job))) and not done[job.key].course.ended:
+                done[job.key] = conclude(job, done[job.key])
     return [(job, done[job.key]) for job in jobs if job.key in done]

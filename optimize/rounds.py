@@ -229,3 +229,15 @@ def advance(job: Refinement[Any], before: Progress) -> Progress:
         if not state.course.ended and _gain_has_ended(job, trials):
             state.course = replace(state.course, ended="three checks in a row gained nothing")
     return Progress(state.descent, best, trials, state.course, state.multipliers, anchor, before.start)
+
+
+def conclude(job: Refinement[Any], before: Progress) -> Progress:
+    """With a check of the design as it stands between two checks, for a run whose time is up."""
+    scorer = job.subject.scorer(job.corners)
+    state = _Round(job, scorer, job.subject.moves(), before.descent, before.course, before.multipliers)
+    design, corners = state.moves.apply(state.descent.x), None
+    with suppress(ModelError):
+        corners = state.extrapolation(design, scorer.readings(design, state.course.watched))[0]
+    design, trial = state.checked(corners)
+    better = job.judge.rank(trial) < min(map(job.judge.rank, before.trials))
+    return replace(before, best=design if better else before.best, trials=[*before.trials, trial])

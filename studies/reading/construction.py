@@ -70,11 +70,10 @@ class Construction:
 
     def rounded(self, values: Mapping[str, float]) -> dict[str, float]:
         """Each variable to three digits, as it would be ordered; from `first` where `values` has none."""
-        wanted = {**self.first, **values}
-        return {
-            v.name: x if (x := wanted[v.name]) == self.first[v.name] else min(max(float(f"{x:.3g}"), v.low), v.top)
-            for v in self.variables
-        }
+        found = {**self.first, **values}
+        for v in (v for v in self.variables if found[v.name] != self.first[v.name]):
+            found[v.name] = min(max(float(f"{found[v.name]:.3g}"), v.low), v.top)
+        return {v.name: float(found[v.name]) for v in self.variables}
 
     def guesses(self) -> Iterator[dict[str, float]]:
         """`first`, and others in case that one cannot be built."""

@@ -107,6 +107,16 @@ def test_a_longer_run_checks_all_that_a_shorter_one_does_and_can_carry_it_on():
     assert carried.trials == refined(Toy(), 150, SHIFTED).trials
 
 
+def test_when_time_is_up_between_two_checks_the_steps_so_far_count():
+    def progress(stage, done, total, figures):
+        runner.deadline = 0 if 40 < done < 160 else np.inf
+
+    runner = Runner(progress=progress)
+    stopped = refined(Toy(), 160, SHIFTED, runner)
+    assert [trial.stage for trial in stopped.trials] == [f"toy, step {n}" for n in (0, 40, stopped.course.steps)]
+    assert refined(Toy(), 160, SHIFTED, Runner(journal=runner.journal)).trials == refined(Toy(), 160, SHIFTED).trials
+
+
 def test_starts_are_raced_at_their_worst_corner():
     def winner(corners):
         return race(Runner(), [Refinement("toy", Toy(x, solvable=x), JUDGE, {}, corners) for x in (0.7, 0.99)])

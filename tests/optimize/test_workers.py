@@ -4,6 +4,7 @@ import subprocess
 import sys
 import threading
 import time
+import tomllib
 from contextlib import ExitStack, closing, contextmanager
 
 import psutil
@@ -23,9 +24,16 @@ from helpers import (
 )
 
 from slotwright.optimize import Workers, workers
-from slotwright.studies import run
+from slotwright.studies import examples, run
 
 STUDY = QUICK | {"search.trials": 600, "tolerances.phase": "2 deg", "tolerances.samples": 20}
+SWEEP = examples()["rlsa-sweep"].replace(', "600 mm"]', "]").replace("[-22, -25, -28]", "[-22]").replace("1500", "4000")
+
+
+@pytest.fixture(scope="module")
+def swept(tmp_path_factory, store):
+    run(tomllib.loads(SWEEP), folder := tmp_path_factory.mktemp("swept"), tracking_uri=store)
+    return folder
 
 
 @contextmanager
@@ -79,6 +87,17 @@ def test_jobs_do_not_change_the_result(here, monkeypatch):
     assert_same_run("jobs-1", "jobs-2")
 
 
+def test_a_sweeps_points_run_side_by_side_and_a_killed_one_goes_on(here, swept):
+    (here / "sweep.toml").write_text(SWEEP)
+    with background([*COMMAND, "run", "sweep.toml", "--out", "out", "--jobs", "2"]):
+        wait_for(lambda: batches("out/point-001") and batches("out/point-002"))
+        assert not list(here.glob("out/*/result.json"))
+    result = run("sweep.toml", "out", jobs=2)
+    assert len({point["mlflow"]["run_id"] for point in result["points"]}) == 2
+    for name in ("point-001", "point-002"):
+        assert_same_run(swept / name, here / "out" / name)
+
+
 def test_a_killed_local_worker_is_replaced(tmp_path):
     def die_once(item):
         if item == 2 and not (tmp_path / "died").exists():
@@ -91,9 +110,12 @@ def test_a_killed_local_worker_is_replaced(tmp_path):
         Workers(2).map(lambda item: os._exit(1), range(2))
 
 
-def test_a_cluster_gives_the_local_result_though_a_worker_dies_and_an_error_when_all_do(here):
+def test_a_cluster_gives_the_local_result_though_a_worker_dies_and_an_error_when_all_do(here, swept):
     run("rlsa-aperture", "local", STUDY)
     with cluster(here) as (address, processes):
+        run(tomllib.loads(SWEEP), "sweep", scheduler=address)
+        assert_same_run(swept / "point-002", "sweep/point-002")
+        assert batches("sweep/point-002") == batches(swept / "point-002")
         killer = threading.Thread(target=lambda: (wait_for(lambda: batches("remote") > 3), kill(processes[0])))
         killer.start()
         run("rlsa-aperture", "remote", STUDY, scheduler=address)

@@ -44,9 +44,10 @@ def band_warning(kind: RlsaKeys, study: Study) -> list[str]:
     if (asked := max(abs(end - kind.frequency) for end in band)) <= holds:
         return []
     what = "its gain within 1 dB" if allowed == _ONE_DB else f"sidelobes of {level:g} dB"
+    holds = float(f"{holds / 1e6:.2g}")
     return [
         f"tolerances.band reaches {asked / 1e6:.4g} MHz from the design frequency, and a plate of "
-        f"{shown(kind.diameter, 'length')} holds {what} over about ±{float(f'{holds / 1e6:.2g}'):g} MHz. Expect a missed limit or a "
+        f"{shown(kind.diameter, 'length')} holds {what} over about ±{holds:g} MHz. Expect a missed limit or a "
         f"low efficiency; {_NARROWER} would help"
     ]
 
