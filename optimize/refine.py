@@ -72,7 +72,7 @@ def refine(
 ) -> list[tuple[Refinement[SubjectType], Progress]]:
     """Take each job to its first check from `steps` on, from wherever the journal has it.
 
-    With `persist`, a job that has met its limits at no check gets up to twice as many steps. Stopped early, each is
+    With `persist`, a job whose last check misses its limits gets up to twice as many steps. Stopped early, each is
     returned as it stands, and one whose start has not been checked is left out.
     """
     stored = {job.key: runner.journal.load(job.key) for job in jobs}
@@ -84,7 +84,7 @@ def refine(
     def budget(job: Refinement[SubjectType]) -> int:
         if job.key in done and done[job.key].course.ended:
             return done[job.key].course.steps
-        wanting = persist and job.key in done and all(job.judge.violation(trial) for trial in done[job.key].trials)
+        wanting = persist and job.key in done and job.judge.violation(done[job.key].trials[-1]) > 0
         return job.next_check(steps * (2 if wanting and taken(job) >= steps else 1))
 
     def taken(job: Refinement[SubjectType]) -> int:

@@ -25,7 +25,7 @@ SOFTEST = 0.06
 _UPDATE = 10  # steps between updates of the multipliers
 _WATCHED, _MOST_WATCHED, _MOST_STEERED = 5, 32, 6  # corners
 _LEAST_GAIN = 2e-6  # of the merit, in a step
-_LANDINGS = 3
+_LANDINGS, _TRIES = 3, 3  # before a check; checks of one design
 
 
 def _hardness(job: Refinement[Any], course: Course) -> float:
@@ -176,31 +176,41 @@ class _Round:
                 corners = self.extrapolation(design, full)[0]
         return design
 
-    def checked(self, corners: Extrapolation | None) -> tuple[FloatArray, Trial]:
-        """A design that breaks a rule is not accepted, whatever its figures."""
-        job, subject, design = self.job, self.job.subject, self.moves.apply(self.descent.x)
-        kept = self.scorer.kept(design)
-        if kept is None:
-            return design, Trial(
-                job.variables, {}, f"{job.label}, step {self.course.steps}", "its walls cannot be kept"
-            )
-        design = subject.exported(self.landed(kept, corners) if corners and subject.lands else kept)
-        trial, readings, metrics = _check(job, self.scorer, design, self.course.steps)
-        if not readings:
-            return design, trial
-        excess, watched = np.array([subject.shortfall(each) for each in metrics]), self.course.watched
+    def _learn(self, readings: Mapping[int, Reading], excess: FloatArray) -> None:
+        """From a check at which each corner lies `excess` dB over the limits."""
+        lands, watched = self.job.subject.lands, self.course.watched
         losses = np.array([reading.loss for reading in readings.values()])
         self.watch(
             [c for c in np.argsort(-excess).tolist() if excess[c] > 0 or losses[c] > losses[watched].max() + 0.002]
         )
         over = float(excess[watched].max())
-        if over > 0 and self.course.steps >= 80 and subject.lands:
-            self.course = replace(self.course, hardening=min(2 * self.course.hardening, 8), expected=[])
-        if -0.5 < over < 0.5 and (over > 0 or not subject.lands):
+        if -0.5 < over < 0.5 and (over > 0 or not lands):
             # Peaks between samples, and what the multipliers have not yet settled, are made up for by aiming lower.
-            margin = self.course.margin_db + min(over + 0.05, 0.1 if subject.lands else 0.3)
+            margin = self.course.margin_db + min(over + 0.05, 0.1 if lands else 0.3)
             self.course = replace(self.course, margin_db=float(np.clip(margin, 0.05, 1.5)), expected=[])
-        return design, trial
+
+    def checked(self, corners: Extrapolation | None) -> tuple[FloatArray, Trial]:
+        """A design that breaks a rule is not accepted, whatever its figures. A near miss is landed again."""
+        job, subject, design = self.job, self.job.subject, self.moves.apply(self.descent.x)
+        kept, steps, found = self.scorer.kept(design), self.course.steps, []
+        if kept is None:
+            return design, Trial(job.variables, {}, f"{job.label}, step {steps}", "its walls cannot be kept")
+        over = 0.0
+        for left in reversed(range(_TRIES if corners and subject.lands and steps >= 80 else 1)):
+            kept = self.landed(kept, corners) if corners and subject.lands else kept
+            trial, readings, metrics = _check(job, self.scorer, design := subject.exported(kept), steps)
+            found.append((design, trial))
+            if not readings:
+                break
+            excess = np.array([subject.shortfall(each) for each in metrics])
+            self._learn(readings, excess)
+            if not 0 < (over := float(excess.max())) < 1 or not left:
+                break
+            with suppress(ModelError):
+                corners = self.extrapolation(design, {c: readings[c] for c in self.course.watched})[0]
+        if over > 0 and steps >= 80 and subject.lands:
+            self.course = replace(self.course, hardening=min(2 * self.course.hardening, 8), expected=[])
+        return min(found, key=lambda entry: job.judge.rank(entry[1]))
 
 
 def _gain_has_ended(job: Refinement[Any], trials: Sequence[Trial]) -> bool:
