@@ -176,8 +176,8 @@ class RlsaKind(RlsaKeys):
         around = [] if runner.stopped else (self.frequency * np.linspace(0.98, 1.02, 17)).round().tolist()
         frequencies = around[::2]
         if self.feed:
-            ends = study.tolerances.band or () if study.tolerances else ()
-            frequencies = [self.frequency, *ends, *around, *(np.linspace(*ends, 5) if ends and around else ())]
+            band = study.tolerances or Tolerances()
+            frequencies = [self.frequency, *around, *(band.band or ()), *band.within]
         tasks = {float(round(f)): round(f) in around[::2] for f in sorted(frequencies)}
         items = {f"frequency {digest(model.identity)} {task}": task for task in tasks.items()}
         work = partial(_at_frequency, model)

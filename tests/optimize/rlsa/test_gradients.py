@@ -126,8 +126,10 @@ def test_nudged_slots_keep_every_rule():
 
 
 def test_rule_gradients_equal_differences():
+    rules = Rules(SLOTS.radial_extent()[0].min() + 5e-5, thinnest_wall(SLOTS)[0] + 5e-5)  # each is just broken
+
     def function(slots):
-        value, gradient = rule_penalty(slots, Rules(0.0255, 3.5e-3), 0.0762, STACK.wavelength)
+        value, gradient = rule_penalty(slots, rules, SLOTS.reach - 5e-5, STACK.wavelength)
         assert 0 < value < np.inf
         return value, lambda: gradient
 

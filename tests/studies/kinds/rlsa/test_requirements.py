@@ -130,14 +130,14 @@ def test_the_error_that_does_most_harm_is_named():
 
 
 def test_the_bandwidth_ends_where_the_gain_has_fallen_by_a_decibel():
-    study = load_study("rlsa-12ghz", {"antenna.diameter": "200 mm", "constraints.bandwidth_mhz.min": "0.1 GHz"})
-    model = study.antenna.plate_model(study, read_slots(DATA / "plain-spiral.csv", 0.5, {})[0].within(0.099), {})
+    study = load_study("rlsa-12ghz", {"antenna.diameter": "280 mm", "constraints.bandwidth_mhz.min": "0.1 GHz"})
+    model = study.antenna.plate_model(study, read_slots(DATA / "plain-spiral.csv", 0.5, {})[0].within(0.139), {})
     metrics = model.evaluate({})
 
     def spare(frequency):
         gain = replace(model, swept=False).at(Deviation(frequency)).evaluate({})["gain_dbi"]
         return (gain - metrics["gain_dbi"])[0] + 1
 
-    low, high = (brentq(spare, 12e9, end, xtol=5e6) for end in (10.8e9, 13.2e9))
+    low, high = (brentq(spare, 12e9, end, xtol=5e6) for end in (11.2e9, 12.9e9))
     assert study.limit("bandwidth_mhz").low == 100
     assert metrics["bandwidth_mhz"][0] == pytest.approx((high - low) / 1e6, rel=0.02)
