@@ -1,6 +1,7 @@
 """Draw the README's picture from a run of `rlsa-sheet`: python docs/draw_plate.py runs/rlsa-sheet"""
 
 import sys
+from functools import partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -8,6 +9,8 @@ import numpy as np
 from matplotlib.collections import PolyCollection
 
 from slotwright.models.base import decibels
+from slotwright.models.pattern.charts import UP
+from slotwright.models.pattern.mask import envelope
 from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.solver.system import solve
 from slotwright.studies.running.stored import stored_design
@@ -28,7 +31,13 @@ def draw(folder: Path) -> None:
     radiation, theta = Radiation(solution, model.beam), np.linspace(0, 180, 1801)
     peak = radiation.lobes().peak
     for name, cross in (("Co-polar", False), ("Cross-polar", True)):
-        pattern.plot(theta, decibels(radiation.envelope(np.radians(theta), cross) / peak), label=name)
+        pattern.plot(
+            theta,
+            decibels(
+                envelope(partial(radiation.gain, cross=cross), UP, np.radians(theta), radiation.lobe_width) / peak
+            ),
+            label=name,
+        )
     pattern.plot([0, 90], [-25, -25], color="red", linestyle="--", linewidth=1, label="Sidelobe limit")
     pattern.set(xlim=(0, 180), ylim=(-65, 1), xlabel="θ (°)", ylabel="dB", title="Simulated, highest over all azimuths")
     pattern.legend()

@@ -22,7 +22,8 @@ from slotwright.models.base import (
 )
 from slotwright.models.pattern.charts import lifted
 from slotwright.models.pattern.cuts import crests
-from slotwright.models.pattern.lobes import measure_lobes
+from slotwright.models.pattern.lobes import Lobes, measure_lobes
+from slotwright.models.pattern.mask import Margin, Mask, chart_margin
 from slotwright.models.pattern.widths import pointing_error
 
 Design = Mapping[str, float]
@@ -88,6 +89,7 @@ class ArrayModel:
     feed_loss_db: float = 0.0
     undo_coupling: bool = False
     deviation: Deviation = field(default_factory=Deviation)
+    mask: Mask | None = None
     failures = DESIGN_FAILURES
 
     def at(self, deviation: Deviation) -> Self:
@@ -225,14 +227,28 @@ class ArrayModel:
         lit = feeds.space_feed(positions[:, :2], area, self.k, design["feed_distance"], design["feed_exponent"])
         return replace(lit, waves=lit.waves * kept)
 
-    def _measure(self, design: Design) -> dict[str, float]:
+    def lobe_width(self, elements: Elements) -> float:
+        return 2 * np.pi / (self.k * elements.size + np.pi)
+
+    def margin(self, driven: Excitation, lobes: Lobes, gain: float) -> Margin:
+        """Under the mask, where the beam of `lobes` has this `gain`."""
+        assert self.mask
+        elements = driven.elements
+
+        def pattern(directions: FloatArray) -> FloatArray:
+            return np.abs(elements.field(driven.currents, self.k, directions)) ** 2 * gain / lobes.peak
+
+        chart = elements.chart(self.heading)
+        return chart_margin(self.mask, pattern, chart, lobes.direction, gain, self.lobe_width(elements))
+
+    def measured(self, design: Design) -> tuple[dict[str, float], Lobes]:
         driven, k = self.excite(design), self.k
         elements, currents, feed = driven.elements, driven.currents, driven.feed
 
         def power(directions: FloatArray) -> FloatArray:
             return np.abs(elements.field(currents, k, directions)) ** 2
 
-        width = 2 * np.pi / (k * elements.size + np.pi)
+        width = self.lobe_width(elements)
         aim, metrics = self.direction, dict[str, float]()
         if self.beam is not None:
             aim, metrics = _shaped_metrics(power, self.beam, width)
@@ -249,6 +265,8 @@ class ArrayModel:
             metrics["max_active_reflection_db"] = float(decibels(np.abs(driven.reflection).max() ** 2))
         if feed.couplings is not None:
             metrics["max_coupling"] = float(feed.couplings.max())
+        if self.mask is not None:
+            metrics["mask_margin_db"] = self.margin(driven, lobes, directivity * delivered).db
         return {
             "efficiency": taper * delivered,
             "taper_efficiency": taper,
@@ -263,10 +281,10 @@ class ArrayModel:
             "beam_deg": float(np.degrees(_signed_angle(lobes.direction, self.heading))),
             "element_count": len(currents),
             **metrics,
-        }
+        }, lobes
 
     def evaluate(self, designs: Columns) -> dict[str, FloatArray]:
-        return columns_of([self._measure(design) for design in rows_of(designs)])
+        return columns_of([self.measured(design)[0] for design in rows_of(designs)])
 
 
 def _signed_angle(direction: FloatArray, heading: FloatArray) -> float:

@@ -42,6 +42,10 @@ class Chart:
     def point(self, direction: FloatArray) -> FloatArray:
         return direction[:2].astype(float)
 
+    def angle(self, points: FloatArray) -> FloatArray:
+        """On a chart of one dimension, an angle that rises along it, whose differences are those between directions."""
+        raise NotImplementedError
+
     def along(self, direction: FloatArray) -> FloatArray | None:
         """At `direction`, the tangent that runs along a chart of one dimension."""
         return None
@@ -79,6 +83,9 @@ class Upright(Chart):
     def point(self, direction: FloatArray) -> FloatArray:
         return np.array([2 / np.pi * np.arctan2(direction @ self.heading, abs(direction[2]))])
 
+    def angle(self, points: FloatArray) -> FloatArray:
+        return np.pi / 2 * points
+
     def along(self, direction: FloatArray) -> FloatArray:
         return direction[2] * self.heading - (direction @ self.heading) * UP
 
@@ -115,6 +122,10 @@ class Cones(Chart):
 
     def point(self, direction: FloatArray) -> FloatArray:
         return np.clip([2 * (direction @ self.axis + self._top[2]) / (1 + self._top[2]) - 1], -1, 1)
+
+    def angle(self, points: FloatArray) -> FloatArray:
+        lowest = -self._top[2]
+        return np.arcsin(np.clip(lowest + (1 - lowest) * (points + 1) / 2, -1, 1))
 
     def along(self, direction: FloatArray) -> FloatArray:
         return unit(self.axis - (self.axis @ direction) * direction, self._top)

@@ -6,10 +6,12 @@ from typing import Self
 
 import numpy as np
 from scipy import special
+from scipy.interpolate import make_interp_spline
 
 from slotwright.models.arrays.tapers import circular_taylor, taylor_parameter
 from slotwright.models.base import DESIGN_FAILURES, Columns, ComplexArray, Deviation, FloatArray, decibels, wavenumber
 from slotwright.models.pattern.cuts import crests, cut_lobes
+from slotwright.models.pattern.mask import Mask, cut_margins
 
 _SAMPLES_PER_LOBE = 16
 
@@ -100,7 +102,7 @@ def power_budget(
 
 
 def aperture_metrics(
-    aperture: Aperture, amplitude: ComplexArray, termination_loss: FloatArray, edge: float | None
+    aperture: Aperture, amplitude: ComplexArray, termination_loss: FloatArray, edge: float | None, mask: Mask | None
 ) -> dict[str, FloatArray]:
     """The figures of amplitudes (designs, radii). `edge` is the sinθ from which `beyond_edge_db` counts."""
     sines, matrix = _visible(aperture)
@@ -121,6 +123,12 @@ def aperture_metrics(
     if edge is not None:
         at_edge = np.abs(aperture.pattern(amplitude, np.array([edge]))[:, 0]) ** 2
         metrics["beyond_edge_db"] = decibels(np.maximum(crests(power)[:, sines >= edge].max(axis=1), at_edge) / axis)
+    if mask is not None:
+        peak = efficiency * aperture.ideal_gain
+        gain = make_interp_spline(sines, power * (peak / axis)[:, None], k=5, axis=1, check_finite=False)
+        metrics["mask_margin_db"] = cut_margins(
+            mask, lambda angles: gain(np.sin(angles)), (0, np.pi / 2), 0, peak, aperture.lobe_width
+        )[0]
     return metrics
 
 
@@ -137,6 +145,7 @@ class TaperModel:
     edge: float | None = None
     permittivity: float = 1.0
     deviation: Deviation = field(default_factory=Deviation)
+    mask: Mask | None = None
     batch_size = 100
     failures = DESIGN_FAILURES
 
@@ -151,7 +160,7 @@ class TaperModel:
         aperture, deviation = self.aperture, self.deviation
         loss = power_budget(aperture, amplitude, max_coupling)[1]
         if deviation == Deviation():
-            return aperture_metrics(aperture, amplitude, loss, self.edge)
+            return aperture_metrics(aperture, amplitude, loss, self.edge, self.mask)
         used = replace(aperture, frequency=deviation.frequency or aperture.frequency)
         designed = wavenumber(aperture.frequency) * self.permittivity**0.5
         actual = wavenumber(used.frequency) * (self.permittivity + deviation.offsets.get("permittivity", 0.0)) ** 0.5
@@ -161,7 +170,7 @@ class TaperModel:
         )
         if len(used.radii) != len(aperture.radii):
             field = np.array([np.interp(used.radii, aperture.radii, row) for row in field])
-        return aperture_metrics(used, field, loss, self.edge)
+        return aperture_metrics(used, field, loss, self.edge, self.mask)
 
 
 def six_step_designs(sll_db: float, nbar: int = 5) -> dict[str, FloatArray]:

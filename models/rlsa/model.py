@@ -16,6 +16,8 @@ from slotwright.models.base import (
     decibels,
     rows_of,
 )
+from slotwright.models.pattern.lobes import Lobes
+from slotwright.models.pattern.mask import angle_from
 from slotwright.models.rlsa.aperture import Aperture, TaperModel, own_level, taylor_amplitude
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.construction.probe import Coax, Probe
@@ -24,6 +26,7 @@ from slotwright.models.rlsa.radiation.band import gain_bandwidth
 from slotwright.models.rlsa.radiation.beam import Beam
 from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.radiation.power import power_shares
+from slotwright.models.rlsa.radiation.shape import Shape, measure_shape, rings
 from slotwright.models.rlsa.slots import Slots, thinnest_wall
 from slotwright.models.rlsa.solver.feed_loop import Solution
 from slotwright.models.rlsa.solver.nearby import solved
@@ -112,17 +115,33 @@ class PlateModel:
         return self.measure(solved(self.plate, self.deviation)[1]) | metal
 
 
-def plate_metrics(solution: Solution, beam: Beam) -> dict[str, float]:
-    """`power_balance` is the sum of all the `power_shares`.
-
-    Where the beam has no `edge`, the main lobe's edge is the one that goes with the pattern's own peak sidelobe.
-    """
-    plate, radiation = solution.plate, Radiation(solution, beam)
-    disc = Aperture(plate.stack.frequency, plate.radius, 0.0)
+def _pencil(radiation: Radiation) -> tuple[Lobes, dict[str, float]]:
+    """Where the beam has no `edge`, the main lobe's edge is the one that goes with the pattern's own peak sidelobe."""
+    beam, disc = radiation.beam, Aperture(radiation.stack.frequency, radiation.solution.plate.radius, 0.0)
     lobes = radiation.lobes(beam.edge or (lambda sidelobe: disc.main_lobe_edge(own_level(float(decibels(sidelobe))))))
-    on_axis = float(radiation.gain(beam.aim[:2])) / lobes.peak
-    purity_at = beam.aim[:2] if on_axis > 0.5 else lobes.direction[:2]
-    co, cross = (complex(radiation.field(purity_at, side)) for side in (False, True))
+    on_axis = not beam.theta and radiation.aimed_gain() > lobes.peak / 2
+    purity_at = beam.aim[:2] if on_axis else lobes.direction[:2]
+    metrics = beam.purity(*(complex(radiation.field(purity_at, cross)) for cross in (False, True)))
+    if beam.theta:
+        metrics["pointing_error_deg"] = float(np.degrees(angle_from(beam.aim, lobes.direction)))
+    return lobes, metrics
+
+
+def _shaped(radiation: Radiation, shape: Shape) -> tuple[Lobes, dict[str, float]]:
+    """Its purity is the least in any direction that it covers."""
+    lobes, metrics = measure_shape(shape, radiation.gain, radiation.lobe_width)
+    directions = rings(shape.covered, radiation.lobe_width)[1].reshape(-1, 3)
+    co, cross = radiation.fields(directions, [radiation.beam.polarization(cross) for cross in (False, True)])
+    worst = np.argmax(np.abs(cross) / (np.abs(co) + 1e-300))
+    return lobes, metrics | radiation.beam.purity(co[worst], cross[worst])
+
+
+def plate_metrics(solution: Solution, beam: Beam) -> dict[str, float]:
+    """`power_balance` is the sum of all the `power_shares`."""
+    plate, radiation = solution.plate, Radiation(solution, beam)
+    lobes, own = _shaped(radiation, beam.shape) if beam.shape else _pencil(radiation)
+    if beam.mask:
+        own["mask_margin_db"] = radiation.margin(lobes).db
     shares = power_shares(solution, radiation)
     balance = sum(shares.values())
     if not abs(balance - 1) < _WORST_BALANCE:
@@ -144,7 +163,7 @@ def plate_metrics(solution: Solution, beam: Beam) -> dict[str, float]:
         "hpbw_narrow_deg": float(np.degrees(lobes.principal_widths[0])),
         "hpbw_wide_deg": float(np.degrees(lobes.principal_widths[1])),
         "beam_deg": float(np.degrees(np.arctan2(np.hypot(*lobes.direction[:2]), lobes.direction[2]))),
-        **beam.purity(co, cross),
+        **own,
         "reflection_db": float(decibels(abs(solution.reflection) ** 2)),
         **({"front_to_back_db": float(decibels(lobes.peak / radiation.highest_behind()))} if radiation.finite else {}),
         "slot_count": len(plate.slots),

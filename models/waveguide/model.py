@@ -18,7 +18,9 @@ from slotwright.models.base import (
     rows_of,
     wavenumber,
 )
+from slotwright.models.pattern.mask import Mask
 from slotwright.models.waveguide.apertures import Opening, gap_floors, stub_places
+from slotwright.models.waveguide.masking import worst_scan
 from slotwright.models.waveguide.network import MODES, Network, solve
 from slotwright.models.waveguide.radiation import Scan, scan_metrics
 
@@ -47,6 +49,7 @@ class WaveguideModel:
     stubs: Stubs | None = None
     modes: int = MODES
     deviation: Deviation = field(default_factory=Deviation)
+    mask: Mask | None = None
     batch_size = 2
     failures = DESIGN_FAILURES
 
@@ -111,5 +114,9 @@ class WaveguideModel:
     def network(self, design: Mapping[str, float]) -> Network:
         return solve(self.openings(design), self.k, self.modes)
 
+    def _measure(self, network: Network) -> dict[str, float]:
+        masked = {"mask_margin_db": worst_scan(network, self.scan, self.mask).margin.db} if self.mask else {}
+        return scan_metrics(network, self.scan) | masked
+
     def evaluate(self, designs: Columns) -> dict[str, FloatArray]:
-        return columns_of([scan_metrics(self.network(design), self.scan) for design in rows_of(designs)])
+        return columns_of([self._measure(self.network(design)) for design in rows_of(designs)])

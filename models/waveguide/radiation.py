@@ -59,14 +59,14 @@ def field(
     return (linear_weights(coupling.k, flat, polarization) * spectra).sum(axis=1).reshape(2, *directions.shape[:-1])
 
 
-def _lobe_width(coupling: Coupling) -> float:
+def lobe_width(coupling: Coupling) -> float:
     size = np.hypot(*np.ptp(coupling.centres, axis=0)) + max(max(modes.width, modes.height) for modes in coupling.modes)
     return float(2 * np.pi / (coupling.k * size))
 
 
 def radiated_power(network: Network, drive: ComplexArray) -> float:
     """From the far field, over the hemisphere."""
-    directions, solid_angles = hemisphere(2 * np.pi / _lobe_width(network.coupling))
+    directions, solid_angles = hemisphere(2 * np.pi / lobe_width(network.coupling))
     return float((np.abs(field(network, drive, directions[:, :2])) ** 2).sum(axis=0) @ solid_angles / (4 * np.pi))
 
 
@@ -94,7 +94,7 @@ def _line_view(coupling: Coupling, scan: Scan, axis: tuple[float, float]) -> tup
 
     A line in its E-plane is strongest in that plane; any other is sampled around the cone too.
     """
-    sines = np.linspace(-1, 1, 2 * int(max(60, 16 / _lobe_width(coupling))) + 1)
+    sines = np.linspace(-1, 1, 2 * int(max(60, 16 / lobe_width(coupling))) + 1)
     in_e_plane = abs(axis[0]) < 1e-9 and not coupling.along_x.any()
     around = np.zeros(1) if in_e_plane else np.sin(np.linspace(-np.pi / 2, np.pi / 2, 13))
     sideways = np.outer(np.sqrt(1 - sines**2), around)[..., None] * [-axis[1], axis[0]]
@@ -106,18 +106,27 @@ def _line_view(coupling: Coupling, scan: Scan, axis: tuple[float, float]) -> tup
 @lru_cache(maxsize=6)
 def _beam_view(coupling: Coupling, scan: Scan) -> tuple[FloatArray, ComplexArray, ComplexArray]:
     """The scan's angles, fine enough to catch a blind spot, with the drive and the far-field row of each."""
-    angles = scan.angles(min(np.radians(1), _lobe_width(coupling) / 4))
+    angles = scan.angles(min(np.radians(1), lobe_width(coupling) / 4))
     return angles, scan.drives(coupling, angles), coupling.far_field(scan.directions(angles), scan.polarization)[0]
+
+
+def line_axis_of(coupling: Coupling, scan: Scan) -> FloatArray | None:
+    return _lattice(coupling, scan)[0]
+
+
+def line_patterns(network: Network, scan: Scan, axis: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The scan's angles, direction cosines along the `axis`, and the highest gain (angles, cosines) on each cone."""
+    angles, drives, _ = _beam_view(network.coupling, scan)
+    sines, matrix = _line_view(network.coupling, scan, (axis[0], axis[1]))
+    elements = matrix @ network.voltages.astype(np.complex64)
+    return angles, sines, (np.abs(drives @ elements.T) ** 2).reshape(len(angles), len(sines), -1).max(axis=2)
 
 
 def _line_levels(network: Network, scan: Scan, axis: FloatArray, surround: FloatArray) -> tuple[float, float]:
     """The worst level away from the beam, and the worst sidelobe, as ratios to the beam's peak."""
-    angles, drives, _ = _beam_view(network.coupling, scan)
-    sines, matrix = _line_view(network.coupling, scan, (axis[0], axis[1]))
-    elements = matrix @ network.voltages.astype(np.complex64)
-    power = (np.abs(drives @ elements.T) ** 2).reshape(len(angles), len(sines), -1).max(axis=2)
+    angles, sines, power = line_patterns(network, scan, axis)
     beams, apart = scan.directions(angles) @ axis, 1 / max(float(np.linalg.norm(surround @ axis)), 1e-9)
-    raised = np.where(np.abs(sines - beams[:, None]) <= _lobe_width(network.coupling), crests(power), 0)
+    raised = np.where(np.abs(sines - beams[:, None]) <= lobe_width(network.coupling), crests(power), 0)
     peak, sidelobe = raised.max(axis=1), sidelobes_about(power, raised.argmax(axis=1))
     return float((_highest_beyond(power, sines, beams, apart) / peak).max()), float((sidelobe / peak).max())
 
@@ -128,7 +137,7 @@ def _planar_levels(network: Network, scan: Scan, surround: FloatArray) -> tuple[
     def gain(drive: ComplexArray, directions: FloatArray) -> FloatArray:
         return np.abs(field(network, drive, directions, scan.polarization)[0]) ** 2
 
-    angles, width = scan.angles(np.radians(15)), _lobe_width(network.coupling)
+    angles, width = scan.angles(np.radians(15)), lobe_width(network.coupling)
     found = [
         measure_lobes(in_front(partial(gain, drive)), aim, width, edge=surround, steered=True)
         for drive, aim in zip(scan.drives(network.coupling, angles), lifted(scan.directions(angles)), strict=True)

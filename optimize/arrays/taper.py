@@ -10,7 +10,10 @@ from slotwright.models.arrays.elements import Elements
 from slotwright.models.arrays.model import Beam
 from slotwright.models.base import ComplexArray, FloatArray
 from slotwright.models.pattern.charts import lifted
+from slotwright.models.pattern.mask import Mask, about, angle_from
 from slotwright.optimize.arrays.weights import masked_weights
+
+_SPARE_DB = (0.1, 0.9)  # by which a peak can rise between the samples of a row, and of a plane
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,8 @@ class ConvexTaper:
     aim: tuple[float, ...]
     nulls: tuple[tuple[float, ...], ...] = ()
     shaped: Beam | None = None
+    mask: Mask | None = None
+    """A pencil beam keeps it too."""
 
     def _pencil(
         self, grid: FloatArray, heading: FloatArray | None, design: Mapping[str, float]
@@ -35,8 +40,16 @@ class ConvexTaper:
         around = np.column_stack([np.cos(phi), np.sin(phi)])
         if heading is not None:
             aim, around = (aim @ heading) * heading, np.array([heading, -heading])
-        away = np.vstack([grid[np.linalg.norm(grid - aim, axis=1) > edge], aim + edge * around])
-        high = np.append(np.inf, np.full(len(away), 10 ** (design["taper_sll_db"] / 20)))
+        away = np.vstack([grid if self.mask else grid[np.linalg.norm(grid - aim, axis=1) > edge], aim + edge * around])
+        for start in self.mask.edges if self.mask else ():
+            if heading is None:
+                ring = about(np.array(self.aim), start, phi)
+                away = np.vstack([away, ring[ring[:, 2] >= 0, :2]])
+            else:
+                sines = np.sin(np.clip(np.arcsin(aim @ heading) + np.array([start, -start]), -np.pi / 2, np.pi / 2))
+                away = np.vstack([away, np.outer(sines, heading)])
+        beyond = np.linalg.norm(away - aim, axis=1) >= edge - 1e-12
+        high = np.append(np.inf, np.where(beyond, 10 ** (design["taper_sll_db"] / 20), np.inf))
         return np.vstack([aim, away]), np.eye(1, len(high))[0], high
 
     @staticmethod
@@ -70,5 +83,15 @@ class ConvexTaper:
                 np.abs(replace(elements, positions=np.zeros((1, 3))).field(np.ones(1), self.k, directions)), 1e-3
             )
         nulls = np.array(self.nulls).reshape(-1, 3)
-        low, high = (np.append(limit[visible] / alone, np.zeros(len(nulls))) for limit in (low, high))
-        return masked_weights(elements.positions, self.k, np.vstack([directions, nulls]), low, high)
+
+        def weights_under(ceiling: FloatArray) -> ComplexArray:
+            limits = (np.append(limit / alone, np.zeros(len(nulls))) for limit in (low[visible], ceiling))
+            return masked_weights(elements.positions, self.k, np.vstack([directions, nulls]), *limits)
+
+        weights = weights_under(high[visible])
+        if self.mask and self.shaped is None:
+            # A level in dBi is a ratio to the beam's gain. The mask can only lower that, so the ratio is a safe one.
+            gain = abs(elements.field(weights, self.k, directions[:1])[0]) ** 2 / elements.mean_power(weights, self.k)
+            ceiling = self.mask.lowered(_SPARE_DB[heading is None]).ceiling(angle_from(directions[0], directions), gain)
+            weights = weights_under(np.minimum(high[visible], np.sqrt(ceiling / gain)))
+        return weights

@@ -18,7 +18,8 @@ from slotwright.models.rlsa.solver.sketch import Sketch
 from slotwright.models.threads import on_threads
 from slotwright.optimize.cone import Cone, Linear
 from slotwright.optimize.extrapolation import Extrapolation
-from slotwright.optimize.rlsa.merit import Limits, PlateReading
+from slotwright.optimize.rlsa.limits import Limits
+from slotwright.optimize.rlsa.merit import PlateReading
 from slotwright.optimize.rlsa.rules import Rules, kept_to, slacks
 
 _NEAR = 6.0  # lobes from the aim, within which the whole pattern is followed
@@ -82,8 +83,8 @@ class PlateCorner:
         self.reading, self._limits, self._modes = reading, limits, modes
         kept = np.append(np.arange(limits.front), len(limits.scales) - 2)
         rises, self._highest = zip(*(_peaks(limits, np.abs(row[kept])) for row in figures), strict=True)
-        self._scales = limits.scales[kept] * rises / target
-        self._ratios = reading.figures[kept] / np.maximum(limits.scales[kept], 1e-9)
+        self._scales = reading.scales[kept] * rises / target
+        self._ratios = reading.figures[kept] / np.maximum(reading.scales[kept], 1e-9)
         self._ratios[0] = 1
         self.figures = (figures[:, kept] * rises / target).ravel()
 

@@ -1,7 +1,8 @@
 """A plate as the subject of refinement. Its design is the table of its slots."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,12 +11,13 @@ from slotwright.models.rlsa.model import PlateModel
 from slotwright.models.rlsa.slots import Slots
 from slotwright.models.rlsa.solver.feed_loop import Solution
 from slotwright.models.rlsa.solver.mesh import mesh_for
-from slotwright.models.rlsa.solver.nearby import solved
+from slotwright.models.rlsa.solver.nearby import solved, solving_order
 from slotwright.models.rlsa.solver.system import System
 from slotwright.models.threads import on_threads
 from slotwright.optimize.extrapolation import Extrapolation, Reading
 from slotwright.optimize.rlsa.landing import land
-from slotwright.optimize.rlsa.merit import Gauge, Goal, Limits, PlateReading
+from slotwright.optimize.rlsa.limits import Goal, limits_for
+from slotwright.optimize.rlsa.merit import Gauge, PlateReading
 from slotwright.optimize.rlsa.moves import SlotMoves
 from slotwright.optimize.rlsa.rules import Rules, kept_to, rule_penalty
 from slotwright.optimize.runner import digest
@@ -24,6 +26,7 @@ _OVERSAMPLING = 1.22  # of a draft; not the full model's, so that what the steps
 _FUNCTIONS = 3  # along a slot, in a draft
 _DRAFT, _EXACT_DRAFT, _READING, _CHECK = 3e-5, 3e-6, 2e-4, 1e-5  # tolerances of the solves
 _MOST_LANDED = 5000  # slots; a sketch is dense
+Found = TypeVar("Found")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +46,8 @@ class PlateSubject:
 
     @property
     def lands(self) -> bool:
-        return self.start.beam.sidelobe is not None and len(self.start.plate.slots) <= _MOST_LANDED
+        beam = self.start.beam
+        return bool(beam.sidelobe or beam.mask) and not beam.shape and len(self.start.plate.slots) <= _MOST_LANDED
 
     def moves(self) -> SlotMoves:
         return SlotMoves(self.start.plate.slots, self.start.plate.stack.wavelength)
@@ -55,9 +59,11 @@ class PlateSubject:
         return Slots(design).rounded().table
 
     def shortfall(self, metrics: Mapping[str, float]) -> float:
-        goal, half_power = self.goal, float(np.sin(np.radians(metrics["hpbw_deg"] / 2)))
+        goal, beam, half_power = self.goal, self.start.beam, float(np.sin(np.radians(metrics["hpbw_deg"] / 2)))
         levels = (
-            (max(metrics["peak_sll_db"], metrics["beyond_edge_db"]), self.start.beam.sidelobe),
+            (max(metrics["peak_sll_db"], metrics["beyond_edge_db"]), beam.sidelobe),
+            (beam.mask_margin_db - metrics.get("mask_margin_db", 0), 1 if beam.mask else None),
+            ((metrics["ripple_db"] - beam.shape.ripple_db) / 2, 1) if beam.shape else (0, None),
             (20 * np.log10(half_power), goal.half_power),
             (-metrics["xpd_db"], goal.cross_polar),
             (metrics["reflection_db"], goal.reflection),
@@ -72,7 +78,7 @@ class PlateScorer:
 
     def __init__(self, subject: PlateSubject, corners: Sequence[Deviation], tolerance: float) -> None:
         self.subject, self.corners, self.tolerance = subject, corners, tolerance
-        self.limits = Limits(subject.start.plate, subject.start.beam, subject.goal)
+        self.limits = limits_for(subject.start.plate, subject.start.beam, subject.goal)
         self.stiffness = self.limits.stiffness
         self._rules = subject.rules, subject.start.plate.radius, subject.start.plate.stack.wavelength
         self._drafts: dict[int, System] = {}
@@ -100,7 +106,7 @@ class PlateScorer:
     ) -> System:
         """The body is left out, unless the rim radiates or the field behind has a limit."""
         plate = self.subject.model(design).at(self.corners[corner]).as_built()
-        rim = plate.rim if plate.rim.is_open or self.subject.goal.behind else replace(plate.rim, body=None)
+        rim = plate.rim if plate.rim.is_open or len(self.limits.rear) else replace(plate.rim, body=None)
         mesh = mesh_for(plate.stack, plate.extent, _OVERSAMPLING)
         return System(replace(plate, functions=_FUNCTIONS, rim=rim), like, tolerance, mesh, whole, draft=True)
 
@@ -121,6 +127,11 @@ class PlateScorer:
             return self._read(corner, system, system.solve())
         return self._read(corner, *solved(model.plate, self.corners[corner], tolerance))
 
+    def _each(self, work: Callable[[int], Found], corners: Sequence[int]) -> dict[int, Found]:
+        order = [corners[index] for index in solving_order([self.corners[corner] for corner in corners])]
+        found = dict(zip(order, on_threads(work, order), strict=True))
+        return {corner: found[corner] for corner in corners}
+
     def readings(self, design: FloatArray, corners: Sequence[int]) -> dict[int, Reading]:
         model = self.subject.model(design)
 
@@ -130,7 +141,7 @@ class PlateScorer:
                 self._full[corner] = design, reading.system
             return reading.bare()
 
-        return dict(zip(corners, on_threads(read, corners), strict=True))
+        return self._each(read, corners)
 
     def checks(self, design: FloatArray) -> list[tuple[Reading, Columns]]:
         self._drafts.clear()
@@ -141,7 +152,7 @@ class PlateScorer:
             metal, reading = model.metal(), self._in_full(drawn, corner, _CHECK)
             return reading.bare(), model.measure(reading.solution) | metal
 
-        return on_threads(check, range(len(self.corners)))
+        return list(self._each(check, range(len(self.corners))).values())
 
     def landed(self, design: FloatArray, corners: Extrapolation, target: float) -> FloatArray:
         plate = replace(self.subject.start.plate, slots=Slots(design))

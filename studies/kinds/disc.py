@@ -127,6 +127,9 @@ class DiscKind(Kind):
             f"(beyond_edge_db), though peak_sll_db is {metrics['peak_sll_db']:.3g} dB"
         ]
 
+    def sizes(self, study: Study) -> tuple[float, float]:
+        return (self.diameter * self.frequency / LIGHT_SPEED,) * 2
+
     def min_wall(self, study: Study) -> float:
         """The study's limit on `min_wall_mm`; a quarter of a slot's width where it has none."""
         stated = study.limit("min_wall_mm").low
@@ -141,8 +144,7 @@ class DiscKind(Kind):
 
     def completed(self, study: Study) -> Study:
         """A sidelobe limit also holds from the main lobe's edge outward, so that no sidelobe can hide in the beam."""
-        named = [entry.metric for entry in study.objectives] + [entry.metric for entry in study.constraints]
-        if "beyond_edge_db" in named and self.edge(study.sidelobe_limit) is None:
+        if "beyond_edge_db" in study.named_metrics and self.edge(study.sidelobe_limit) is None:
             raise InputError("beyond_edge_db needs antenna.main_lobe_edge, or a limit on peak_sll_db")
         if study.sidelobe_limit is None or study.limit("beyond_edge_db").high < 0:
             return study

@@ -15,6 +15,7 @@ from slotwright.optimize.robust import Tolerances
 from slotwright.studies.errors import blaming, suggestion
 from slotwright.studies.reading.construction import Construction, Spelt, read_construction
 from slotwright.studies.reading.documents import flattened, normalised, overridden
+from slotwright.studies.reading.mask import MaskSection
 from slotwright.studies.reading.schema import (
     ERROR_DIMENSIONS,
     RANDOM,
@@ -24,12 +25,12 @@ from slotwright.studies.reading.schema import (
     TolerancesSection,
     read_section,
 )
-from slotwright.studies.reading.study import Antenna, Study
+from slotwright.studies.reading.study import MASK_MARGIN, Antenna, Study
 from slotwright.studies.reading.units import plain, quantity
 
 MOST_SWEEP_POINTS = 500
 MOST_BOUNDS = 10
-_TABLES = ("antenna", "variables", "objectives", "constraints", "search", "tolerances", "sweep")
+_TABLES = ("antenna", "variables", "objectives", "constraints", "search", "tolerances", "mask", "sweep")
 KindFinder = Callable[[object], type[Antenna]]
 """From the value of `antenna.kind` to its table's class."""
 
@@ -191,6 +192,17 @@ def candidate(study: Study, values: Spelt) -> Study:
     return replace(built, document=study.document, search=study.search)
 
 
+def _masked(study: Study, document: Mapping[str, Any], context: dict[str, Any]) -> Study:
+    """With its mask, which it must keep unless it states another margin."""
+    if "mask" not in document:
+        if MASK_MARGIN in study.named_metrics:
+            raise ValueError(f"{MASK_MARGIN} needs a [mask]")
+        return study
+    mask = read_section(MaskSection, "mask", document["mask"], context).mask(study.antenna.sizes(study))
+    implied = [Constraint(MASK_MARGIN, 0.0)] * math.isinf(study.limit(MASK_MARGIN).low)
+    return replace(study, mask=mask, constraints=[*study.constraints, *implied])
+
+
 def _study(
     document: Mapping[str, Any], construction: Construction | None, values: Mapping[str, float], name: str, origin: str,
     folder: Path, family: type[Antenna],
@@ -205,14 +217,15 @@ def _study(
     for key in ("steps", "levels"):
         if getattr(search, key) is not None and key not in kind.search_keys:
             raise ValueError(f"search.{key} does not apply to this kind of antenna")
+    metrics = [*kind.metrics(), MASK_MARGIN]
     study = Study(
         name,
         origin,
         document,
         kind,
         _variables(document.get("variables", {}), kind, wavelengths, list(family.open_keys(antenna))),
-        _objectives(document.get("objectives", {}), kind.metrics()) or [kind.default_objective],
-        _constraints(document.get("constraints", {}), kind.metrics()),
+        _objectives(document.get("objectives", {}), metrics) or [kind.default_objective],
+        _constraints(document.get("constraints", {}), metrics),
         search,
         _tolerances(errors, kind),
         errors.samples,
@@ -223,7 +236,7 @@ def _study(
     )
     with blaming("search"):
         _ = study.settings
-    return kind.completed(study)
+    return kind.completed(_masked(study, document, context))
 
 
 def read_study(

@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
+from slotwright.models.pattern.mask import Mask
 from slotwright.optimize.problem import Constraint, Objective, Problem, Variable
 from slotwright.optimize.robust import BuiltModel, Tolerances, WorstCase
 from slotwright.optimize.runner import digest
@@ -17,6 +18,7 @@ from slotwright.studies.reading.schema import DEFAULT_LEVELS, Frequency, Quantit
 
 CANDIDATES = 32
 """Constructions that a search tries, unless `search.trials` says otherwise."""
+MASK_MARGIN = "mask_margin_db"
 
 
 def folder_name(name: str) -> str:
@@ -97,6 +99,10 @@ class Antenna(Section):
     @abstractmethod
     def metrics(self) -> list[str]: ...
 
+    @abstractmethod
+    def sizes(self, study: "Study") -> tuple[float, float]:
+        """The least and the most that it can measure across, in wavelengths."""
+
     @property
     def model_revision(self) -> int:
         """`revision`, unless a correction touched only some antennas of this kind."""
@@ -149,6 +155,21 @@ class Study:
     """Where the files that it names lie."""
     construction: Construction | None = None
     """Where `[variables]` holds keys of the antenna; `antenna` and `variables` are then those of one candidate."""
+    mask: Mask | None = None
+
+    @property
+    def metrics(self) -> list[str]:
+        return self.antenna.metrics() + [MASK_MARGIN] * bool(self.mask)
+
+    @property
+    def named_metrics(self) -> set[str]:
+        """Those that have an objective or a limit."""
+        return {aim.metric for aim in self.objectives} | {limit.metric for limit in self.constraints}
+
+    @property
+    def held_mask(self) -> Mask | None:
+        """The mask, less the margin that is asked for."""
+        return self.mask and self.mask.lowered(self.limit(MASK_MARGIN).low)
 
     @property
     def chooses_construction(self) -> bool:
@@ -199,6 +220,7 @@ class Study:
             self.tolerances and {name: getattr(self.tolerances, name) for name in ("band", "bounds", "spreads")},
             self.robust,
             *([self.construction.ranges] if self.construction else ()),
+            *([self.mask] if self.mask else ()),
         )
         return digest(canonical(parts))
 

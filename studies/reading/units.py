@@ -11,6 +11,7 @@ UNITS: dict[str, dict[str, float]] = {
         "mm": 1e-3,
         "cm": 1e-2,
         "m": 1.0,
+        "km": 1e3,
         "um": 1e-6,
         "μm": 1e-6,
         "in": _INCH,

@@ -82,7 +82,7 @@ def _trial_table(study: Study, problem: Problem, trials: Sequence[Trial]) -> str
         }
         for number, trial in enumerate(trials, 1)
     ]
-    metrics = [name for name in study.antenna.metrics() if any(name in trial.metrics for trial in reversed(trials))]
+    metrics = [name for name in study.metrics if any(name in trial.metrics for trial in reversed(trials))]
     variables = [
         *(study.construction.variables if study.construction and study.chooses_construction else ()),
         *study.variables,

@@ -1,7 +1,8 @@
-"""Feeds. Each is round, so it meets only the guided wave that is the same all round, and is three numbers."""
+"""Feeds. Each meets only one cylindrical harmonic of the guided wave, and is three numbers."""
 
 from dataclasses import dataclass
 
+from slotwright.models.base import ComplexArray, FloatArray
 from slotwright.models.rlsa.construction.stack import Stack
 
 
@@ -31,5 +32,25 @@ class Feed:
         """Those that a search may change."""
         return ()
 
+    @property
+    def order(self) -> int:
+        """Its wave varies as exp(j·order·φ)."""
+        return 0
+
+    def spectrum(self, x: FloatArray, y: FloatArray, guided: complex) -> ComplexArray | float:
+        """That of its source at the wavenumbers x and y, over a line source's; `guided` is the guide's wavenumber."""
+        return 1j * (x + 1j * self.order * y) / guided if self.order else 1.0
+
     def scattering(self, stack: Stack) -> FeedScattering:
         return FeedScattering(0, 1, 0)
+
+
+@dataclass(frozen=True)
+class RotatingFeed(Feed):
+    """Ideal too. Its wave turns anticlockwise, seen from the radiating side, if `mode` is +1; clockwise if −1."""
+
+    mode: int = 1
+
+    @property
+    def order(self) -> int:
+        return -self.mode

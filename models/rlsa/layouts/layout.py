@@ -2,14 +2,17 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from typing import Self
 
-from slotwright.models.base import FloatArray
+import numpy as np
+
+from slotwright.models.base import FloatArray, ModelError
 from slotwright.models.rlsa.aperture import Aperture, power_budget
 from slotwright.models.rlsa.construction.feed import Feed
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.layouts.pairs import PairFamily, pair_family
 from slotwright.models.rlsa.radiation.beam import Beam
-from slotwright.models.rlsa.slots import Slots
+from slotwright.models.rlsa.slots import Slots, walls
 
 
 def clearance(stack: Stack, feed: Feed) -> float:
@@ -35,10 +38,14 @@ class Layout(ABC):
 
     def pairs(self, pitch: float) -> PairFamily:
         """The matched pairs that lie `pitch` apart along a turn."""
-        return pair_family(self.stack, pitch, self.width, self.min_wall)
+        return pair_family(self.stack, pitch, self.width, self.min_wall, not self.beam.hand)
 
     def max_coupling(self, pitch: float) -> float:
         return min(self.pairs(pitch).max_coupling, self.coupling_cap)
+
+    def variants(self) -> dict[str, Self]:
+        """The ways of laying out one field that are worth trying, by the words that tell them apart."""
+        return {"": self}
 
     def slots(self, amplitude: FloatArray, pitch: float) -> Slots:
         """The slots, as they would be exported, that the cell expects to radiate `amplitude` at `Aperture.radii`."""
@@ -49,3 +56,21 @@ class Layout(ABC):
     @abstractmethod
     def place(self, family: PairFamily, coupling: FloatArray) -> Slots:
         """Pairs of `family` that leak `coupling`, in Np/m at `Aperture.radii`, in the phase that the beam needs."""
+
+
+def fitted(slots: Slots, family: PairFamily, radii: FloatArray, min_wall: float, rim_margin: float) -> Slots:
+    """Those between the first of `radii` and the last, less the rim's margin.
+
+    Slots that the turns' curvature brings too close are shortened, and one of two that stay so is dropped.
+    """
+    (inner, outer), spare = slots.radial_extent(), family.width / 50
+    slots = slots.select(
+        (inner > max(radii[0], family.period[0] / 2) + spare) & (outer < radii[-1] - rim_margin - spare)
+    )
+    if len(slots) < 2:
+        raise ModelError("no slot pair fits between the blocked centre and the rim")
+    table, pairs = slots.table.copy(), slots.neighbours(min_wall + spare)
+    for _ in range(30):
+        pairs = pairs[walls(table[pairs[:, 0]], table[pairs[:, 1]]) < min_wall + spare]
+        table[np.unique(pairs), 3] *= 0.985
+    return Slots(np.delete(table, pairs[:, 0], axis=0))

@@ -1,6 +1,6 @@
 """Slot pairs that cancel their own reflection, from weak coupling up to the limit, found on the periodic cell."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
@@ -21,7 +21,10 @@ _FUNCTIONS = 3  # within 1% of the converged coupling, which the whole plate the
 
 @dataclass(frozen=True, eq=False)
 class PairFamily:
-    """Right-hand pairs in order of coupling, an entry of each array a pair. The inner slot comes first."""
+    """Right-hand pairs in order of coupling, an entry of each array a pair. The inner slot comes first.
+
+    A `linear` pair has parallel slots, and is half of a set: see `linear_set`.
+    """
 
     pitch: float
     width: float
@@ -37,6 +40,7 @@ class PairFamily:
     """Of each slot, anticlockwise from the radius."""
     reflection: FloatArray
     axial_ratio_db: FloatArray
+    linear: bool = field(default=False, kw_only=True)
 
     @property
     def max_coupling(self) -> float:
@@ -53,6 +57,41 @@ def pair_slots(lengths: FloatArray, tilts: FloatArray, separation: float, pitch:
     return Slots(
         np.column_stack([[-separation / 2, separation / 2], [-pitch / 4, pitch / 4], tilts, lengths, [width] * 2])
     )
+
+
+def linear_set(pair: Slots, period: float, pitch: float) -> Slots:
+    """A `pair` of parallel slots in line along the guided wave, and its mirror image half a period on.
+
+    The two slots of a pair cancel each other's reflection; the two pairs leave a wave of linear polarisation. After
+    Takada, Ando and Goto, *A Reflection Cancelling Slot Set in a Linearly Polarized Radial Line Slot Antenna*.
+    """
+    first = pair.table * [1, 0, 1, 1, 1] - [period / 4, pitch / 4, 0, 0, 0]
+    return Slots(np.vstack([first, first * [1, -1, -1, 1, 1] + [period / 2, 0, np.pi, 0, 0]]))
+
+
+def _match_set(
+    stack: Stack, pitch: float, width: float, length: float, start: FloatArray
+) -> tuple[FloatArray, Slots, Scattering]:
+    """As `_match`, for a `linear_set` whose slots lie at 45°."""
+
+    def scatter(x: FloatArray) -> tuple[Slots, Scattering]:
+        pair = pair_slots(length * (1 + x[2] * np.array([1, -1])), start[3:], x[1] * stack.wavelength, pitch, width)
+        slots = linear_set(pair, x[0] * stack.wavelength, pitch)
+        return slots, row_in_lattice(stack, slots, pitch, x[0] * stack.wavelength, _FUNCTIONS)
+
+    def residuals(x: FloatArray) -> FloatArray:
+        row = scatter(x)[1]
+        reflection, slip = row.reflection / abs(row.right), 2 * np.pi * (x[0] - 1) - np.angle(row.transmission)
+        return np.array([reflection.real, reflection.imag, 10 * slip, *(0.03 * (x - start[:3]))])
+
+    bounds = [0.7, 0.15, -0.25], [_longest_period(stack), 0.35, 0.25]
+    x = least_squares(residuals, start[:3], bounds=bounds, diff_step=1e-4, xtol=1e-4, ftol=1e-3, max_nfev=8).x
+    return (np.append(x, start[3:]), *scatter(x))
+
+
+def _longest_period(stack: Stack) -> float:
+    """In guide wavelengths. Turns further apart than a wavelength in air would radiate a grating lobe."""
+    return min(1.2, 0.97 * stack.effective_permittivity**0.5) if stack.effective_permittivity > 1.1 else 1.2
 
 
 def _match(
@@ -72,9 +111,7 @@ def _match(
         slip = 2 * np.pi * (x[0] - 1) - np.angle(row.transmission)
         return np.array([reflection.real, reflection.imag, cross.real, cross.imag, 10 * slip, *(0.03 * (x - start))])
 
-    # The bounds of equation (16). Turns further apart than a wavelength in air would radiate a grating lobe.
-    longest = min(1.2, 0.97 * stack.effective_permittivity**0.5) if stack.effective_permittivity > 1.1 else 1.2
-    bounds = [0.7, 0.1, -0.25, 0.4, 1.95], [longest, 0.4, 0.25, 1.2, 2.75]
+    bounds = [0.7, 0.1, -0.25, 0.4, 1.95], [_longest_period(stack), 0.4, 0.25, 1.2, 2.75]  # equation (16)
     x = least_squares(residuals, start, bounds=bounds, diff_step=1e-4, xtol=1e-4, ftol=1e-3, max_nfev=12).x
     return (x, *scatter(x))
 
@@ -99,7 +136,7 @@ def resonant_length(stack: Stack, pitch: float, width: float) -> float:
 
 
 @lru_cache(maxsize=256)
-def pair_family(stack: Stack, pitch: float, width: float, min_wall: float) -> PairFamily:
+def pair_family(stack: Stack, pitch: float, width: float, min_wall: float, linear: bool = False) -> PairFamily:
     """Lengthen a matched pair up to resonance, or until it can no longer be matched or its walls get thin.
 
     The pairs lie `pitch` apart, with slots `width` wide and at least `min_wall` of metal between them; all in metres.
@@ -110,14 +147,14 @@ def pair_family(stack: Stack, pitch: float, width: float, min_wall: float) -> Pa
             f"pairs {pitch * 1e3:g} mm apart excite a second guided wave; keep them within a guide wavelength"
         )
     resonance = resonant_length(stack, pitch, width)
-    start = np.array([0.999, 0.25, 0.001, np.pi / 4, 3 * np.pi / 4])
+    start = np.array([0.999, 0.25, 0.001, np.pi / 4, (1 if linear else 3) * np.pi / 4])
     rows: list[tuple[FloatArray | float, ...]] = []
     strongest = 0.0
     waiting = [length for length in resonance * _LENGTHS if length >= 1.5 * width]
     reached, halvings = 0.0, 2
     while waiting:
         length = waiting.pop(0)
-        x, slots, row = _match(stack, pitch, width, length, start)
+        x, slots, row = (_match_set if linear else _match)(stack, pitch, width, length, start)
         period = x[0] * stack.wavelength
         coupling = -np.log(abs(row.transmission)) / period
         tiled = Slots(
@@ -133,14 +170,14 @@ def pair_family(stack: Stack, pitch: float, width: float, min_wall: float) -> Pa
             waiting, halvings = [(reached + length) / 2] * bool(rows and halvings), halvings - 1
             continue
         strongest, reached, start = coupling, length, x
-        phase = np.angle(row.right / np.sqrt(row.transmission))
+        phase = np.angle((row.right + linear * row.left) / np.sqrt(row.transmission))
         rows.append(
             (
                 coupling,
                 period,
                 phase,
                 x[1] * stack.wavelength,
-                slots.lengths,
+                slots.lengths[:2],
                 x[3:],
                 abs(row.reflection),
                 row.axial_ratio_db,
@@ -151,4 +188,4 @@ def pair_family(stack: Stack, pitch: float, width: float, min_wall: float) -> Pa
             f"no matched pair of {width * 1e3:g} mm slots fits a pitch of {pitch * 1e3:.3g} mm with this wall"
         )
     couplings, periods, phases, *others = (np.array(column) for column in zip(*rows, strict=True))
-    return PairFamily(pitch, width, couplings, periods, np.unwrap(phases), *others)
+    return PairFamily(pitch, width, couplings, periods, np.unwrap(phases), *others, linear=linear)

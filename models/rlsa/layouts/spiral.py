@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
-from slotwright.models.base import FloatArray, ModelError
-from slotwright.models.rlsa.layouts.layout import Layout
+from slotwright.models.base import FloatArray
+from slotwright.models.rlsa.layouts.layout import Layout, fitted
 from slotwright.models.rlsa.layouts.pairs import PairFamily
-from slotwright.models.rlsa.slots import Slots, walls
+from slotwright.models.rlsa.slots import Slots
 
 
 class Spiral(Layout):
@@ -42,22 +42,5 @@ def spiral(
             )
         )
     table = np.vstack(rows)
-    slots = Slots(table[np.argsort(table[:, 5]), :5])
-    inner, outer = slots.radial_extent()
-    spare = family.width / 50
-    slots = slots.select(
-        (inner > max(radii[0], family.period[0] / 2) + spare) & (outer < radii[-1] - rim_margin - spare)
-    )
-    if len(slots) < 2:
-        raise ModelError("no slot pair fits between the blocked centre and the rim")
-    slots = _keep_walls(slots, min_wall + spare)
+    slots = fitted(Slots(table[np.argsort(table[:, 5]), :5]), family, radii, min_wall, rim_margin)
     return slots if hand > 0 else slots.mirrored()
-
-
-def _keep_walls(slots: Slots, min_wall: float) -> Slots:
-    """Shorten slots that the spiral's curvature brings too close; drop one of two that stay so."""
-    table, pairs = slots.table.copy(), slots.neighbours(min_wall)
-    for _ in range(30):
-        pairs = pairs[walls(table[pairs[:, 0]], table[pairs[:, 1]]) < min_wall]
-        table[np.unique(pairs), 3] *= 0.985
-    return Slots(np.delete(table, pairs[:, 0], axis=0))

@@ -40,7 +40,7 @@ def _bandwidth(plate: Plate, errors: Deviation, beam: Beam) -> float:
 
     def gain(frequency: float) -> float:
         solution = solved(plate, replace(errors, frequency=frequency), 1e-4)[1]
-        return float(decibels(Radiation(solution, beam).gain(beam.aim[:2])))
+        return float(decibels(Radiation(solution, beam).aimed_gain()))
 
     floor, width = gain(centre) - _DROP_DB, 0.0
     for side in (-1, 1):

@@ -9,9 +9,11 @@ from scipy import ndimage
 from slotwright.models.base import ComplexArray, FloatArray
 from slotwright.models.farfield import array_factor, array_factor_grid, hemisphere
 from slotwright.models.pattern.lobes import Edge, Lobes, in_front, measure_lobes
+from slotwright.models.pattern.mask import Margin, sphere_margin
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.radiation.beam import Beam
 from slotwright.models.rlsa.radiation.diffraction import Diffraction, azimuths, cosines, spherical_weights
+from slotwright.models.rlsa.radiation.shape import measure_shape, rings
 from slotwright.models.rlsa.solver.basis import point_currents
 from slotwright.models.rlsa.solver.feed_loop import Solution
 from slotwright.models.threads import compiled
@@ -113,12 +115,25 @@ class Radiation:
     def gain(self, directions: FloatArray, cross: bool = False) -> FloatArray:
         return np.abs(self.field(directions, cross)) ** 2
 
-    def envelope(self, theta: FloatArray, cross: bool = False) -> FloatArray:
-        """The highest gain over all azimuths, at each angle from the axis."""
-        return self.gain(unit_vectors(theta[:, None], np.radians(np.arange(360))), cross).max(axis=1)
+    def aimed_gain(self) -> float:
+        """That at the aim; of a shaped beam, its mean level, for the shape's top."""
+        if (shape := self.beam.shape) is None:
+            return float(self.gain(self.beam.aim[:2]))
+        theta, directions = rings(shape.covered, self.lobe_width, 3)
+        return float(np.mean(np.abs(self.field(directions)) / shape.amplitude(theta)) ** 2)
+
+    def axis_of(self, lobes: Lobes) -> FloatArray:
+        """From where a mask's angles count: the real beam, or the axis of a shaped one."""
+        return self.beam.aim if self.beam.shape else lobes.direction
+
+    def margin(self, lobes: Lobes) -> Margin:
+        assert self.beam.mask
+        return sphere_margin(self.beam.mask, self.gain, self.axis_of(lobes), lobes.peak, self.lobe_width, self.finite)
 
     def lobes(self, edge: Edge | None = None) -> Lobes:
         """The co-polar lobes, about the strongest beam; `edge` counts from the aim."""
+        if self.beam.shape:
+            return measure_shape(self.beam.shape, self.gain, self.lobe_width)[0]
         return measure_lobes(in_front(self.gain), self.beam.aim, self.lobe_width, edge=edge)
 
     def highest_behind(self) -> float:

@@ -40,7 +40,8 @@ def guided_square(solution: Solution, wave: OutgoingWave, harmonics: ComplexArra
     size = fft.next_fast_len(int(2 * reach / cell))
     k = 2 * np.pi * fft.fftshift(fft.fftfreq(size, cell))
     x, y = array_factor_grid(*point_currents(plate.slots, plate.functions, solution.faces[-1]), 1.0, k, k, 1e-5)
-    source, radial = 1j * (k * x - k[:, None] * y) + stack.unit_source * solution.drive, np.hypot(k, k[:, None])
+    fed = stack.unit_source * solution.drive * plate.feed.spectrum(k[:, None], k, stack.k)
+    source, radial = 1j * (k * x - k[:, None] * y) + fed, np.hypot(k, k[:, None])
     spectrum = source * smoothing(radial, stack.k) * _cut_off_green(radial, stack.k, reach)
     potential = fft.fft2(fft.ifftshift(spectrum)) / (size * cell) ** 2
     place = fft.fftfreq(size, 1 / (size * cell))

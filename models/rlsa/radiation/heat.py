@@ -74,16 +74,18 @@ class _SideHeat:
             )
         return heat.transpose(1, 0, 2) + 0j
 
-    def _smooth(self, places: FloatArray, moments: ComplexArray, source: complex) -> FloatArray:
+    def _smooth(self, plate: Plate, voltages: ComplexArray, source: complex) -> FloatArray:
         size = 2 * self.rings * self.extent
         counts = (size + 2 * size ** (1 / 3)).astype(int) + 6
         ring = np.repeat(np.arange(len(counts)), counts)
         phi = 2 * np.pi * np.concatenate([np.arange(count) / count for count in counts])
         headings = np.array([np.cos(phi), np.sin(phi)])
-        x, y = array_factor(places, moments, 1.0, (headings * self.rings[ring]).T, 1e-4)
+        wavenumbers = headings * self.rings[ring]
+        x, y = array_factor(*point_currents(plate.slots, plate.functions, voltages), 1.0, wavenumbers.T, 1e-4)
+        fed = source * plate.feed.spectrum(wavenumbers[0], wavenumbers[1], plate.stack.k)
         parts = x * headings[1] - y * headings[0], x * headings[0] + y * headings[1]  # TM and TE
         powers = [np.bincount(ring, np.abs(part) ** 2) / counts for part in parts]
-        with_feed = 2 * self.rings * np.bincount(ring, (1j * np.conj(source) * parts[0]).real) / counts
+        with_feed = 2 * self.rings * np.bincount(ring, (1j * np.conj(fed) * parts[0]).real) / counts
         missed = self._missed @ with_feed + self._missed_by_feed * abs(source) ** 2
         return np.einsum("pcr,pr->c", self._on_rings, powers) + self.of_square * missed
 
@@ -95,7 +97,7 @@ class _SideHeat:
         blocks = pair_blocks(near.real, slots, pairs, plate.functions, precision=np.float32)
         products = (voltages[pairs[:, 0], :, None].conj() * voltages[pairs[:, 1], None]).real
         mutual = np.tensordot(blocks, products, 3)
-        return own.real + 2 * mutual + self._smooth(*point_currents(slots, plate.functions, voltages), source)
+        return own.real + 2 * mutual + self._smooth(plate, voltages, source)
 
 
 _side_heat = lru_cache(maxsize=32)(_SideHeat)
@@ -136,7 +138,8 @@ def heat(solution: Solution, guided: GuidedIntegrals, surface_waves: list[float]
         taken = _side_heat(side, kernels_of(stack).radius, plate.extent, in_parts)
         parts = taken.near_sources(plate, face, source)
         if side.closed:
-            standing = (stack.wave_height * FeedLoop(plate).reactions).real
+            loop = FeedLoop(plate)
+            standing = (stack.wave_height * loop.received + np.conj(stack.wave_height * loop.reactions)) / 2
             parts += taken.of_square * (guided.square + 2 * guided.returned / (stack.k**2).real)
             parts += taken.of_reaction * (guided.returned + guided.at_rim)
             parts += taken.of_reaction * 2 * (np.conj(source) * standing @ voltages.ravel()).real

@@ -49,7 +49,7 @@ class OutgoingWave:
         phi = np.linspace(0, 2 * np.pi, 2 * int(size + 4 * size ** (1 / 3)) + 16, endpoint=False)
         self.headings, self.orders = np.column_stack([np.cos(phi), np.sin(phi)]), np.fft.fftfreq(len(phi), 1 / len(phi))
         self._weights = 1j * k * (self.headings.T if self.wave.polarization else np.array([np.sin(phi), -np.cos(phi)]))
-        self._source = plate.stack.unit_source if wave is None else 0.0
+        self._source = plate.stack.unit_source * plate.feed.spectrum(np.cos(phi), np.sin(phi), 1) * (wave is None)
         at_rim = k * plate.radius
         self.held = np.minimum(np.abs(self.orders), travelling_orders(at_rim.real) - 1)
         """The orders, with those that do not yet travel at the rim counted as the last that does."""
@@ -90,4 +90,4 @@ class OutgoingWave:
     def adjoint(self, harmonics: ComplexArray) -> tuple[complex, ComplexArray]:
         """The weights on the drive and on the spectra whose real product with their changes is that of `power`."""
         on_wave = np.fft.fft(2 * harmonics.conj() * self._flux) / len(self.headings)
-        return self._source * complex(on_wave.sum()), self._weights * on_wave
+        return complex((self._source * on_wave).sum()), self._weights * on_wave

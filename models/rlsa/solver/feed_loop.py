@@ -1,5 +1,6 @@
 """The loop between the feed and the slots, and its adjoint."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from slotwright.models.base import ComplexArray, FloatArray
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.solver.basis import on_face, point_gradient, sample_points, strengths, tested, to_faces
 from slotwright.models.rlsa.solver.edge import Edge
+from slotwright.models.rlsa.solver.source import SourceWave
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,16 +41,21 @@ class FeedLoop:
     def __init__(self, plate: Plate, edge: Edge | None = None, draft: bool = False) -> None:
         self.plate, self.edge, self.scattering = plate, edge, plate.feed.scattering(plate.stack)
         self._points, self._weights = sample_points(plate.slots, plate.functions, 5 if draft else 8, draft)
-        radius = np.hypot(self._points[..., 0], self._points[..., 1])
-        self._wave, slope = plate.stack.guided_wave(radius)
-        self._slope = slope / radius
-        field = self._slope[..., None] * self._points[..., ::-1] * [1, -1]
-        slots = on_face(tested(plate.slots, self._weights, field), -1, plate.stack.faces)
-        self._shape, ports = slots.shape, np.zeros((edge.ports if edge else 0, 2), complex)
-        ports[:1] = edge.guided[:1, None] if edge else 0
-        self.reactions = np.append(slots, ports)
-        """f: each unknown's reaction with a unit line source on the axis."""
-        self._to_incoming = 0.5j * plate.stack.unit_source  # from f·V
+        self._source, self._order = SourceWave(plate.stack, self._points), plate.feed.order
+        self._shape = len(plate.slots), plate.stack.faces * self._weights.shape[1]
+        self.reactions = self._reactions(self._order)
+        """f: each unknown's reaction with the feed's source, at unit strength."""
+        self.received = self._reactions(-self._order) if self._order else self.reactions
+        """What takes the unknowns to the incoming wave. It is f, or for a source that rotates, its mirror image's."""
+        self._to_incoming = 0.5j * plate.stack.unit_source
+
+    def _reactions(self, order: int) -> ComplexArray:
+        along_x, along_y = self._source.slopes(order)
+        slots = tested(self.plate.slots, self._weights, np.stack([along_y, -along_x], -1))
+        ports = np.zeros((self.edge.ports if self.edge else 0, 2), complex)
+        if self.edge and self.edge.ports:
+            ports[abs(order)] = self.edge.guided[abs(order)] * np.array([order <= 0, order >= 0])
+        return np.append(on_face(slots, -1, self.plate.stack.faces), ports)
 
     def parts(self, unknowns: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
         """The slots' voltages (slots, unknowns) and the ports (ports, 2)."""
@@ -58,7 +65,7 @@ class FeedLoop:
     def close(self, response: ComplexArray) -> Solution:
         """From the `response` Z⁻¹f, by equation (11)."""
         feed, source = self.scattering, self.plate.stack.unit_source
-        round_trip = -source * self._to_incoming * complex((self.reactions * response).sum())
+        round_trip = -source * self._to_incoming * complex((self.received * response).sum())
         drive = feed.transmission / (1 + (1 - feed.rebound) * round_trip)
         reflection = feed.reflection + feed.transmission * round_trip * drive
         voltages, ports = self.parts(-source * drive * response)
@@ -68,30 +75,32 @@ class FeedLoop:
         self,
         solution: Solution,
         on_voltages: ComplexArray,
-        response: ComplexArray,
+        invert: Callable[[ComplexArray], ComplexArray],
         on_reflection: complex,
         on_drive: complex,
     ) -> tuple[ComplexArray, FloatArray]:
-        """For a merit Re(on_voltages·V + on_reflection·Γ + on_drive·drive), given the `response` Z⁻¹·on_voltages.
+        """For a merit Re(on_voltages·V + on_reflection·Γ + on_drive·drive), where `invert` applies Z⁻¹.
 
         Returns λ of equation (13), and the gradient (slots, 4) that comes through the reactions with the feed.
         """
         feed, source = self.scattering, self.plate.stack.unit_source * solution.drive
         voltages = np.append(solution.voltages, solution.ports)
-        # The incoming wave is f·V, so the adjoint of its own part of the merit is the solution: no further solve.
         through_drive = complex((on_voltages * voltages).sum()) / solution.drive + on_drive
         on_incoming = (on_reflection * feed.transmission + (feed.rebound - 1) * through_drive) * self._to_incoming
         on_incoming *= solution.drive / feed.transmission
-        adjoint = response - on_incoming / source * voltages
-        return adjoint, self._gradient(self.parts(on_incoming * voltages - source * adjoint)[0])
+        if self._order:
+            adjoint = invert(on_voltages + on_incoming * self.received)
+            launched = self._gradient(-source * adjoint, self._order)
+            return adjoint, launched + self._gradient(on_incoming * voltages, -self._order)
+        # The incoming wave is f·V, so the adjoint of its own part of the merit is the solution.
+        adjoint = invert(on_voltages) - on_incoming / source * voltages
+        return adjoint, self._gradient(on_incoming * voltages - source * adjoint, 0)
 
-    def _gradient(self, weights: ComplexArray) -> FloatArray:
-        """∂ Re(weights·f). A current M at r reacts with the source as g (M × r), where g = G′(r)/r."""
-        slots, stack, (x, y) = self.plate.slots, self.plate.stack, np.moveaxis(self._points, -1, 0)
-        along, across = strengths(slots, self._weights, to_faces(weights, stack.faces)[-1])
-        (ax, ay), square = slots.axes.T[..., None], x * x + y * y
+    def _gradient(self, weights: ComplexArray, order: int) -> FloatArray:
+        """∂ Re(weights·f), for the source of this order."""
+        slots, inner = self.plate.slots, to_faces(self.parts(weights)[0], self.plate.stack.faces)[-1]
+        (along, across), (ax, ay) = strengths(slots, self._weights, inner), slots.axes.T[..., None]
         mx, my = ax * along - ay * across, ay * along + ax * across
-        bend = -(stack.k**2 * self._wave + 2 * self._slope) / square * (y * mx - x * my)  # by Bessel's equation
-        parts = np.array([along * (y * ax - x * ay), -(x * mx + y * my), -my, mx]) * self._slope
-        parts[2:] += [bend * x, bend * y]
-        return point_gradient(slots, self._points, np.moveaxis(parts.real, 0, -1))
+        (x, y), (xx, xy, yy) = self._source.slopes(order), self._source.bends(order)
+        parts = [along * (ax * y - ay * x), -(mx * x + my * y), mx * xy - my * xx, mx * yy - my * xy]
+        return point_gradient(slots, self._points, np.stack(parts, -1).real)

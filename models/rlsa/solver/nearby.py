@@ -1,6 +1,9 @@
 """Solving one layout under many deviations, which share the preconditioner and the solution of the layout as drawn."""
 
+from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
@@ -28,6 +31,15 @@ def _as_drawn(layout: _Layout) -> System:
     return system
 
 
+def solving_order(deviations: Sequence[Deviation]) -> list[int]:
+    """Indices, with the frequencies in turn, so that no two threads prepare the same one. Lone ones come last."""
+    counts, seen, turns = Counter(each.frequency for each in deviations), Counter[float | None](), []
+    for each in deviations:
+        seen[each.frequency] += 1
+        turns.append((counts[each.frequency] == 1, seen[each.frequency]))
+    return sorted(range(len(deviations)), key=turns.__getitem__)
+
+
 def solved(plate: Plate, deviation: Deviation, tolerance: float = 1e-5) -> tuple[System, Solution]:
     """The plate under `deviation`. The result does not depend on what was solved before."""
     built = plate.as_built(deviation)
@@ -36,7 +48,10 @@ def solved(plate: Plate, deviation: Deviation, tolerance: float = 1e-5) -> tuple
             close = not plate.rim.reflects and abs(stack.k - built.stack.k) * plate.radius < _MOST_DRIFT
             if len(plate.slots) <= _MOST_SLOTS and (close or stack == built.stack):
                 content = plate.slots.table.tobytes(), stack, plate.radius, plate.functions, plate.feed, plate.rim
-                system = System(built, _as_drawn(_Layout(content, replace(plate, stack=stack))), tolerance)
+                drawn = _as_drawn(_Layout(content, replace(plate, stack=stack)))
+                same = stack == built.stack and built.slots.table.tobytes() == content[0]
+                system = copy(drawn) if same else System(built, drawn)
+                system.tolerance = tolerance
                 return system, system.solve()
     system = System(built, tolerance=tolerance)
     return system, system.solve()

@@ -18,6 +18,7 @@ from slotwright.models.rlsa.solver.feed_loop import Solution
 from slotwright.models.rlsa.solver.kernels import smooth_kernels
 from slotwright.models.rlsa.solver.own_block import WHOLE, own_blocks
 from slotwright.models.rlsa.solver.preconditioner import port_reactions
+from slotwright.models.rlsa.solver.source import SourceWave
 from slotwright.models.rlsa.solver.system import System
 from slotwright.models.threads import compiled, on_threads
 
@@ -105,17 +106,13 @@ class Sketch:
         """How fast each slot's moment changes with its length, as a share of itself, in 1/m."""
 
     def _round_parts(self, slots: Slots) -> ComplexArray:
-        """The shapes' reactions (slots, 1 + ports × 2) with the feed's line source and with the rim's ports."""
-        stack, edge = self._system.plate.stack, self._solution.edge
-        along, across = ((slots.centres * way).sum(axis=1) / slots.radii for way in (slots.axes, slots.normals))
-        feed = (
-            self._moments[-1]
-            * stack.guided_wave(slots.radii)[1]
-            * across
-            / (1 + (stack.k.real * slots.lengths * along) ** 2 / 32)
-        )
+        """The shapes' reactions (slots, 2 + ports × 2): with the feed as it receives and sends, and with the rim."""
+        stack, edge, order = self._system.plate.stack, self._solution.edge, self._system.plate.feed.order
+        along, source = (slots.centres * slots.axes).sum(axis=1) / slots.radii, SourceWave(stack, slots.centres)
+        moments = self._moments[-1] / (1 + (stack.k.real * slots.lengths * along) ** 2 / 32)
+        feed = [moments * (slots.axes[:, 0] * y - slots.axes[:, 1] * x) for x, y in map(source.slopes, (-order, order))]
         ports = [port_reactions(edge, slots, self._moments[-1] / slots.lengths)] if edge and edge.ports else []
-        return np.column_stack([feed, *ports]).astype(np.complex64)
+        return np.column_stack([*feed, *ports]).astype(np.complex64)
 
     def _incident_slopes(self, voltages: ComplexArray, round_waves: ComplexArray) -> ComplexArray:
         """How the field that each column of sources brings to a slot changes as it moves and turns, (3, slots, n)."""
@@ -156,22 +153,22 @@ class Sketch:
         """From each output's weights on the slots, and their slopes as the slots move and turn."""
         system, solution, plate = self._system, self._solution, self._system.plate
         slots, stack, inverse, feed = plate.slots, plate.stack, system.preconditioner, system.loop.scattering
-        on_slots, on_ports = (
-            self._round_parts(inverse.delayed)[:, :1],
-            system.loop.parts(system.loop.reactions)[1].reshape(-1, 1),
+        on_slots = self._round_parts(inverse.delayed)[:, :2]
+        on_ports = np.column_stack(
+            [system.loop.parts(f)[1].ravel() for f in (system.loop.received, system.loop.reactions)]
         )
         adjoints, ports = inverse.lowest(
-            np.hstack([direct, on_slots]), np.pad(on_ports, ((0, 0), (direct.shape[1], 0)))
+            np.hstack([direct, on_slots[:, :1]]), np.pad(on_ports[:, :1], ((0, 0), (direct.shape[1], 0)))
         )
         # The feed's line source answers what comes back to it, and is the reflection's own adjoint source.
-        incoming, returning = (on_slots.T @ adjoints + on_ports.T @ ports)[0], 0.5j * stack.unit_source
+        incoming, returning = on_slots[:, 1] @ adjoints + on_ports[:, 1] @ ports, 0.5j * stack.unit_source
         rebound, drives = stack.unit_source * (feed.rebound - 1) * returning, np.zeros(direct.shape[1], complex)
         drives[-1] = -feed.transmission * returning
         drives = (drives + rebound * incoming[:-1]) / (1 + rebound * incoming[-1])
         adjoints, ports = ((part[:, :-1] - part[:, -1:] * drives).astype(np.complex64) for part in (adjoints, ports))
 
         waves = np.column_stack(
-            [np.vstack([drives, ports]), np.append(stack.unit_source * solution.drive, solution.ports)]
+            [np.vstack([drives, 0 * drives, ports]), np.append([0, stack.unit_source * solution.drive], solution.ports)]
         )
         voltages = self._voltages.astype(np.complex64)[:, None]
         slopes = self._incident_slopes(np.hstack([adjoints, voltages]), waves.astype(np.complex64))

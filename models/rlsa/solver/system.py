@@ -124,6 +124,10 @@ class System:
             return replace(solution, waves=with_ports(self.returns.waves(solution.faces), solution.ports))
         return solution
 
+    def _solve_adjoint(self, currents: ComplexArray) -> ComplexArray:
+        self._adjoint = self._invert(currents, 3 * self.tolerance, self._adjoint).solution
+        return self._adjoint
+
     def gradient(
         self,
         solution: Solution,
@@ -145,8 +149,7 @@ class System:
             on_ports, on_waves = on_waves[: len(on_ports), ::-1, 0], with_ports(on_waves, on_ports)
             on_faces = np.add(on_faces, returns.tested(on_waves))
         tested = np.append(from_faces(on_faces), on_ports)
-        response = self._adjoint = self._invert(tested, 3 * self.tolerance, self._adjoint).solution
-        unknowns, gradient = self.loop.adjoint(solution, tested, response, on_reflection, on_drive)
+        unknowns, gradient = self.loop.adjoint(solution, tested, self._solve_adjoint, on_reflection, on_drive)
         self._weights = -plate.stack.unit_source * solution.drive * unknowns
         adjoint, ports = self.loop.parts(unknowns)
         adjoints = to_faces(adjoint, len(faces))

@@ -9,7 +9,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
-from slotwright.models.base import Deviation, ModelError, columns_of, rows_of
+from slotwright.models.base import Deviation, FloatArray, ModelError, columns_of, rows_of
+from slotwright.models.pattern.mask import Margin, Mask, cut_margins
 from slotwright.models.rlsa.aperture import TaperModel, own_level, power_budget, six_step_baseline, taylor_amplitude
 from slotwright.optimize.rlsa.bound import aperture_bound
 from slotwright.optimize.runner import Runner
@@ -20,7 +21,8 @@ from slotwright.studies.kinds.base import Outcome
 from slotwright.studies.kinds.disc import APERTURE_METRICS, DiscKind
 from slotwright.studies.reading.schema import Length
 from slotwright.studies.reading.study import Study
-from slotwright.studies.report.parts import Deliverables
+from slotwright.studies.report.mask import mask_details, mask_figure
+from slotwright.studies.report.parts import Deliverables, Figure
 
 
 class ApertureKind(DiscKind):
@@ -90,7 +92,9 @@ class ApertureKind(DiscKind):
 
     def model(self, study: Study) -> TaperModel:
         permittivity = self.stack.effective_permittivity if self.layers else self.permittivity or 1.0
-        return TaperModel(self.aperture, self.coupling_limit, self.edge(study.sidelobe_limit), permittivity)
+        return TaperModel(
+            self.aperture, self.coupling_limit, self.edge(study.sidelobe_limit), permittivity, mask=study.mask
+        )
 
     def deliverables(self, study: Study, outcome: Outcome, runner: Runner) -> Deliverables:
         model, level, aperture = self.model(study), study.sidelobe_limit, self.aperture
@@ -100,7 +104,7 @@ class ApertureKind(DiscKind):
             best = columns_of(steps[1:])
             details["baseline"] = {"variables": steps[1], "metrics": rows_of(model.evaluate(best))[0]}
             curves["Six-step baseline"] = taylor_amplitude(aperture, best)[0]
-        if bound := aperture_bound(aperture, self.coupling_limit, level, model.edge):
+        if bound := aperture_bound(aperture, self.coupling_limit, level, model.edge, mask=study.held_mask):
             details["bound"] = {"efficiency": bound.efficiency, "termination_loss": bound.termination_loss}
             if level is not None and model.edge is not None:
                 details["bound"] |= {
@@ -122,6 +126,9 @@ class ApertureKind(DiscKind):
             if name in curves
         }
         figures = aperture_figures(aperture, curves, couplings, self.coupling_limit, level, model.edge)
+        if study.mask:
+            margin, figure = _under_mask(model, study.mask, curves["This design"])
+            figures, details = [*figures, figure], details | mask_details(margin)
         others = {"Six-step baseline": details.get("baseline", {}).get("metrics"), "Convex bound": details.get("bound")}
         caption = ""
         if bound:
@@ -142,7 +149,7 @@ class ApertureKind(DiscKind):
             return None
         found = [trial.metrics["peak_sll_db"] for trial in outcome.front]
         levels = np.linspace(max(min(found), -80), min(max(found), -1), 8).tolist()
-        bounds = runner.workers.map(partial(_bound_at, self), levels, cheap="bound")
+        bounds = runner.workers.map(partial(_bound_at, self, study.held_mask), levels, cheap="bound")
         solved = [(level, efficiency) for level, efficiency in zip(levels, bounds, strict=True) if efficiency]
         return {
             "peak_sll_db": [level for level, _ in solved],
@@ -151,6 +158,19 @@ class ApertureKind(DiscKind):
         }
 
 
-def _bound_at(kind: ApertureKind, level: float) -> float | None:
-    bound = aperture_bound(kind.aperture, kind.coupling_limit, level, kind.edge(level))
+def _under_mask(model: TaperModel, mask: Mask, amplitude: FloatArray) -> tuple[Margin, Figure]:
+    aperture = model.aperture
+    peak = float(model.measure(amplitude[None], model.max_coupling)["efficiency"][0]) * aperture.ideal_gain
+
+    def gain(angles: FloatArray) -> FloatArray:
+        return peak * np.abs(aperture.pattern(amplitude, np.sin(angles)) / (amplitude @ aperture.weights)) ** 2
+
+    least, angle = cut_margins(mask, gain, (0, np.pi / 2), 0, peak, aperture.lobe_width)
+    margin = Margin(float(least), float(angle))
+    angles = np.linspace(0, np.pi / 2, int(np.clip(20 / aperture.lobe_width, 360, 4000)))
+    return margin, mask_figure(mask, margin, angles, gain(angles), peak, "The same at every azimuth.")
+
+
+def _bound_at(kind: ApertureKind, mask: Mask | None, level: float) -> float | None:
+    bound = aperture_bound(kind.aperture, kind.coupling_limit, level, kind.edge(level), mask=mask)
     return bound.efficiency if bound else None

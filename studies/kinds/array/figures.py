@@ -8,6 +8,8 @@ from slotwright.models.arrays.geometry import grating_lobes
 from slotwright.models.arrays.model import ArrayModel, Excitation
 from slotwright.models.base import FloatArray, decibels
 from slotwright.models.pattern.charts import UP, Upright, unit
+from slotwright.models.pattern.mask import Margin, Mask, row_cut
+from slotwright.studies.report.mask import cut_mask_figure, sphere_mask_figure
 from slotwright.studies.report.parts import Figure, axes, curve, limit_line, second_axis
 from slotwright.studies.report.patterns import cut_figure, uv_figure
 
@@ -82,3 +84,23 @@ def array_figures(
     if model.given is None and model.layout != "arc" and model.realise != "spacing":
         figures.append(_grating_diagram(model, design))
     return figures
+
+
+def under_mask(model: ArrayModel, mask: Mask, driven: Excitation, design: Mapping[str, float]) -> tuple[Margin, Figure]:
+    (metrics, lobes), elements = model.measured(design), driven.elements
+    peak, chart, width = 10 ** (metrics["gain_dbi"] / 10), elements.chart(model.heading), model.lobe_width(elements)
+    margin = model.margin(driven, lobes, peak)
+
+    def gain(directions: FloatArray) -> FloatArray:
+        return (
+            np.abs(elements.field(driven.currents, model.k, directions)) ** 2
+            * peak
+            / lobes.peak
+            * (directions[..., 2] >= 0)
+        )
+
+    if chart.dimensions == 2:
+        return margin, sphere_mask_figure(mask, margin, gain, lobes.direction, peak, width)
+    cut, ends = row_cut(gain, chart)
+    angles = np.linspace(*ends, int(60 / width) + 1000)
+    return margin, cut_mask_figure(mask, margin, angles - chart.angle(chart.point(lobes.direction)), cut(angles), peak)

@@ -16,7 +16,7 @@ from slotwright.optimize.problem import Constraint
 from slotwright.optimize.runner import Runner
 from slotwright.studies.errors import InputError
 from slotwright.studies.files.placement import Placement, Reading
-from slotwright.studies.kinds.array.figures import array_figures
+from slotwright.studies.kinds.array.figures import array_figures, under_mask
 from slotwright.studies.kinds.array.files import MOST_ELEMENTS, elements_csv, read_drives, read_positions
 from slotwright.studies.kinds.base import Kind, Outcome, WarmStart, fixed_values
 from slotwright.studies.reading.schema import (
@@ -32,6 +32,7 @@ from slotwright.studies.reading.schema import (
     whole,
 )
 from slotwright.studies.reading.study import Parameter, Study
+from slotwright.studies.report.mask import mask_details
 from slotwright.studies.report.parts import Deliverables
 
 _MOST_DIPOLES = 2_500
@@ -211,13 +212,17 @@ class ArrayKind(Kind):
         }
         return names + [name for name, applies in extras.items() if applies]
 
+    def sizes(self, study: Study) -> tuple[float, float]:
+        designs = {v.name: v.low for v in study.variables}, {v.name: v.top for v in study.variables}
+        least, most = (self.model(study).elements(design).size * self.frequency / LIGHT_SPEED for design in designs)
+        return least, most
+
     def completed(self, study: Study) -> Study:
         top = {variable.name: variable.top for variable in study.variables}
         for name in ("main_lobe_edge", "feed_distance"):
             if name in self.parameters() and name not in top and self._drives.amplitudes is None:
                 raise InputError(f"variables.{name} is missing")
-        elements = self.model(study).elements(top)
-        size, most = elements.size * self.frequency / LIGHT_SPEED, 20_000 if elements.is_simple_line else 200
+        size, most = self.sizes(study)[1], 20_000 if self.model(study).elements(top).is_simple_line else 200
         if size > most:
             raise InputError(f"the array is {size:.4g} wavelengths across, over the limit of {most}")
         return self._held_to_scan(study)
@@ -226,8 +231,7 @@ class ArrayKind(Kind):
         """Figures are those of the strongest beam, so a search that could move it must keep it at `scan`."""
         free = {v.name.rstrip("_0123456789") for v in study.variables if v.top > v.low}
         by_hand = "phase" not in free and any(v.name.startswith("phase_") for v in study.variables)
-        named = {aim.metric for aim in study.objectives} | {limit.metric for limit in study.constraints}
-        if self.beam or by_hand or named & {"beam_deg", "pointing_error"} or not free & _MOVE_THE_BEAM:
+        if self.beam or by_hand or study.named_metrics & {"beam_deg", "pointing_error"} or not free & _MOVE_THE_BEAM:
             return study
         return replace(study, constraints=[*study.constraints, Constraint("pointing_error", high=1.0)])
 
@@ -249,11 +253,13 @@ class ArrayKind(Kind):
             drives=self._drives,
             arc_radius=self.arc_radius or 0.0,
             beam=Beam(**self.beam.model_dump()) if self.beam else None,
+            mask=study.mask,
         )
         if self.taper != "convex":
             return model
         nulls = tuple(tuple(replace(model, scan=angle).direction) for angle in self.nulls)
-        return replace(model, taper=ConvexTaper(wavenumber(self.frequency), tuple(model.direction), nulls, model.beam))
+        taper = ConvexTaper(wavenumber(self.frequency), tuple(model.direction), nulls, model.beam, study.held_mask)
+        return replace(model, taper=taper)
 
     def starts(self, study: Study) -> list[dict[str, float]]:
         """The taper as it is, where each element's weight or phase may then be changed."""
@@ -300,7 +306,8 @@ class ArrayKind(Kind):
         model = outcome.model
         assert isinstance(model, ArrayModel)
         driven = model.excite(outcome.variables)
-        return Deliverables(
-            {"elements.csv": elements_csv(driven)},
-            array_figures(model, driven, outcome.variables, study.sidelobe_limit),
-        )
+        figures, margin = array_figures(model, driven, outcome.variables, study.sidelobe_limit), None
+        if model.mask:
+            margin, figure = under_mask(model, model.mask, driven, outcome.variables)
+            figures.insert(1, figure)
+        return Deliverables({"elements.csv": elements_csv(driven)}, figures, details=mask_details(margin))

@@ -52,6 +52,19 @@ def band_warning(kind: RlsaKeys, study: Study) -> list[str]:
     ]
 
 
+def grating_warning(kind: RlsaKeys) -> list[str]:
+    """Where the turns lie furthest apart, their second harmonic comes into view: equation (29)."""
+    sine, permittivity = math.sin(kind.tilt), kind.stack.effective_permittivity
+    if not sine or permittivity >= (needed := (1 + 2 * sine) ** 2):
+        return []
+    lobe = math.degrees(math.asin(abs(permittivity**0.5 - 2 * sine)))
+    return [
+        f"a tilt of {shown(kind.tilt, 'angle')} brings a grating lobe, about {lobe:.0f}° from the axis, which costs "
+        f"efficiency and raises the sidelobes. A guide with a permittivity of {math.ceil(100 * needed) / 100:g} or "
+        f"more would avoid it; this one has {permittivity:.3g}"
+    ]
+
+
 def _cure(study: Study, limit: Constraint, result: Mapping[str, Any]) -> tuple[str, str]:
     """Where the limit is worst, and what would help: less of the error that does most, if one does much."""
     usual = _CURES.get(_ALIKE.get(limit.metric, limit.metric), "another construction, which [variables] can search")

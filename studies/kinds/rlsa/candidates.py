@@ -70,8 +70,8 @@ class ConstructionSearch:
         study = replace(study, variables=[*others, Variable(span.name, pitch)])
         try:
             starts = Starts(kind, study, kind.model(study, runner), match_probe(kind, study, runner, earlier)[1])
-            jobs = starts.inherited(earlier, "slots.csv", level) or starts.convex(pitch, level)
-            if not (jobs := jobs or starts.convex(pitch, level, masked=False)):
+            jobs = starts.inherited(earlier, "slots.csv", level) or starts.synthesised(pitch, level)
+            if not (jobs := jobs or starts.synthesised(pitch, level, masked=False)):
                 raise ModelError("no turn of slots fits")
             every, details = refined(study, runner, jobs[0], steps, persist=steps == steps_of(study))
         except ModelError as error:

@@ -1,13 +1,17 @@
 """Figures of a slotted plate."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from slotwright.models.base import decibels
+from slotwright.models.pattern.lobes import Lobes
+from slotwright.models.pattern.mask import envelope, reach_from
 from slotwright.models.rlsa.layouts.pairs import PairFamily
-from slotwright.models.rlsa.radiation.fields import Radiation
+from slotwright.models.rlsa.radiation.fields import Radiation, unit_vectors
+from slotwright.models.rlsa.radiation.shape import Shape
 from slotwright.models.rlsa.solver.feed_loop import Solution
 from slotwright.studies.report.parts import Figure, Table, axes, curve, limit_line, second_axis
 from slotwright.studies.report.patterns import cut_figure, mask, uv_figure
@@ -70,17 +74,46 @@ def power_table(shares: Mapping[str, float], taper_efficiency: float) -> Table:
     return Table("Where the power goes", ["", "%"], [*rows, ["Sum", f"{100 * sum(shares.values()):.2f}"]], caption)
 
 
-def plate_figures(
-    solution: Solution, radiation: Radiation, blocking_radius: float, level: float | None
-) -> list[Figure]:
-    plate = solution.plate
-    peak = radiation.lobes().peak
-    halves = 2 if radiation.finite else 1
-    angles = np.linspace(0, halves * np.pi / 2, int(halves * 20 / radiation.lobe_width))
+def _envelope_figure(radiation: Radiation, lobes: Lobes, level: float | None) -> Figure:
+    beam, width = radiation.beam, radiation.lobe_width
+    axis = lobes.direction if beam.theta else beam.aim
+    reach = reach_from(axis, radiation.finite)
+    angles = np.linspace(0, reach, int(13 * reach / width))
     envelopes = {
-        name: radiation.envelope(angles, side) / peak for name, side in (("Co-polar", False), ("Cross-polar", True))
+        name: envelope(partial(radiation.gain, cross=cross), axis, angles, width) / lobes.peak
+        for name, cross in (("Co-polar", False), ("Cross-polar", True))
     }
-    near = np.linspace(-1, 1, 241) * min(np.pi / 2, 6 * radiation.lobe_width)
+    caption = "The highest level over all azimuths" + ", with θ counted from the beam" * bool(beam.theta) + "."
+    limits = [] if beam.shape else mask(level, beam.edge)
+    return cut_figure("Pattern against its mask", angles, envelopes, limits, level, caption)
+
+
+def _shape_figure(radiation: Radiation, shape: Shape, peak: float, level: float | None) -> Figure:
+    """The corridor is centred on the pattern."""
+    theta = np.union1d(np.linspace(0, np.pi / 2, int(20 / radiation.lobe_width)), shape.angles)
+    gains = decibels(radiation.gain(unit_vectors(theta[:, None], np.radians(np.arange(360)))))
+    covered, degrees = shape.amplitude(theta) > 0, np.degrees(theta)
+    wanted = decibels(shape.amplitude(theta[covered]) ** 2)
+    levelled = gains[covered] - wanted[:, None]
+    wanted += (levelled.max() + levelled.min()) / 2
+    traces = [curve("Highest", degrees, gains.max(axis=1)), curve("Lowest", degrees, gains.min(axis=1))]
+    for name, side in (("Upper mask", 1), ("Lower mask", -1)):
+        line = limit_line(name, degrees[covered], wanted + side * shape.ripple_db / 2)
+        traces.append(line | {"mode": "lines" if covered.sum() > 1 else "markers"})
+    top = float(decibels(peak))
+    if level is not None:
+        traces.append(limit_line("Sidelobe limit", degrees, np.where(shape.outside(theta), top + level, np.nan)))
+    layout = axes(
+        "θ (°)", "Realised gain (dBi)", (top + min(-25, (level or 0) - 8, min(shape.levels_db) - 10), top + 4)
+    )
+    return Figure("Pattern against its shape", traces, layout, "Co-polar, over all azimuths.")
+
+
+def plate_figures(
+    solution: Solution, radiation: Radiation, lobes: Lobes, blocking_radius: float, level: float | None
+) -> list[Figure]:
+    plate, peak, shape = solution.plate, lobes.peak, radiation.beam.shape
+    near = np.linspace(-1, 1, 241) * min(np.pi / 2, 6 * radiation.lobe_width + np.arccos(lobes.direction[2]))
     ranged = {
         "Far field": radiation.gain(np.outer(np.sin(near), [1, 0])) / peak,
         f"At {_RANGE:g} m": radiation.gain_at_range(near, _RANGE) / peak,
@@ -95,14 +128,8 @@ def plate_figures(
     return [
         _plate(solution, blocking_radius),
         uv_figure("Co-polar pattern over the hemisphere", radiation.gain, level, peak),
-        cut_figure(
-            "Pattern against its mask",
-            angles,
-            envelopes,
-            mask(level, radiation.beam.edge),
-            level,
-            "The highest level over all azimuths.",
-        ),
+        *([_shape_figure(radiation, shape, peak, level)] if shape else []),
+        _envelope_figure(radiation, lobes, level),
         Figure("Slot length against radius", [lengths], axes("Radius (mm)", "Length (mm)")),
         Figure(
             "Field two wavelengths above the plate",

@@ -9,14 +9,15 @@ import numpy as np
 from pydantic import model_validator
 
 from slotwright.models.base import Deviation, ModelError
-from slotwright.models.rlsa.aperture import TaperModel
-from slotwright.models.rlsa.construction.feed import Feed
+from slotwright.models.rlsa.aperture import TaperModel, own_level
+from slotwright.models.rlsa.construction.feed import Feed, RotatingFeed
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.construction.probe import Probe
 from slotwright.models.rlsa.construction.rim import Body, OpenRim, Rim, ShortedRim
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.layouts.layout import Layout
 from slotwright.models.rlsa.layouts.spiral import Spiral
+from slotwright.models.rlsa.layouts.turns import Turns
 from slotwright.models.rlsa.model import LayoutEstimate, PlateModel
 from slotwright.models.rlsa.radiation.band import between
 from slotwright.models.rlsa.radiation.beam import Beam
@@ -26,11 +27,12 @@ from slotwright.optimize.runner import Runner
 from slotwright.studies.errors import InputError, blaming
 from slotwright.studies.kinds.disc import APERTURE_METRICS, DiscKind
 from slotwright.studies.kinds.layers import LOSS_TANGENT, open_layer_keys
+from slotwright.studies.kinds.rlsa.beam import RIPPLE_DB, BeamKeys, check_beam
 from slotwright.studies.kinds.rlsa.feed import BodyKeys, FeedKeys, check_probe, probe_parameters
 from slotwright.studies.kinds.rlsa.files import MOST_SLOTS
 from slotwright.studies.reading.construction import OpenKey
-from slotwright.studies.reading.schema import DEPTH, LENGTH, PERMITTIVITY, Depth, Quantity, Word
-from slotwright.studies.reading.study import Parameter, Study
+from slotwright.studies.reading.schema import DEPTH, LENGTH, PERMITTIVITY, Angle, Depth, Quantity, Word, whole
+from slotwright.studies.reading.study import MASK_MARGIN, Parameter, Study
 from slotwright.studies.reading.units import shown
 from slotwright.studies.tolerance import deviation_label
 
@@ -51,7 +53,11 @@ def _narrowed(variable: Variable, least: float, most: float) -> Variable:
 
 
 class RlsaKeys(DiscKind):
-    polarization: Annotated[Literal["rhcp", "lhcp"], Word] = "rhcp"
+    polarization: Annotated[Literal["rhcp", "lhcp", "linear"], Word] = "rhcp"
+    polarization_angle: Angle = 0.0
+    layout: Annotated[Literal["spiral", "concentric"], Word] = "spiral"
+    feed_mode: Annotated[int, whole(-1, 1)] = 0
+    beam: BeamKeys | None = None
     loss_tangent: Annotated[float, LOSS_TANGENT.field] = 0.0
     conductivity: Annotated[float, Quantity("conductivity", 1e5).field] | None = None
     rim_margin: Depth | None = None
@@ -74,6 +80,7 @@ class RlsaKeys(DiscKind):
             *["the plate lies in an endless plane"] * (self.body is None),
             *["the rim absorbs perfectly"] * (self.rim == "absorber"),
             *["the feed is matched"] * (self.feed is None),
+            *["the rotating mode is ideal: whatever would launch it is not modelled"] * bool(self.feed_mode),
         ]
         return f"In this model {', '.join(ideal)}. " * bool(ideal) + (
             "Slots have square, smooth walls and hold air; screws, glue, the connector's flange and the mount are left "
@@ -90,7 +97,33 @@ class RlsaKeys(DiscKind):
                 "antenna.diameter must exceed antenna.blocking_diameter by three guide wavelengths, "
                 "to hold a turn of slots"
             )
+        if self.polarization_angle and self.hand:
+            raise InputError('antenna.polarization_angle needs polarization = "linear"')
+        check_beam(self._beam, self.hand, self.layout == "concentric", self.feed_mode, self.feed is not None)
+        if self.is_shaped and self.main_lobe_edge and self._beam.shape:
+            raise InputError("antenna.main_lobe_edge does not apply to a shape; give antenna.beam.transition")
         return self
+
+    @property
+    def hand(self) -> int:
+        return {"rhcp": 1, "lhcp": -1, "linear": 0}[self.polarization]
+
+    @property
+    def _beam(self) -> BeamKeys:
+        return self.beam or BeamKeys()
+
+    @property
+    def has_even_rings(self) -> bool:
+        """Then the field turns once in phase around the axis, and has a null there."""
+        return self.layout == "concentric" and bool(self.hand) and not self.feed_mode
+
+    @property
+    def is_shaped(self) -> bool:
+        return bool(self._beam.shape) or self.has_even_rings
+
+    @property
+    def tilt(self) -> float:
+        return 0.0 if self.is_shaped else abs(self._beam.theta)
 
     @property
     def stack(self) -> Stack:
@@ -106,21 +139,31 @@ class RlsaKeys(DiscKind):
     def error_parts(self, name: str) -> int:
         return len(self.cover if name.startswith("cover") else self.stack.layers)
 
-    def beam(self, level: float | None) -> Beam:
+    def wanted_beam(self, study: Study, level: float | None) -> Beam:
         """The beam whose sidelobes are to stay under `level`, in dB."""
-        sidelobe = None if level is None else 10 ** (level / 20)
-        return Beam(1 if self.polarization == "rhcp" else -1, self.edge(level), sidelobe)
+        asked, sidelobe = self._beam, None if level is None else 10 ** (level / 20)
+        beam = Beam(self.hand, self.edge(level), sidelobe, self.polarization_angle)
+        if study.mask:
+            beam = replace(beam, mask=study.mask, mask_margin_db=study.limit(MASK_MARGIN).low)
+        ripple = study.limit("ripple_db").high
+        if asked.shape:
+            return replace(beam, shape=asked.round_shape(ripple))
+        if self.has_even_rings:
+            return replace(beam, shape=asked.cone(beam.edge or self.edge(own_level(0)) or 1, ripple))
+        return replace(beam, theta=self.tilt, phi=asked.phi + np.pi * (asked.theta < 0)) if self.tilt else beam
 
     def _feed(self, variables: Mapping[str, float]) -> Feed:
-        return Probe.of(self.feed.coax, variables) if self.feed else Feed()
+        if self.feed:
+            return Probe.of(self.feed.coax, variables)
+        return RotatingFeed(self.feed_mode) if self.feed_mode else Feed()
 
     def arrangement(self, study: Study, variables: Mapping[str, float] | None = None) -> Layout:
         """`variables` hold the probe's dimensions, if the slots are to keep clear of one."""
-        beam, width = self.beam(study.sidelobe_limit), self.slot_width or 0.0
+        beam, width = self.wanted_beam(study, study.sidelobe_limit), self.slot_width or 0.0
         walls = self.min_wall(study), self.margin(study)
-        return Spiral(
-            self.stack, self.aperture, beam, width, *walls, self.max_coupling or np.inf, self._feed(variables or {})
-        )
+        parts = self.stack, self.aperture, beam, width, *walls, self.max_coupling or np.inf, self._feed(variables or {})
+        closed = self.layout == "concentric" or not self.hand
+        return Turns(*parts, closed=closed) if closed or beam.theta or beam.shape else Spiral(*parts)
 
     @classmethod
     def open_keys(cls, table: Mapping[str, Any]) -> dict[str, OpenKey]:
@@ -136,11 +179,9 @@ class RlsaKeys(DiscKind):
     def parameters(self) -> dict[str, Parameter]:
         stack = self.stack
         probe = probe_parameters(self.feed.coax, stack, self._room) if self.feed else {}
-        return (
-            super().parameters()
-            | probe
-            | {"pair_pitch": Parameter(LENGTH, (0.5 * stack.wavelength, 0.7 * stack.wavelength))}
-        )
+        low, high = (0.5, 0.7) if self.hand else (0.65, 0.85)  # a linear set has twice the slots
+        pitch = {"pair_pitch": Parameter(LENGTH, (low * stack.wavelength, high * stack.wavelength))}
+        return super().parameters() | probe | pitch
 
     @property
     def _room(self) -> float:
@@ -173,6 +214,8 @@ class RlsaKeys(DiscKind):
             "hpbw_narrow_deg",
             "hpbw_wide_deg",
             "beam_deg",
+            *["pointing_error_deg"] * bool(self.tilt),
+            *["ripple_db", "coverage_gain_dbi"] * self.is_shaped,
             "material_loss",
             "surface_wave_loss",
             "xpd_db",
@@ -196,7 +239,9 @@ class RlsaKeys(DiscKind):
                 f"variables.pair_pitch must lie between 0.2 and 0.9 guide wavelengths ({wavelength * 200:.3g} to "
                 f"{wavelength * 900:.3g} mm here)"
             )
-        if (count := np.pi * self.diameter**2 / 2 / (0.95 * wavelength * pitch.low)) > MOST_SLOTS:
+        if (
+            count := np.pi * self.diameter**2 / (2 if self.hand else 1.2) / (0.95 * wavelength * pitch.low)
+        ) > MOST_SLOTS:
             raise InputError(
                 f"antenna.diameter ({shown(self.diameter, 'length')}) needs about {count:.0f} slots, "
                 f"over the limit of {MOST_SLOTS}"
@@ -223,7 +268,19 @@ class RlsaKeys(DiscKind):
             raise InputError("antenna.rim_margin must be above 0 where the antenna has a real edge")
         if study.limit("rim_margin_mm").low < (least := round(margin * 1e3, 9)):
             study = replace(study, constraints=[*study.constraints, Constraint("rim_margin_mm", least)])
-        return super().completed(study)
+        return super().completed(self._with_beam(study))
+
+    def _with_beam(self, study: Study) -> Study:
+        if not self.hand and study.limit("axial_ratio_db").high < np.inf:
+            raise InputError("constraints.axial_ratio_db: a linear wave's axial ratio is large; limit xpd_db")
+        if not self.is_shaped:
+            return study
+        if study.limit("ripple_db").high <= 0:
+            raise InputError(
+                "constraints.ripple_db must be above 0; it is the whole width of the corridor, 4 for ±2 dB"
+            )
+        implied = [Constraint("ripple_db", high=RIPPLE_DB)] * (study.limit("ripple_db").high == np.inf)
+        return replace(study, constraints=[*study.constraints, *implied])
 
     def margin(self, study: Study) -> float:
         """The least metal between a slot and the rim: `rim_margin`, else its limit, else the wall between slots."""
@@ -246,12 +303,17 @@ class RlsaKeys(DiscKind):
         if not limits:
             raise ModelError(f"variables.pair_pitch: {found[-1]}")
         taper = TaperModel(
-            self.aperture, max(limits.values()), self.edge(study.sidelobe_limit), self.stack.effective_permittivity
+            self.aperture,
+            max(limits.values()),
+            self.edge(study.sidelobe_limit),
+            self.stack.effective_permittivity,
+            mask=study.mask,
         )
         return LayoutEstimate(taper, tuple(limits), tuple(limits.values()))
 
     def plate_model(self, study: Study, slots: Slots, variables: Mapping[str, float]) -> PlateModel:
         """`variables` hold the probe's dimensions, if there is one."""
         plate = Plate(self.stack, self.diameter / 2, slots, feed=self._feed(variables), rim=self.ending)
-        named = [aim.metric for aim in study.objectives] + [limit.metric for limit in study.constraints]
-        return PlateModel(plate, self.beam(study.sidelobe_limit), swept="bandwidth_mhz" in named)
+        return PlateModel(
+            plate, self.wanted_beam(study, study.sidelobe_limit), swept="bandwidth_mhz" in study.named_metrics
+        )

@@ -18,13 +18,14 @@ from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.radiation.power import power_shares
 from slotwright.models.rlsa.slots import thinnest_wall
 from slotwright.models.rlsa.solver.nearby import solved
+from slotwright.optimize.problem import Trial
 from slotwright.optimize.robust import Tolerances, measure_at
 from slotwright.optimize.runner import Runner, digest
 from slotwright.studies.errors import InputError
 from slotwright.studies.files.journal import DiskJournal
 from slotwright.studies.files.placement import Placement
 from slotwright.studies.kinds.base import Export, Outcome, WarmStart, fixed_values
-from slotwright.studies.kinds.rlsa.advice import advice, band_warning
+from slotwright.studies.kinds.rlsa.advice import advice, band_warning, grating_warning
 from slotwright.studies.kinds.rlsa.candidates import ConstructionSearch
 from slotwright.studies.kinds.rlsa.figures import cell_figure, plate_figures, power_table, sweep_figures
 from slotwright.studies.kinds.rlsa.files import cell_csv, read_slots, slot_files, touchstone
@@ -36,6 +37,7 @@ from slotwright.studies.kinds.rlsa.starts import Starts, match_probe
 from slotwright.studies.kinds.rlsa.verification import verify_plate
 from slotwright.studies.reading.study import Study
 from slotwright.studies.reading.units import shown
+from slotwright.studies.report.mask import mask_details, sphere_mask_figure
 from slotwright.studies.report.parts import Deliverables, Verification
 from slotwright.studies.report.tolerance import deviation_table
 from slotwright.studies.tolerance import deviation_rows
@@ -83,19 +85,24 @@ class RlsaKind(RlsaKeys):
         return replace(super().warm_start(folder, result), layouts=layouts)
 
     def cautions(self, study: Study, outcome: Outcome, metrics: Mapping[str, float], at: Deviation) -> list[str]:
-        if metrics["beam_deg"] > metrics["hpbw_narrow_deg"] / 2:
-            notes = [f"the beam lies {metrics['beam_deg']:.3g}° from the axis; every figure is that of the beam there"]
+        astray = metrics.get("pointing_error_deg", metrics["beam_deg"])
+        if self.is_shaped:
+            return []
+        if astray > metrics["hpbw_narrow_deg"] / 2:
+            aim = "antenna.beam" if self.tilt else "the axis"
+            notes = [f"the beam lies {astray:.3g}° from {aim}; every figure is that of the beam there"]
         else:
             notes = self.widened(study, metrics, metrics["beyond_edge_db"])
         if metrics["xpd_db"] < 0:
+            other, key = ("hand of polarisation", "") if self.hand else ("plane of polarisation", "_angle")
             notes.append(
-                "the other hand of polarisation is the stronger; check antenna.polarization, "
+                f"the other {other} is the stronger; check antenna.polarization{key}, "
                 "and that the layout is seen from the radiating side"
             )
         return notes
 
     def forewarnings(self, study: Study) -> list[str]:
-        return band_warning(self, study)
+        return band_warning(self, study) + grating_warning(self)
 
     def advice(self, study: Study, outcome: Outcome, result: Mapping[str, Any]) -> list[str]:
         return advice(study, outcome.trials, result)
@@ -122,6 +129,10 @@ class RlsaKind(RlsaKeys):
         return {"pattern-csv": pattern_csv}
 
     def fixed(self, study: Study, layout: Path | None, placement: Placement) -> Outcome:
+        if layout is None and self.is_shaped:
+            values = fixed_values(study, [*VARIABLES, "pair_pitch"])
+            starts = Starts(self, study, self.model(study), values)
+            return Outcome(starts.searched(Trial(values), study.sidelobe_limit).subject.start, values)
         if layout is None:
             values = fixed_values(study)
             amplitude = taylor_amplitude(self.aperture, columns_of([values]))[0]
@@ -196,10 +207,15 @@ class RlsaKind(RlsaKeys):
         sweep, s11 = self._sweep(study, model, runner)
         solution = solved(model.plate, Deviation())[1]
         radiation = Radiation(solution, model.beam)
-        shares = power_shares(solution, radiation, in_parts=True)
-        figures = plate_figures(solution, radiation, self.blocking_diameter / 2, study.sidelobe_limit) + sweep_figures(
-            sweep, study.sidelobe_limit
-        )
+        lobes, shares = radiation.lobes(), power_shares(solution, radiation, in_parts=True)
+        figures = plate_figures(solution, radiation, lobes, self.blocking_diameter / 2, study.sidelobe_limit)
+        margin = radiation.margin(lobes) if study.mask else None
+        if study.mask and margin:
+            axis, width = radiation.axis_of(lobes), radiation.lobe_width
+            figures.insert(
+                2, sphere_mask_figure(study.mask, margin, radiation.gain, axis, lobes.peak, width, radiation.finite)
+            )
+        figures += sweep_figures(sweep, study.sidelobe_limit)
         files = slot_files(model.plate.slots, self.diameter / 2)
         figures.insert(0, section_figure(model.plate))
         if isinstance(model.plate.feed, Probe):
@@ -212,7 +228,7 @@ class RlsaKind(RlsaKeys):
             files,
             figures,
             [table],
-            {"sensitivity": rows, "frequency_sweep": sweep, "power": shares},
+            {"sensitivity": rows, "frequency_sweep": sweep, "power": shares} | mask_details(margin),
             answers=[power_table(shares, rows[0]["metrics"]["taper_efficiency"]), parts_table(self, model.plate)],
             design_caption=_STARTS * bool(outcome.trials),
             cautions=_between_corners(study, sweep),

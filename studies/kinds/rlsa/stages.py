@@ -21,7 +21,7 @@ from slotwright.studies.kinds.rlsa.files import slot_files
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
 from slotwright.studies.kinds.rlsa.starts import Job, Starts
 from slotwright.studies.reading.schema import DEFAULT_LEVELS
-from slotwright.studies.reading.study import Study
+from slotwright.studies.reading.study import MASK_MARGIN, Study
 from slotwright.studies.tolerance import Measured, corner_summary
 
 STEPS = 160
@@ -76,14 +76,15 @@ class PlateDesigner:
 
     def _search(self, earlier: WarmStart) -> tuple[list[Trial], Trial]:
         """The estimate knows only the aperture's metrics; the others wait for the whole plate."""
-        study = self.study
+        study, estimate = self.study, self.starts.estimate
+        if self.kind.is_shaped:
+            return [], Trial({"pair_pitch": estimate.pitches[int(np.argmax(estimate.limits))]})
         objectives = [aim for aim in study.objectives if aim.metric in APERTURE_METRICS] or [Objective("efficiency")]
         variables = [
             Variable(v.name, self.starts.probe[v.name]) if v.name in self.starts.probe else v for v in study.variables
         ]
-        problem = Problem(
-            self.starts.estimate, variables, objectives, [c for c in study.constraints if c.metric in APERTURE_METRICS]
-        )
+        limits = [limit for limit in study.constraints if limit.metric in (*APERTURE_METRICS, MASK_MARGIN)]
+        problem = Problem(estimate, variables, objectives, limits)
         settings = replace(study.settings, trials=study.search.trials or min(study.settings.trials or 0, _ESTIMATES))
         found = search(problem, settings, self.runner, earlier.designs)
         return [replace(trial, stage=f"estimate {trial.stage}") for trial in found.trials], found.best
@@ -96,9 +97,9 @@ class PlateDesigner:
 
     def _single(self, found: Trial, earlier: WarmStart) -> tuple[list[Refined], list[Refined], dict[str, Any]]:
         study, starts, level = self.study, self.starts, self.study.sidelobe_limit
-        inherited, taper = starts.inherited(earlier, "slots.csv", level), starts.taylor(found, level)
+        inherited, taper = starts.inherited(earlier, "slots.csv", level), starts.searched(found, level)
         pitches = () if self.runner.stopped else starts.estimate.pitches
-        convex = [job for jobs in on_threads(lambda pitch: starts.convex(pitch, level), pitches) for job in jobs]
+        convex = [job for jobs in on_threads(lambda pitch: starts.synthesised(pitch, level), pitches) for job in jobs]
         winner = race(self.runner, [*inherited, taper, *convex])
         shown = [job for job in inherited + [taper] * (not study.robust) if job.key != winner.key]
         others = refine(self.runner, shown, 0, "starts")
@@ -110,8 +111,8 @@ class PlateDesigner:
         study, starts, jobs = self.study, self.starts, []
         pitch = starts.estimate.pitches[int(np.argmax(starts.estimate.limits))]
         for level in study.search.levels or DEFAULT_LEVELS:
-            known = starts.inherited(earlier, f"front/slots{level:g}dB.csv", level) or starts.convex(pitch, level)
-            job = known[0] if known else starts.taylor(found, level)
+            known = starts.inherited(earlier, f"front/slots{level:g}dB.csv", level) or starts.synthesised(pitch, level)
+            job = known[0] if known else starts.searched(found, level)
             jobs.append(replace(job, variables={**job.variables, "sll_target_db": level}))
         return refine(self.runner, jobs, steps_of(study), "refine", persist=True)
 
@@ -145,7 +146,7 @@ class PlateDesigner:
                 "finished", replace(finalists[0][1], best=model.plate.slots.table, trials=[best]).stored()
             )
         estimated = {"stage": "estimate, continuous aperture", "metrics": dict(found.metrics)}
-        details["stages"] = [estimated, *stage_rows(every)]
+        details["stages"] = [estimated] * bool(found.metrics) + stage_rows(every)
         front, files = judge.front(trial for trial, _ in layouts), dict[str, str]()
         for number, (trial, layout) in enumerate(layouts if len(study.objectives) > 1 else (), 1):
             level = trial.variables.get("sll_target_db")

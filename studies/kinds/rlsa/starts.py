@@ -2,22 +2,24 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from slotwright.models.base import Deviation, ModelError, columns_of
+from slotwright.models.base import Deviation, FloatArray, ModelError, columns_of
 from slotwright.models.rlsa.aperture import taylor_amplitude
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.construction.probe import VARIABLES
 from slotwright.models.rlsa.layouts.layout import Layout, clearance
+from slotwright.models.rlsa.layouts.turns import Turns
 from slotwright.models.rlsa.model import LayoutEstimate, ProbeMatch
 from slotwright.models.rlsa.slots import Slots
 from slotwright.optimize.problem import Constraint, Objective, Problem, Trial
 from slotwright.optimize.refinement import Refinement
 from slotwright.optimize.rlsa.bound import aperture_bound
-from slotwright.optimize.rlsa.merit import Goal
+from slotwright.optimize.rlsa.limits import Goal
 from slotwright.optimize.rlsa.rules import Rules
+from slotwright.optimize.rlsa.shaping import ApertureField, shaped_fields
 from slotwright.optimize.rlsa.subject import PlateSubject
 from slotwright.optimize.runner import Runner
 from slotwright.optimize.search import SearchError, Settings, search
@@ -58,6 +60,7 @@ class Starts:
     estimate: LayoutEstimate
     probe: Mapping[str, float]
     """The dimensions that `match_probe` found."""
+    _fields: dict[float | None, list[ApertureField]] = field(default_factory=dict)
 
     @property
     def _layout(self) -> Layout:
@@ -96,7 +99,9 @@ class Starts:
     def _job(self, label: str, slots: Slots, variables: dict[str, float], level: float | None) -> Job:
         """At a level of a trade-off, that level is the limit and efficiency the aim."""
         variables = {**self.probe, **variables}
-        start = replace(self.kind.plate_model(self.study, slots, variables), beam=self.kind.beam(level))
+        start = replace(
+            self.kind.plate_model(self.study, slots, variables), beam=self.kind.wanted_beam(self.study, level)
+        )
         judge = Problem(start, [], self.study.objectives, self.study.constraints)
         if level is not None and level != self.study.sidelobe_limit:
             limits = [
@@ -108,21 +113,49 @@ class Starts:
         corners = self.study.tolerances.corners() if self.study.robust and self.study.tolerances else [Deviation()]
         return Refinement(label, PlateSubject(start, self._goal(), self._rules(start.plate)), judge, variables, corners)
 
-    def convex(self, pitch: float, level: float | None, masked: bool = True) -> list[Job]:
-        """The best continuous aperture, if there is one. Unless it is `masked`, it pays no heed to the level."""
-        limit = float(self.estimate.max_coupling(np.array(pitch)))
-        bound = aperture_bound(self.kind.aperture, limit, level if masked else None, self.kind.edge(level))
-        with suppress(ModelError):
-            if bound is not None:
-                label = "convex optimum" if level == self.study.sidelobe_limit else f"convex optimum for {level:g} dB"
-                slots = self._layout.slots(bound.amplitude, pitch)
-                return [self._job(f"{label} at {pitch * 1e3:.3g} mm", slots, {"pair_pitch": pitch}, level)]
-        return []
+    def _laid_out(
+        self, label: str, layout: Layout, amplitude: FloatArray, pitch: float, level: float | None
+    ) -> list[Job]:
+        label += f" for {level:g} dB" if level != self.study.sidelobe_limit else ""
+        jobs = []
+        for words, variant in layout.variants().items():
+            with suppress(ModelError):
+                slots = variant.slots(amplitude, pitch)
+                jobs.append(self._job(f"{label} at {pitch * 1e3:.3g} mm{words}", slots, {"pair_pitch": pitch}, level))
+        return jobs
 
-    def taylor(self, found: Trial, level: float | None) -> Job:
+    def _shaped(self, pitch: float, level: float | None) -> list[Job]:
+        """The fields are found once, for the strongest coupling; each pitch lays out the best two."""
+        kind, layout = self.kind, self._layout
+        assert isinstance(layout, Turns)
+        if level not in self._fields:
+            beam, limit = kind.wanted_beam(self.study, level), max(self.estimate.limits)
+            self._fields[level] = shaped_fields(kind.aperture, beam, kind.stack.k.real, limit, kind.has_even_rings)
+        return [
+            job
+            for number, each in enumerate(self._fields[level][:2], 1)
+            for job in self._laid_out(
+                f"shaped field {number}", replace(layout, advance=each.advance), each.amplitude, pitch, level
+            )
+        ]
+
+    def synthesised(self, pitch: float, level: float | None, masked: bool = True) -> list[Job]:
+        """The best continuous aperture, if there is one. Unless it is `masked`, it pays no heed to level or mask."""
+        if self.kind.is_shaped:
+            return self._shaped(pitch, level)
+        limit, mask = float(self.estimate.max_coupling(np.array(pitch))), self.study.held_mask if masked else None
+        bound = aperture_bound(self.kind.aperture, limit, level if masked else None, self.kind.edge(level), mask=mask)
+        return self._laid_out("convex optimum", self._layout, bound.amplitude, pitch, level) if bound else []
+
+    def searched(self, found: Trial, level: float | None) -> Job:
+        """The layout of the taper that was found; a shaped beam has none, and takes its best field."""
+        pitch = found.variables["pair_pitch"]
+        if self.kind.is_shaped:
+            if not (jobs := self._shaped(pitch, level)):
+                raise ModelError("no turn of slots fits")
+            return jobs[0]
         amplitude = taylor_amplitude(self.kind.aperture, columns_of([dict(found.variables)]))[0]
-        slots = self._layout.slots(amplitude, found.variables["pair_pitch"])
-        return self._job("searched taper", slots, dict(found.variables), level)
+        return self._job("searched taper", self._layout.slots(amplitude, pitch), dict(found.variables), level)
 
     def inherited(self, earlier: WarmStart, name: str, level: float | None) -> list[Job]:
         """An earlier run's plate, cut back if it was made before the rim's margin was held."""

@@ -129,6 +129,8 @@ def verify_plate(model: PlateModel, rim: str, coarse: bool, parts: bool) -> Veri
         reason = "As asked"
     elif 2 * build.radius > _SMALL_WAVELENGTHS * build.wavelength or len(plate.slots) > _SMALL_SLOTS:
         reason = f"Since it is over {_SMALL_WAVELENGTHS} wavelengths or {_SMALL_SLOTS} slots"
+    elif plate.feed.order:
+        reason = "Since its rotating feed is an ideal one, with no geometry to mesh"
     elif not build.can_be_built:
         reason = "Since its rim or its body is an ideal one, with no geometry to mesh"
     elif plate.slots.reach >= plate.radius:

@@ -7,11 +7,15 @@ from typing import Any
 import numpy as np
 
 from slotwright.models.base import decibels
+from slotwright.models.pattern.charts import lifted
+from slotwright.models.pattern.mask import Mask
 from slotwright.models.waveguide.apertures import Opening
 from slotwright.models.waveguide.decay import blind_angle, fit_decay
+from slotwright.models.waveguide.masking import WorstScan
 from slotwright.models.waveguide.model import WaveguideModel
 from slotwright.models.waveguide.network import Network, solve
-from slotwright.models.waveguide.radiation import element_pattern, field
+from slotwright.models.waveguide.radiation import Scan, element_pattern, field
+from slotwright.studies.report.mask import cut_mask_figure, sphere_mask_figure
 from slotwright.studies.report.parts import Figure, axes, curve
 
 _ROLES = (("Driven", True, "#1f5fa8"), ("Shorted", False, "#e08214"))
@@ -60,6 +64,16 @@ def _geometry(array: WaveguideModel, openings: Sequence[Opening], middle: Openin
         Figure("Cross-section about the centre", section, axes("Along the scan plane (mm)", "z (mm)", equal=True)),
         Figure("The apertures", face, axes("y (mm)", "x (mm)", equal=True)),
     ]
+
+
+def scan_mask_figure(mask: Mask, worst: WorstScan, scan: Scan, lobe_width: float) -> Figure:
+    if worst.cut:
+        figure = cut_mask_figure(mask, worst.margin, *worst.cut, worst.peak)
+    else:
+        assert worst.pattern
+        aim = lifted(scan.directions(np.array([worst.scan])))[0]
+        figure = sphere_mask_figure(mask, worst.margin, worst.pattern, aim, worst.peak, lobe_width)
+    return replace(figure, caption=f"At the worst scan, {np.degrees(worst.scan):.3g}°. {figure.caption}")
 
 
 def waveguide_figures(

@@ -11,9 +11,10 @@ from pydantic import AfterValidator, BeforeValidator, ValidationInfo, model_vali
 from slotwright.models.arrays import geometry
 from slotwright.models.base import Deviation, wavenumber
 from slotwright.models.waveguide.apertures import Opening, check_openings
+from slotwright.models.waveguide.masking import worst_scan
 from slotwright.models.waveguide.model import Stubs, WaveguideModel
 from slotwright.models.waveguide.network import MODES, modes_of
-from slotwright.models.waveguide.radiation import Scan, radiated_power
+from slotwright.models.waveguide.radiation import Scan, lobe_width, radiated_power
 from slotwright.models.waveguide.resonance import even_phase_depths
 from slotwright.optimize.problem import Objective
 from slotwright.optimize.robust import BuiltModel, WorstCase
@@ -21,7 +22,7 @@ from slotwright.optimize.runner import Runner
 from slotwright.studies.errors import InputError
 from slotwright.studies.files.placement import Placement, Reading
 from slotwright.studies.kinds.base import Kind, Outcome, WarmStart, fixed_values
-from slotwright.studies.kinds.waveguide.figures import waveguide_figures
+from slotwright.studies.kinds.waveguide.figures import scan_mask_figure, waveguide_figures
 from slotwright.studies.kinds.waveguide.files import MOST_APERTURES, aperture_files, read_apertures, touchstone_file
 from slotwright.studies.reading.schema import (
     DEPTH,
@@ -38,6 +39,7 @@ from slotwright.studies.reading.schema import (
     whole,
 )
 from slotwright.studies.reading.study import Parameter, Study
+from slotwright.studies.report.mask import mask_details
 from slotwright.studies.report.parts import Deliverables
 
 _MOST_WAVELENGTHS = 200
@@ -176,6 +178,12 @@ class WaveguideKind(Kind):
     def metrics(self) -> list[str]:
         return ["min_scan_gain_dbi", "scan_ripple_db", "grating_margin_db", "max_active_reflection_db", "peak_sll_db"]
 
+    def sizes(self, study: Study) -> tuple[float, float]:
+        edges = np.array(
+            [[o.x + side * o.width / 2, o.y + side * o.height / 2] for o in self._guides for side in (-1, 1)]
+        )
+        return (float(np.ptp(edges, axis=0).max()) * wavenumber(self.frequency) / (2 * np.pi),) * 2
+
     def completed(self, study: Study) -> Study:
         lowest = {variable.name: variable.low for variable in study.variables}
         if not self.file and ("plug_depth" in lowest) != ("plug_permittivity" in lowest):
@@ -213,6 +221,7 @@ class WaveguideKind(Kind):
                 )
 
     def _over_band(self, array: WaveguideModel, study: Study) -> BuiltModel:
+        array = replace(array, mask=study.mask)
         return (
             WorstCase(array, [Deviation(f) for f in self.frequencies], study.objectives, study.constraints)
             if self.band
@@ -239,6 +248,10 @@ class WaveguideKind(Kind):
         sweep = {f: matrix for f, matrix in sweep.items() if matrix.shape == network.scattering.shape}
         drive = array.scan.drives(network.coupling, np.array([array.scan.high]))[0]
         figures, fit = waveguide_figures(array, outcome.variables, network)
+        if study.mask:
+            worst = worst_scan(network, array.scan, study.mask)
+            figures.insert(2, scan_mask_figure(study.mask, worst, array.scan, lobe_width(network.coupling)))
+            fit["mask"] = mask_details(worst.margin)["mask"] | {"scan_deg": math.degrees(worst.scan)}
         return Deliverables(
             aperture_files(array.openings(outcome.variables)) | touchstone_file(list(sweep), list(sweep.values())),
             figures,

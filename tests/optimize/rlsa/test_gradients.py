@@ -18,7 +18,8 @@ from slotwright.models.rlsa.solver.mesh import mesh_for
 from slotwright.models.rlsa.solver.sketch import Sketch
 from slotwright.models.rlsa.solver.system import System, solve
 from slotwright.optimize.lagrangian import Penalty
-from slotwright.optimize.rlsa.merit import Gauge, Goal, Limits
+from slotwright.optimize.rlsa.limits import Goal, limits_for
+from slotwright.optimize.rlsa.merit import Gauge
 from slotwright.optimize.rlsa.moves import SlotMoves
 from slotwright.optimize.rlsa.rules import Rules, kept_to, rule_penalty
 from slotwright.studies.kinds.rlsa.files import read_slots
@@ -53,7 +54,7 @@ def assert_gradient(function, size):
 
 
 def merit_of(plate, beam, goal, on_loss, hardness, draft=False):
-    gauge = Gauge(mesh_for(plate.stack, plate.extent), plate, Limits(plate, beam, goal))
+    gauge = Gauge(mesh_for(plate.stack, plate.extent), plate, limits_for(plate, beam, goal))
     penalty = Penalty(gauge.limits.stiffness, hardness, 1.0, np.zeros(1, np.float32))
 
     def function(slots, like=None, tolerance=2e-6):
