@@ -66,8 +66,22 @@ def _points(slots, functions, along, across):
     return places, current * turn[:, None], charge.real
 
 
-def solved(path, frequency_ghz, diameter, height, permittivity, functions=4):
-    """The places of point currents, as complex numbers, and their x and y moments."""
+def _feed(places, current, k, order):
+    """The reactions with the guided wave of this order, whose slopes are taken by differences."""
+
+    def slope(way):
+        ends = places + np.array([1e-4, -1e-4])[:, None, None] * way
+        waves = special.hankel2(abs(order), k * np.abs(ends)) * np.exp(1j * order * np.angle(ends))
+        return (waves[0] - waves[1])[:, None] / 2e-4
+
+    return (current.imag * slope(1) - current.real * slope(1j)).sum(axis=2).ravel()
+
+
+def solved(path, frequency_ghz, diameter, height, permittivity, functions=4, mode=0):
+    """The places of point currents, as complex numbers; their x and y moments; and the reflection.
+
+    The feed's wave varies as exp(−j·mode·φ).
+    """
     slots = np.loadtxt(path, delimiter=",", skiprows=1) * [1, 1, np.pi / 180, 1, 1]
     k0 = 2 * np.pi * frequency_ghz / 299.792458
     k, count, size = k0 * np.sqrt(permittivity), len(slots), functions + 2
@@ -89,24 +103,38 @@ def solved(path, frequency_ghz, diameter, height, permittivity, functions=4):
         matrix[i, -2, i, -2] -= 1 / (slit * (1 + 0.3221 * narrow))
         matrix[i, -1, i, -1] += (k0**2 + k**2) / 2 / (slit * (1 - 0.5663 * narrow + 0.1398 * narrow**2))
     places, current, _ = coarse
-    sideways = (places[:, None] * current.conj()).imag / np.abs(places)[:, None]
-    feed = (special.hankel2(1, k * np.abs(places))[:, None] * sideways).sum(axis=2).ravel() * k / (4j * height)
-    response = linalg.solve(matrix.reshape(count * size, -1).T, feed, overwrite_a=True, assume_a="gen")
-    voltages = 2 * np.sqrt(height) * response / (1 - 2j * height * feed @ response)  # the feed absorbs what returns
-    voltages = voltages.reshape(count, size, 1)
-    return places.ravel(), [(voltages * part).sum(axis=1).ravel() for part in (current.real, current.imag)]
+    sent, taken = (_feed(places, current, k, order) / (4j * height) for order in (-mode, mode))
+    response = linalg.solve(matrix.reshape(count * size, -1).T, sent, overwrite_a=True, assume_a="gen")
+    returned = 2j * height * taken @ response
+    voltages = (2 * np.sqrt(height) * response / (1 - returned)).reshape(
+        count, size, 1
+    )  # the feed absorbs what returns
+    moments = [(voltages * part).sum(axis=1).ravel() for part in (current.real, current.imag)]
+    return places.ravel(), moments, returned / (1 - returned)
 
 
-def analyse(path, frequency_ghz, diameter, height, permittivity, hand=1, functions=4):
-    """Efficiency and peak sidelobe in dB."""
-    places, moments = solved(path, frequency_ghz, diameter, height, permittivity, functions)
+def pattern(places, moments, frequency_ghz, axis, hand=1, angle=0.0):
+    """Co- and cross-polar gain on the square of u and v along `axis`. A `hand` of 0 is linear, at `angle` from x."""
     k0 = 2 * np.pi * frequency_ghz / 299.792458
-    axis = np.linspace(-1, 1, 2 * int(2.5 * k0 * diameter) + 1)
     ex, ey = (np.exp(1j * k0 * np.outer(axis, part)) for part in (places.real, places.imag))
     mx, my = ((ex * moment) @ ey.T for moment in moments)
     u, v = np.meshgrid(axis, axis, indexing="ij")
     phi, cosine = np.arctan2(v, u), np.sqrt(np.maximum(1 - u**2 - v**2, 0))
     e_theta, e_phi = mx * np.sin(phi) - my * np.cos(phi), cosine * (mx * np.cos(phi) + my * np.sin(phi))
-    gain = k0**3 / (2 * np.pi) * np.abs(e_theta + 1j * hand * e_phi) ** 2 * (cosine > 0)
+    if hand:
+        fields = [(e_theta + 1j * side * e_phi) / np.sqrt(2) for side in (hand, -hand)]
+    else:
+        fields = [e_theta * np.cos(phi - each) - e_phi * np.sin(phi - each) for each in (angle, angle + np.pi / 2)]
+    return k0**3 / np.pi * np.abs(fields) ** 2 * (cosine > 0)
+
+
+def beam_figures(gain, frequency_ghz, diameter):
+    """Efficiency and peak sidelobe in dB."""
     peaks = np.sort(gain[gain == ndimage.maximum_filter(gain, 3)])
-    return peaks[-1] / (k0 * diameter / 2) ** 2, 10 * np.log10(peaks[-2] / peaks[-1])
+    return peaks[-1] / (np.pi * frequency_ghz / 299.792458 * diameter) ** 2, 10 * np.log10(peaks[-2] / peaks[-1])
+
+
+def analyse(path, frequency_ghz, diameter, height, permittivity, hand=1, functions=4):
+    places, moments, _ = solved(path, frequency_ghz, diameter, height, permittivity, functions)
+    axis = np.linspace(-1, 1, 2 * int(5 * np.pi * frequency_ghz / 299.792458 * diameter) + 1)
+    return beam_figures(pattern(places, moments, frequency_ghz, axis, hand)[0], frequency_ghz, diameter)

@@ -120,7 +120,8 @@ def _pencil(radiation: Radiation) -> tuple[Lobes, dict[str, float]]:
     beam, disc = radiation.beam, Aperture(radiation.stack.frequency, radiation.solution.plate.radius, 0.0)
     lobes = radiation.lobes(beam.edge or (lambda sidelobe: disc.main_lobe_edge(own_level(float(decibels(sidelobe))))))
     on_axis = not beam.theta and radiation.aimed_gain() > lobes.peak / 2
-    purity_at = beam.aim[:2] if on_axis else lobes.direction[:2]
+    crossed = radiation.gain(beam.aim[:2], cross=True) > lobes.peak  # then the real beam is at the aim after all
+    purity_at = beam.aim[:2] if on_axis or crossed else lobes.direction[:2]
     metrics = beam.purity(*(complex(radiation.field(purity_at, cross)) for cross in (False, True)))
     if beam.theta:
         metrics["pointing_error_deg"] = float(np.degrees(angle_from(beam.aim, lobes.direction)))

@@ -50,6 +50,8 @@ class NearModes:
         self.row = np.append(np.where(near, np.cumsum(near) - 1, -1), -1)
         """Of each figure in `spread`; −1 for those that are not near."""
         self.spread = (kernel(limits.directions[near]) @ self.mixtures.T).astype(np.float32)
+        if limits.goal.pointing:
+            self.spread[self.row[2:6]] = limits.offsets(self.spread[self.row[2:6]])
 
 
 def _peaks(limits: Limits, sizes: FloatArray) -> tuple[FloatArray, IntArray]:
@@ -83,8 +85,8 @@ class PlateCorner:
         self.reading, self._limits, self._modes = reading, limits, modes
         kept = np.append(np.arange(limits.front), len(limits.scales) - 2)
         rises, self._highest = zip(*(_peaks(limits, np.abs(row[kept])) for row in figures), strict=True)
-        self._scales = reading.scales[kept] * rises / target
-        self._ratios = reading.figures[kept] / np.maximum(reading.scales[kept], 1e-9)
+        self._scales = limits.scales[kept] * rises / target
+        self._ratios = reading.figures[kept] / np.maximum(limits.scales[kept], 1e-9)
         self._ratios[0] = 1
         self.figures = (figures[:, kept] * rises / target).ravel()
 
@@ -92,6 +94,7 @@ class PlateCorner:
         """The figures that are worth following, and their model, with each slot's x, y, angle and length in turn."""
         limits, modes, sizes = self._limits, self._modes, np.abs(self.figures).reshape(self._scales.shape)
         followed = (sizes > _SHARED) | ((sizes == sizes.max(axis=0)) & (sizes > _WATCHED))
+        followed[:, 2:4] |= bool(limits.goal.pointing)
         peaks = np.zeros(sizes.shape, bool)
         for row, highest in zip(peaks, self._highest, strict=True):
             row[highest] = True

@@ -16,15 +16,28 @@ _SAMPLES_PER_LOBE = 6
 _STIFFNESS = 0.004  # of the penalty on one sample of the pattern
 _SCALAR_STIFFNESS = 0.02
 _HALF_POWER_SAMPLES = 32
-Pull = Callable[[float, ComplexArray], ComplexArray]
-"""From the weights on ln |reference| and on the figures, to those on the field."""
+_BESIDE = 0.3  # from the aim to the samples that find the beam's top, in units of 1/ka
+_CORRIDOR = 0.94  # of a shape's, that the samples may use; the rest is for what lies between them
+_SHARPNESS = 40  # of the power mean that stands for a shaped beam's peak
+
+
+@dataclass(frozen=True, eq=False)
+class Relative:
+    """A field's `figures`: its ratios to the beam's `peak`. Refinement raises the beam's `level`."""
+
+    level: complex
+    peak: float
+    figures: ComplexArray
+    pull: Callable[[float, float, ComplexArray], ComplexArray]
+    """From the weights on ln |level|, on ln peak and on the figures, to those on the field."""
 
 
 @dataclass(frozen=True)
 class Goal:
     """The limits that refinement steers for besides the beam's masks; None leaves one out.
 
-    `half_power` is a value of sinθ, `termination_loss` a fraction of the power, and the others ratios of amplitudes.
+    `half_power` and `pointing` are distances in u and v, `termination_loss` is a fraction of the power, and the others
+    are ratios of amplitudes.
     """
 
     half_power: float | None = None
@@ -32,6 +45,7 @@ class Goal:
     reflection: float | None = None
     termination_loss: float | None = None
     behind: float | None = None
+    pointing: float | None = None
 
 
 def _rear(size: float) -> FloatArray:
@@ -54,6 +68,7 @@ class Limits:
 
     def __init__(self, plate: Plate, beam: Beam, goal: Goal) -> None:
         self.beam, self.goal, size = beam, goal, plate.stack.k_air * plate.radius
+        self._size = size
         self._half = half = int(np.ceil(_SAMPLES_PER_LOBE * size / np.pi))
         self.axis = np.arange(-half, half + 1) / half
         grid = square(self.axis)
@@ -74,7 +89,7 @@ class Limits:
         relative = own_limits, ahead[0], np.minimum(behind[0], goal.behind or np.inf), scalars
         self.scales = (1 / np.concatenate(relative)).astype(np.float32)
         self.absolute = np.pad(1 / np.append(ahead[1], behind[1]), (len(own), 2)).astype(np.float32)
-        self.stiffness = np.full(len(self.scales), _STIFFNESS)
+        self.stiffness = np.full(len(self.scales), _STIFFNESS * (10 if beam.shape else 1))
         self.stiffness[: len(own)], self.stiffness[-2:] = own_stiffness, (_SCALAR_STIFFNESS, 10 * _SCALAR_STIFFNESS)
 
     def _is_limited(self, directions: FloatArray) -> BoolArray:
@@ -89,30 +104,43 @@ class Limits:
         return [beam.ring(beam.edge or 1.0, 64), *map(self._cone, beam.mask.edges if beam.mask else ())]
 
     def _own_samples(self) -> tuple[FloatArray, FloatArray, BoolArray, FloatArray]:
-        """The aim in both polarisations, and the ring at half power; their limits, which are crossed, and stiffness."""
+        """The aim in both polarisations, four directions just beside it, and the ring at half power.
+
+        With their limits, which of them are crossed, and their stiffness.
+        """
         beam, goal = self.beam, self.goal
         waist = beam.ring(goal.half_power, _HALF_POWER_SAMPLES) if goal.half_power else np.zeros((0, 2))
-        return (
-            np.vstack([beam.aim[:2], beam.aim[:2], waist]),
-            np.append([np.inf, goal.cross_polar or np.inf], np.full(len(waist), 0.5**0.5)),
-            np.arange(2 + len(waist)) == 1,
-            np.append([_STIFFNESS, _SCALAR_STIFFNESS], np.full(len(waist), 100 * _STIFFNESS)),
-        )
+        beside = beam.aim[:2] + _BESIDE / self._size * np.vstack([np.eye(2), -np.eye(2)])[: 4 * bool(goal.pointing)]
+        limits = [np.inf, goal.cross_polar or np.inf, *[goal.pointing] * len(beside), *[0.5**0.5] * len(waist)]
+        stiffness = [_SCALAR_STIFFNESS] * (2 + len(beside)) + [100 * _STIFFNESS] * len(waist)
+        own = np.vstack([beam.aim[:2], beam.aim[:2], beside, waist])
+        return own, np.array(limits), np.arange(len(own)) == 1, np.array(stiffness)
 
-    def relative(self, field: ComplexArray) -> tuple[complex, ComplexArray, Pull]:
-        """The field that the others are referred to, their ratios to it, and the adjoint."""
+    def offsets(self, beside: FloatArray) -> FloatArray:
+        """From the field (4, ...) beside the aim, how far the beam's top lies towards each of those directions.
+
+        The map is symmetric. An even disc's beam falls as 1 − (ka·offset)²/8.
+        """
+        return (beside - np.roll(beside, 2, axis=0)) * 2 / (_BESIDE * self._size)
+
+    def relative(self, field: ComplexArray) -> Relative:
         aim, ratios = complex(field[0]), field / field[0]
+        figures, beside = ratios.copy(), ratios[2:6]
+        if self.goal.pointing:
+            figures[2:6] = self.offsets(np.abs(beside))
 
-        def pull(on_size: float, on_ratios: ComplexArray) -> ComplexArray:
+        def pull(on_level: float, on_peak: float, on_ratios: ComplexArray) -> ComplexArray:
+            if self.goal.pointing:
+                on_ratios[2:6] = self.offsets(on_ratios[2:6].real) * beside.conj() / np.abs(beside)
             on_field = on_ratios / aim
-            on_field[0] += (on_size - on_ratios @ ratios) / aim
+            on_field[0] += (on_level + on_peak - on_ratios @ ratios) / aim
             return on_field
 
-        return aim, ratios, pull
+        return Relative(aim, abs(aim), figures, pull)
 
 
 class ShapeLimits(Limits):
-    """For a shaped beam. The reference is the mean of the field over the shape, and figures have no phase.
+    """For a shaped beam. Its level is the mean of the field over the shape, and figures have no phase.
 
     Its own samples are those that the shape covers. With r the field over the upper mask and s that over the lower,
     their figure is the greater of r and 2 − s: equation (28). Samples of the other polarisation may follow them.
@@ -132,31 +160,34 @@ class ShapeLimits(Limits):
         angles = rings(shape.covered, _SAMPLES_PER_LOBE / self._half, 4)[0][:, 0]
         counts = np.maximum(2 * np.pi * np.sin(angles) * self._half * 4 / _SAMPLES_PER_LOBE, 1).astype(int)
         covered = np.vstack([self.beam.cone(angle, count) for angle, count in zip(angles, counts, strict=True)])
-        self._wanted, self._corridor = shape.amplitude(self._theta(covered)), 10 ** (shape.ripple_db / 40)
+        self._wanted, self._corridor = shape.amplitude(self._theta(covered)), 10 ** (_CORRIDOR * shape.ripple_db / 40)
         own = np.vstack([covered] * (2 if self.goal.cross_polar else 1))
         crossed = np.arange(len(own)) >= len(covered)
-        stiffness = np.full(len(own), max(10 * _STIFFNESS, 20 / len(covered)))
+        stiffness = np.full(len(own), max(10 * _STIFFNESS, 40 / len(covered)))
         return own, np.where(crossed, self.goal.cross_polar or 1.0, 1.0), crossed, stiffness
 
-    def relative(self, field: ComplexArray) -> tuple[complex, ComplexArray, Pull]:
+    def relative(self, field: ComplexArray) -> Relative:
         count, sizes, corridor = len(self._wanted), np.abs(field) + 1e-30, self._corridor
-        mean = float(np.mean(sizes[:count] / self._wanted))
-        ratios, levelled = sizes / mean, sizes[:count] / (mean * self._wanted)
-        low = 2 - levelled * corridor > levelled / corridor
-        ratios[:count] = np.where(low, 2 - levelled * corridor, levelled / corridor)
-        slopes = sizes / mean  # of each figure with the logarithm of its own field
-        slopes[:count] = np.where(low, -levelled * corridor, levelled / corridor)
+        level, shares = (
+            float(np.mean(sizes[:count] / self._wanted)),
+            (sizes[:count] / sizes[:count].max()) ** _SHARPNESS,
+        )
+        peak = float(sizes[:count].max() * shares.mean() ** (1 / _SHARPNESS))
+        figures, levelled = sizes / peak, sizes[:count] / (level * self._wanted)
         crossed = slice(count, 2 * count if self.goal.cross_polar else count)
-        ratios[crossed] = slopes[crossed] = sizes[crossed] / sizes[: crossed.stop - count]
+        figures[crossed] = sizes[crossed] / sizes[: crossed.stop - count]
+        slopes, low = figures.copy(), 2 - levelled * corridor > levelled / corridor  # with ln of each one's own field
+        slopes[:count] = np.where(low, -levelled * corridor, levelled / corridor)
+        figures[:count] = slopes[:count] + 2 * low
 
-        def pull(on_size: float, on_ratios: ComplexArray) -> ComplexArray:
-            on_logs = on_ratios.real * slopes
-            on_mean = on_size - on_logs.sum() + on_logs[crossed].sum()
+        def pull(on_level: float, on_peak: float, on_figures: ComplexArray) -> ComplexArray:
+            on_logs = on_figures.real * slopes
+            on_level, on_peak = on_level - on_logs[:count].sum(), on_peak - on_logs[crossed.stop :].sum()
             on_logs[: crossed.stop - count] -= on_logs[crossed]
-            on_logs[:count] += on_mean * levelled / count
+            on_logs[:count] += on_level * levelled / count + on_peak * shares / shares.sum()
             return on_logs * field.conj() / sizes**2
 
-        return mean, ratios + 0j, pull
+        return Relative(level, peak, figures + 0j, pull)
 
 
 def limits_for(plate: Plate, beam: Beam, goal: Goal) -> Limits:

@@ -17,12 +17,11 @@ from slotwright.optimize.rlsa.samples import FieldSamples
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PlateReading(Reading):
-    """With the `system` that it came from, the field at the `aim`, and the `scales` that its figures have had."""
+    """With the `system` that it came from, and the field at the `aim`."""
 
     system: System
     solution: Solution
     aim: complex
-    scales: FloatArray
 
     def bare(self) -> Reading:
         """Without them, which take much memory."""
@@ -45,8 +44,9 @@ class Gauge:
         """The loss is −ln of the efficiency at the aim. Gradients are (slots, 4)."""
         limits, outgoing = self.limits, self._outgoing
         field = self.samples(system.footprints.spread(solution.faces[0]), solution.waves)
-        aim, ratios, pull = limits.relative(field)
-        scales = np.maximum(limits.scales, np.float32(abs(aim)) * limits.absolute)
+        beam = limits.relative(field)
+        aim, ratios = beam.level, beam.figures
+        scales = np.maximum(limits.scales, np.float32(beam.peak) * limits.absolute)
         behind = ratios[limits.front :].reshape(2, -1)
         rear, at_rim = np.linalg.norm(behind, axis=0), 0.0
         if outgoing:
@@ -59,8 +59,8 @@ class Gauge:
         def gradient(weight: float, on_figures: ComplexArray) -> FloatArray:
             on_front, on_rear, (on_reflection, on_rim) = np.split(on_figures * scales, [limits.front, -2])
             # A figure that is held to a gain, and not to the beam, grows with the beam.
-            on_size = float((on_figures * figures).real[scales > limits.scales].sum()) - 2 * weight
-            on_field = pull(on_size, np.append(on_front, on_rear.real / rear * behind.conj()))
+            on_peak = float((on_figures * figures).real[scales > limits.scales].sum())
+            on_field = beam.pull(-2 * weight, on_peak, np.append(on_front, on_rear.real / rear * behind.conj()))
             sources, on_drive = np.zeros((len(solution.faces), 2, *system.mesh.shape), np.complex64), 0j
             sources[0], on_waves = self.samples.adjoint(on_field)
             if outgoing:
@@ -69,6 +69,4 @@ class Gauge:
             return system.gradient(solution, sources, complex(on_reflection), on_drive, on_waves)
 
         loss = -2 * float(np.log(abs(aim) / (system.plate.stack.k_air * system.plate.radius)))
-        return PlateReading(
-            loss, figures, gradient, system.correction, system=system, solution=solution, aim=aim, scales=scales
-        )
+        return PlateReading(loss, figures, gradient, system.correction, system=system, solution=solution, aim=aim)

@@ -46,8 +46,9 @@ class PlateSubject:
 
     @property
     def lands(self) -> bool:
+        """A landing follows a few dozen lobes. A mask or a shape binds in hundreds of places."""
         beam = self.start.beam
-        return bool(beam.sidelobe or beam.mask) and not beam.shape and len(self.start.plate.slots) <= _MOST_LANDED
+        return bool(beam.sidelobe) and not (beam.mask or beam.shape) and len(self.start.plate.slots) <= _MOST_LANDED
 
     def moves(self) -> SlotMoves:
         return SlotMoves(self.start.plate.slots, self.start.plate.stack.wavelength)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy import special
 from scipy.interpolate import make_interp_spline
 
 from slotwright.models.base import ComplexArray, FloatArray, gauss_panels
@@ -86,7 +87,10 @@ class _SideHeat:
         parts = x * headings[1] - y * headings[0], x * headings[0] + y * headings[1]  # TM and TE
         powers = [np.bincount(ring, np.abs(part) ** 2) / counts for part in parts]
         with_feed = 2 * self.rings * np.bincount(ring, (1j * np.conj(fed) * parts[0]).real) / counts
-        missed = self._missed @ with_feed + self._missed_by_feed * abs(source) ** 2
+        # A rotating source's own near field has no finite heat, so it is given a line source's. Its smoothed wave falls
+        # short of that by the principal value of ∫ smoothing² / (k² − guided²).
+        rotating = abs(plate.feed.order) * special.expi(2) / (4 * np.pi * (plate.stack.k**2).real)
+        missed = self._missed @ with_feed + (self._missed_by_feed + rotating) * abs(source) ** 2
         return np.einsum("pcr,pr->c", self._on_rings, powers) + self.of_square * missed
 
     def near_sources(self, plate: Plate, voltages: ComplexArray, source: complex) -> FloatArray:

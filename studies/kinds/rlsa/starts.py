@@ -78,12 +78,15 @@ class Starts:
             limit("termination_loss").high,
         )
         purities = [ratio(-limit("xpd_db").low), max((ellipse - 1) / (ellipse + 1), 1e-4) if ellipse else None]
+        # Half of the limit, since it is held along u and v alone, and a tapered beam is flatter than is reckoned.
+        pointing = float(np.radians(np.clip(limit("pointing_error_deg").high, 1e-3, 0.1)) * np.cos(self.kind.tilt)) / 2
         return Goal(
             float(np.sin(np.radians(beamwidth / 2))) if beamwidth < 180 else None,
             min((purity for purity in purities if purity), default=None),
             ratio(limit("reflection_db").high),
             max(loss, 1e-4) if loss < 1 else None,
             ratio(-limit("front_to_back_db").low),
+            pointing if self.kind.tilt else None,
         )
 
     def _rules(self, plate: Plate) -> Rules:

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from helpers import DATA
 
-from slotwright.models.rlsa.construction.feed import Feed, FeedScattering
+from slotwright.models.pattern.mask import Mask
+from slotwright.models.rlsa.construction.feed import Feed, FeedScattering, RotatingFeed
 from slotwright.models.rlsa.construction.layers import Layer
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.construction.probe import Coax, Probe
@@ -13,6 +14,7 @@ from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.model import plate_metrics
 from slotwright.models.rlsa.radiation.beam import Beam
 from slotwright.models.rlsa.radiation.fields import Radiation, gain_weights
+from slotwright.models.rlsa.radiation.shape import Shape
 from slotwright.models.rlsa.slots import Slots, thinnest_wall
 from slotwright.models.rlsa.solver.mesh import mesh_for
 from slotwright.models.rlsa.solver.sketch import Sketch
@@ -91,6 +93,32 @@ def test_gradients_hold_with_a_probe_a_rim_and_a_body(rim):
     assert_gradient(merit_of(plate, Beam(1, 0.25, 0.1), goal, 1, 0.1), 0.005)
 
 
+@pytest.mark.parametrize("stack", [STACK.lossless(), BUILT])
+@pytest.mark.parametrize(("mode", "rim"), [(1, Rim()), (-1, ShortedRim()), (1, OpenRim(Body()))])
+def test_a_rotating_mode_balances_its_power_and_has_its_gradient(stack, mode, rim):
+    plate = Plate(stack, SLOTS.reach + 1e-3, SLOTS, feed=RotatingFeed(mode), rim=rim)
+    even, rotating = (plate_metrics(solve(each), Beam()) for each in (replace(plate, feed=Feed()), plate))
+    assert rotating["power_balance"] == pytest.approx(1, abs=abs(even["power_balance"] - 1) + 6e-4)
+    if stack is BUILT:
+        assert_gradient(merit_of(plate, Beam(theta=0.1), Goal(reflection=0.002, termination_loss=0.1), 1, 0.1), 0.005)
+
+
+SECTOR = Shape((0.05, 0.2), (0.0, -3.0), (0.0, 0.4), 2.0)
+
+
+@pytest.mark.parametrize(
+    ("beam", "goal"),
+    [
+        (Beam(1, 0.25, 0.2, mask=Mask((0.3, 1.0), (2, -10))), Goal()),
+        (Beam(0, 0.25, 0.1, 0.4, 0.05, 1.0, mask=Mask((0.3,), (-25,), False)), Goal(cross_polar=0.5, pointing=0.02)),
+        (Beam(1, None, 0.2, shape=SECTOR, mask=Mask((0.6,), (-5,))), Goal()),
+        (Beam(shape=SECTOR), Goal(cross_polar=0.1)),
+    ],
+)
+def test_gradients_hold_under_masks_and_for_other_beams(beam, goal):
+    assert_gradient(merit_of(Plate(STACK, 0.08, SLOTS), beam, goal, 1, 0.05), 0.01)
+
+
 def test_the_adjoint_makes_up_for_an_unfinished_solve():
     function = merit_of(Plate(STACK, 0.08, SLOTS, feed=Mismatched()), Beam(), Goal(), 1, 1.0, draft=True)
     _, differentiate, first = function(SLOTS)
@@ -104,9 +132,10 @@ def test_the_adjoint_makes_up_for_an_unfinished_solve():
     assert corrected < plain / 4
 
 
+@pytest.mark.parametrize("feed", [Mismatched(), RotatingFeed()])
 @pytest.mark.parametrize("rim", [Rim(), ShortedRim()])
-def test_a_sketch_has_the_slopes_roughly(rim):
-    plate = Plate(STACK, SLOTS.reach + 2e-3, SLOTS, feed=Mismatched(), rim=rim)
+def test_a_sketch_has_the_slopes_roughly(rim, feed):
+    plate = Plate(STACK, SLOTS.reach + 2e-3, SLOTS, feed=feed, rim=rim)
     random, system = np.random.default_rng(0), System(plate, whole=True)
     directions, solution = random.uniform(-0.5, 0.5, (30, 2)), system.solve()
     slopes = Sketch(system, solution).jacobian(

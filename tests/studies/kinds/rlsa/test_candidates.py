@@ -128,6 +128,7 @@ def test_a_search_on_two_jobs_that_is_killed_ends_the_same(chosen, here):
     assert_same_run(chosen, "out")
 
 
+@pytest.mark.slow
 def test_a_front_of_efficiency_and_bandwidth_is_handed_on_from_night_to_night(here):
     (here / "studies").mkdir()
     text = STUDY.replace("trials = 4\nsteps = 20", "trials = 3\nsteps = 0").replace('"fr4"', '"rohacell-71hf"')
@@ -137,3 +138,10 @@ def test_a_front_of_efficiency_and_bandwidth_is_handed_on_from_night_to_night(he
     assert second["score"] >= first["score"] * (1 - 1e-5) > 0
     for row in rows_in(here / "nights" / second["folder"] / "pareto.csv"):
         assert len(rows_in(here / "nights" / second["folder"] / row["stage"])) == float(row["slot_count"])
+
+
+@pytest.mark.slow
+def test_the_best_construction_reaches_the_projects_goal(here):
+    result = run("rlsa-best", "out", jobs=2)
+    assert result["feasible"]
+    assert result["best"]["metrics"]["efficiency"] >= 0.87
