@@ -34,5 +34,5 @@ bench: $(READY)
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet -c constraints.txt -e '.[dask,dev,verify]'
+	$(BIN)/pip install --quiet --no-compile -c constraints.txt -e '.[dask,dev,verify]'
 	touch $@

@@ -110,6 +110,7 @@ def test_a_killed_local_worker_is_replaced(tmp_path):
         Workers(2).map(lambda item: os._exit(1), range(2))
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_result_though_a_worker_dies_and_an_error_when_all_do(here, swept):
     run("rlsa-aperture", "local", STUDY)
     with cluster(here) as (address, processes):
@@ -135,6 +136,7 @@ def test_a_cluster_gives_the_local_result_though_a_worker_dies_and_an_error_when
     assert_same_run("local", "lost")
 
 
+@pytest.mark.slow
 def test_a_task_that_kills_every_worker_is_an_error(tmp_path, monkeypatch):
     monkeypatch.setattr(workers, "PATIENCE", 4.0)
     with cluster(tmp_path) as (address, _), closing(Workers(scheduler=address)) as remote:

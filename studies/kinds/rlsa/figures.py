@@ -84,8 +84,8 @@ def _envelope_figure(radiation: Radiation, lobes: Lobes, level: float | None) ->
         for name, cross in (("Co-polar", False), ("Cross-polar", True))
     }
     caption = "The highest level over all azimuths" + ", with θ counted from the beam" * bool(beam.theta) + "."
-    limits = [] if beam.shape else mask(level, beam.edge)
-    return cut_figure("Pattern against its mask", angles, envelopes, limits, level, caption)
+    title, limits = ("Both polarisations", []) if beam.shape else ("Pattern against its mask", mask(level, beam.edge))
+    return cut_figure(title, angles, envelopes, limits, level, caption)
 
 
 def _shape_figure(radiation: Radiation, shape: Shape, peak: float, level: float | None) -> Figure:

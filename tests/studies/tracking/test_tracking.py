@@ -61,6 +61,7 @@ def test_a_deleted_experiment_does_not_block_its_name(here, store):
     assert_complete(store, run("rlsa-aperture", "second", QUICK | {"name": "deleted"}))
 
 
+@pytest.mark.slow
 def test_a_new_store_survives_a_kill_a_race_and_a_move(here, monkeypatch):
     monkeypatch.delenv("MLFLOW_TRACKING_URI")
     command = [*COMMAND, "run", "rlsa-aperture", *options(QUICK), "--out"]
@@ -94,6 +95,7 @@ def test_a_store_of_another_version_is_a_warning(here, store, caplog):
     assert "schema" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_server_that_is_down_or_dies_gets_the_rest_later(here, store):
     shutil.copy(store.removeprefix("sqlite:///"), "server.db")
     port = free_port()
@@ -128,6 +130,7 @@ def test_a_server_that_is_down_or_dies_gets_the_rest_later(here, store):
     assert not [path for path in Path().rglob("*") if path.is_file() and b"s3cret" in path.read_bytes()]
 
 
+@pytest.mark.slow
 def test_a_server_that_never_answers_is_left(here):
     with socket.create_server(("127.0.0.1", 0)) as silent:
         uri, environment = (

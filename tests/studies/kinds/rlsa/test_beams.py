@@ -65,6 +65,7 @@ def test_a_linear_beam_at_any_angle_and_tilt(here):
     assert any("polarization_angle" in note for note in turned["notes"])
 
 
+@pytest.mark.slow
 def test_a_left_hand_beam_leans_the_way_that_is_asked_and_keeps_a_mask_about_itself(here):
     tilt = {
         "antenna.polarization": "lhcp",
@@ -89,6 +90,7 @@ def test_rings_on_a_rotating_mode_make_a_pencil(hand, mode, here):
     assert "whatever would launch it is not modelled" in (here / "out/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_rings_on_an_even_feed_make_a_cone(here):
     cone = {"antenna.layout": "concentric", "antenna.beam.theta": "25 deg", "constraints.peak_sll_db.max": -8}
     assert run("rlsa-12ghz", "out", SMALL | cone)["feasible"]
@@ -107,6 +109,7 @@ def test_a_cosecant_beam_keeps_its_corridor(here):
         assert theirs[name] == pytest.approx(ours[name], abs=0.5)
 
 
+@pytest.mark.slow
 def test_a_tilt_that_brings_a_grating_lobe_is_warned_of_and_the_named_permittivity_cures_it(here, caplog):
     tilted = {"antenna.diameter": "300 mm", "antenna.beam.theta": "20 deg", "variables.pair_pitch": "10 mm"}
     with caplog.at_level(logging.WARNING, "slotwright"):

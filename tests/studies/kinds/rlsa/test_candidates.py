@@ -119,6 +119,7 @@ def test_each_candidate_is_in_mlflow_once(chosen, store):
 
 
 @pytest.mark.xdist_group("chosen")
+@pytest.mark.slow
 def test_a_search_on_two_jobs_that_is_killed_ends_the_same(chosen, here):
     (here / "study.toml").write_text(STUDY)
     with background([*COMMAND, "run", "study.toml", "--out", "out", "--jobs", "2"]):

@@ -53,6 +53,7 @@ def test_the_figures_are_those_of_the_exported_files(designed):
 
 
 @pytest.mark.xdist_group("plate")
+@pytest.mark.slow
 def test_a_run_killed_during_refinement_ends_the_same(designed, here):
     with background([*COMMAND, "run", "rlsa-12ghz", "--out", "out", *options(SMALL_PLATE)]):
         wait_for(lambda: any(path.stat().st_size > 450_000 for path in here.glob("out/state/plate-*.npz")))

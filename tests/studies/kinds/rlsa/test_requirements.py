@@ -129,6 +129,7 @@ def test_the_error_that_does_most_harm_is_named():
     assert "a tighter tolerances.etch_bias" in advised(-24, -21)
 
 
+@pytest.mark.slow
 def test_the_bandwidth_ends_where_the_gain_has_fallen_by_a_decibel():
     study = load_study("rlsa-12ghz", {"antenna.diameter": "280 mm", "constraints.bandwidth_mhz.min": "0.1 GHz"})
     model = study.antenna.plate_model(study, read_slots(DATA / "plain-spiral.csv", 0.5, {})[0].within(0.139), {})

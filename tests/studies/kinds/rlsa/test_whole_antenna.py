@@ -110,6 +110,7 @@ def test_a_layout_needs_one_probe_and_a_pin_needs_no_head():
     )
 
 
+@pytest.mark.slow
 def test_a_design_matches_its_probe_uses_its_rim_and_goes_on_with_both(here):
     changes = SMALL | {"variables": {"pair_pitch": "13.5 mm"}, "constraints.front_to_back_db.min": 22}
     result = run("rlsa-sheet", "out", changes)
