@@ -24,6 +24,8 @@ _CURES = {
     "material_loss": "materials of lower loss, or a higher guide",
     "xpd_db": "a larger antenna.diameter, which has more turns",
     "front_to_back_db": 'antenna.rim = "short", a wider antenna.rim_margin, or a larger antenna.diameter',
+    "mask_margin_db": "a larger antenna.diameter, a smaller antenna.blocking_diameter, or a higher permittivity",
+    "ripple_db": "a narrower shape, a larger antenna.diameter, or a higher permittivity",
     "min_wall_mm": "narrower slots, or a larger pair_pitch",
     "slot_count": "a larger pair_pitch, or a smaller antenna.diameter",
     "bandwidth_mhz": "a smaller antenna.diameter or a lower permittivity",
@@ -31,12 +33,13 @@ _CURES = {
 _ALIKE = {
     "beyond_edge_db": "peak_sll_db", "first_sll_db": "peak_sll_db", "axial_ratio_db": "xpd_db",
     "hpbw_narrow_deg": "hpbw_deg", "hpbw_wide_deg": "hpbw_deg", "taper_efficiency": "efficiency",
+    "coverage_gain_dbi": "ripple_db",
 }  # fmt: skip
 
 
 def band_warning(kind: RlsaKeys, study: Study) -> list[str]:
     """A rule of thumb, equation (25): off its frequency the guided wave puts a conical phase on the aperture."""
-    if not (study.tolerances and (band := study.tolerances.band)):
+    if kind.is_shaped or not (study.tolerances and (band := study.tolerances.band)):
         return []
     level = study.sidelobe_limit
     allowed = min(_ONE_DB, math.inf if level is None else _OVER_SIDELOBE * 10 ** (level / 20))
