@@ -5,10 +5,10 @@ import tomllib
 
 import numpy as np
 import pytest
-from helpers import ROOT, result_in
+from helpers import result_in
 from independent_plate import beam_figures, pattern, solved
 
-from slotwright.studies import evaluate, run, verify
+from slotwright.studies import evaluate, examples, run, verify
 from slotwright.studies.errors import InputError
 from slotwright.studies.kinds.registry import load_study
 
@@ -42,13 +42,16 @@ def second_opinion(folder):
     return result["best"]["metrics"], found
 
 
-def assert_pencil(folder, least, slack_db=1.0):
+def assert_pencil(folder, least):
+    """The second solver's few terms detune each slot a little. That may cost 0.7 dB, or what an etch error does."""
     ours, theirs = second_opinion(folder)
     assert result_in(folder)["feasible"]
     assert ours["efficiency"] >= least
     assert ours["power_balance"] == pytest.approx(1, abs=5e-4)
     assert theirs["efficiency"] == pytest.approx(ours["efficiency"], abs=0.02)
-    assert theirs["peak_sll_db"] == pytest.approx(ours["peak_sll_db"], abs=slack_db)
+    etched = [row["metrics"] for row in result_in(folder)["sensitivity"] if "etch_bias" in row["offsets"]]
+    for name in {"peak_sll_db", "mask_margin_db"} & set(ours):
+        assert theirs[name] == pytest.approx(ours[name], abs=max(0.7, *(abs(row[name] - ours[name]) for row in etched)))
     return ours, theirs
 
 
@@ -167,7 +170,7 @@ def test_the_bundled_shaped_beams(here):
 
 @pytest.mark.slow
 def test_a_small_linear_antenna_as_it_is_built_passes_the_finite_elements(here):
-    study = tomllib.loads((ROOT / "studies/bundled/rlsa-sheet.toml").read_text())
+    study = tomllib.loads(examples()["rlsa-sheet"])
     del study["tolerances"]
     changes = {
         "diameter": "90 mm",
