@@ -62,8 +62,7 @@ def pair_slots(lengths: FloatArray, tilts: FloatArray, separation: float, pitch:
 def linear_set(pair: Slots, period: float, pitch: float) -> Slots:
     """A `pair` of parallel slots in line along the guided wave, and its mirror image half a period on.
 
-    The two slots of a pair cancel each other's reflection; the two pairs leave a wave of linear polarisation. After
-    Takada, Ando and Goto, *A Reflection Cancelling Slot Set in a Linearly Polarized Radial Line Slot Antenna*.
+    The two slots of a pair cancel each other's reflection; the two pairs leave a wave of linear polarisation.
     """
     first = pair.table * [1, 0, 1, 1, 1] - [period / 4, pitch / 4, 0, 0, 0]
     return Slots(np.vstack([first, first * [1, -1, -1, 1, 1] + [period / 2, 0, np.pi, 0, 0]]))
