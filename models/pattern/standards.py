@@ -49,7 +49,7 @@ STANDARDS = (
         lambda size: max(15.85 * size**-0.6, 118 * size**-1.06),
         ((7, 29, 25), (9.2, 7.9, 0), (30.2, 32, 25), (70, -5, 0), (180, 0, 0)),
     ),
-    Standard("ITU-R S.465", (3, math.inf), _beyond_the_beam, ((48, 32, 25), (180, -10, 0))),
+    Standard("ITU-R S.465", (33.3, math.inf), _beyond_the_beam, ((48, 32, 25), (180, -10, 0))),
     Standard(
         "ITU-R S.580", (50, math.inf), _beyond_the_beam, ((20, 29, 25), (26.3, -3.5, 0), (48, 32, 25), (180, -10, 0))
     ),
