@@ -89,7 +89,9 @@ class Limits:
         relative = own_limits, ahead[0], np.minimum(behind[0], goal.behind or np.inf), scalars
         self.scales = (1 / np.concatenate(relative)).astype(np.float32)
         self.absolute = np.pad(1 / np.append(ahead[1], behind[1]), (len(own), 2)).astype(np.float32)
-        self.stiffness = np.full(len(self.scales), _STIFFNESS * (10 if beam.shape else 1))
+        # With no landing to follow, the penalty must hold the limits alone, and a small plate has few samples to do it.
+        firmness = 10 if beam.shape else max(1, (60 / size) ** 2) if beam.mask else 1
+        self.stiffness = np.full(len(self.scales), _STIFFNESS * firmness)
         self.stiffness[: len(own)], self.stiffness[-2:] = own_stiffness, (_SCALAR_STIFFNESS, 10 * _SCALAR_STIFFNESS)
 
     def _is_limited(self, directions: FloatArray) -> BoolArray:

@@ -33,7 +33,8 @@ def second_opinion(folder):
     found |= {"xpd_db": 10 * np.log10(co[top] / cross[top]), "reflection_db": 20 * np.log10(abs(reflection))}
     found |= {"theta": np.degrees(theta[top]), "phi": np.degrees(np.arctan2(v[top], u[top])), "axis_dbi": db[600, 600]}
     if study.mask:
-        found["mask_margin_db"] = np.min(study.mask.level_db(theta) - db)
+        apart = np.arccos(np.clip(u * u[top] + v * v[top] + np.cos(theta) * np.cos(theta[top]), -1, 1))
+        found["mask_margin_db"] = np.min(study.mask.level_db(apart) - db)
     if beam.shape:
         low, high = beam.shape.covered
         within = (theta >= low - 1e-3) & (theta <= high + 1e-3)
