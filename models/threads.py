@@ -46,9 +46,9 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(8)
 
 
-def on_threads(function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
-    """`function` of each item, in order."""
-    parts = min(thread_count(), len(items))
+def on_threads(function: Callable[[Item], Outcome], items: Sequence[Item], worth_it: bool = True) -> list[Outcome]:
+    """`function` of each item, in order. Waking a thread can take a millisecond, so short work is not `worth_it`."""
+    parts = min(thread_count(), len(items)) if worth_it else 1
     if parts <= 1:
         return [function(item) for item in items]
 

@@ -14,7 +14,7 @@ from slotwright.optimize.extrapolation import Extrapolation, furthest_apart
 from slotwright.optimize.lagrangian import Lagrangian, Penalty, merit
 from slotwright.optimize.lbfgs import Descent, descend
 from slotwright.optimize.refinement import Progress, Refinement, SubjectType
-from slotwright.optimize.rounds import SOFTEST, advance, begin, conclude
+from slotwright.optimize.rounds import SOFTEST, advance, begin, conclude, settle
 from slotwright.optimize.runner import Arrays, Runner, Stopped
 from slotwright.optimize.search import standing
 
@@ -62,9 +62,10 @@ def race(runner: Runner, starts: Sequence[Refinement[SubjectType]]) -> Refinemen
     return starts[0]
 
 
-def _next(task: tuple[Refinement[Any], Arrays | None]) -> Arrays:
-    job, stored = task
-    return (begin(job) if stored is None else advance(job, Progress.restored(stored))).stored()
+def _next(task: tuple[Refinement[Any], Arrays | None, int]) -> Arrays:
+    job, stored, budget = task
+    progress = begin(job) if stored is None else advance(job, Progress.restored(stored))
+    return (settle(job, progress) if progress.course.ended or progress.course.steps >= budget else progress).stored()
 
 
 def refine(
@@ -103,7 +104,8 @@ def refine(
                 runner.check()
             waiting.sort(key=lambda job: taken(job) - (job in owed))
             waiting = waiting[: thread_count() if here else runner.workers.width]
-            for job, arrays in zip(waiting, spread(_next, [(job, stored[job.key]) for job in waiting]), strict=True):
+            tasks = [(job, stored[job.key], budget(job)) for job in waiting]
+            for job, arrays in zip(waiting, spread(_next, tasks), strict=True):
                 runner.journal.save(job.key, arrays)
                 stored[job.key], done[job.key] = arrays, Progress.restored(arrays)
             tell()
@@ -111,4 +113,4 @@ def refine(
         for job in jobs:
             if taken(job) not in (-1, job.next_check(taken(job))) and not done[job.key].course.ended:
                 done[job.key] = conclude(job, done[job.key])
-    return [(job, done[job.key]) for job in jobs if job.key in done]
+    return [(job, settle(job, done[job.key])) for job in jobs if job.key in done]

@@ -30,6 +30,9 @@ class Subject(Protocol):
     def scorer(self, corners: Sequence[Deviation], exact: bool = False) -> Scorer:
         """With `exact` its drafts are solved to the last digit that counts."""
 
+    def hopes(self, loss: float) -> Mapping[str, float]:
+        """The best that some metrics can be, once a design with this loss has been landed."""
+
     def exported(self, design: FloatArray) -> FloatArray: ...
 
     def shortfall(self, metrics: Mapping[str, float]) -> float:
@@ -59,7 +62,7 @@ class Refinement(Generic[SubjectType]):
     def next_check(self, steps: int) -> int:
         """The first count of steps, from `steps` on, at which the design is checked.
 
-        They do not depend on the budget, so a longer run checks every design that a shorter one does.
+        They do not depend on the budget, so a longer run has every design that a shorter one has.
         """
         if steps <= 0:
             return 0
@@ -105,11 +108,17 @@ class Progress:
     """Where the last round began."""
     start: list[dict[str, float]]
     """The start's metrics at each corner."""
+    deferred: list[tuple[Course, FloatArray]] = field(default_factory=list)
+    """The course and the point at each check that has been put off."""
 
     def stored(self) -> Arrays:
         text = json.dumps([[asdict(trial) for trial in self.trials], asdict(self.course), self.start])
         arrays = {"best": self.best, "multipliers": self.multipliers, "anchor": self.anchor}
-        return {"text": np.array(text), **vars(self.descent), **arrays}
+        deferred = {
+            "courses": np.array(json.dumps([asdict(course) for course, _ in self.deferred])),
+            "points": np.array([x for _, x in self.deferred]),
+        }
+        return {"text": np.array(text), **vars(self.descent), **arrays, **deferred}
 
     @classmethod
     def restored(cls, arrays: Arrays) -> "Progress":
@@ -123,6 +132,10 @@ class Progress:
             arrays["multipliers"],
             arrays["anchor"],
             start,
+            [
+                (Course(**each), arrays["points"][n])
+                for n, each in enumerate(json.loads(str(arrays.get("courses", []))))
+            ],
         )
 
 

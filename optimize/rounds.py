@@ -1,7 +1,8 @@
 """One round of refinement: the full model is read, the last round is judged by it, and the steps go on.
 
 At fixed counts of steps the design is landed on its limits, rounded as it would be exported, and evaluated afresh at
-every corner. Only such checked designs count as results.
+every corner. Only such checked designs count as results. An early design is far from its limits and costly to land, so
+its check waits until the run ends, and is made only if that design could still win.
 """
 
 from collections.abc import Mapping, Sequence
@@ -25,6 +26,7 @@ SOFTEST = 0.06
 _UPDATE = 10  # steps between updates of the multipliers
 _WATCHED, _MOST_WATCHED, _MOST_STEERED = 5, 32, 6  # corners
 _LEAST_GAIN = 2e-6  # of the merit, in a step
+_NEAR, _EARLY = 80, 160  # steps from which a design lies near its limits, and before which its check waits
 _LANDINGS, _TRIES = 3, 3  # before a check; checks of one design
 
 
@@ -196,7 +198,7 @@ class _Round:
         if kept is None:
             return design, Trial(job.variables, {}, f"{job.label}, step {steps}", "its walls cannot be kept")
         over = 0.0
-        for left in reversed(range(_TRIES if corners and subject.lands and steps >= 80 else 1)):
+        for left in reversed(range(_TRIES if corners and subject.lands and steps >= _NEAR else 1)):
             kept = self.landed(kept, corners) if corners and subject.lands else kept
             trial, readings, metrics = _check(job, self.scorer, design := subject.exported(kept), steps)
             found.append((design, trial))
@@ -208,14 +210,14 @@ class _Round:
                 break
             with suppress(ModelError):
                 corners = self.extrapolation(design, {c: readings[c] for c in self.course.watched})[0]
-        if over > 0 and steps >= 80 and subject.lands:
+        if over > 0 and steps >= _NEAR and subject.lands:
             self.course = replace(self.course, hardening=min(2 * self.course.hardening, 8), expected=[])
         return min(found, key=lambda entry: job.judge.rank(entry[1]))
 
 
-def _gain_has_ended(job: Refinement[Any], trials: Sequence[Trial]) -> bool:
+def _gain_has_ended(job: Refinement[Any], trials: Sequence[Trial], deferred: int) -> bool:
     """Three checks in a row have bettered neither the distance from the limits nor the objective."""
-    if len(trials) < 7:
+    if len(trials) + deferred < 7:
         return False
     before, now = (min(map(job.judge.rank, part)) for part in (trials[:-3], trials))
     return now[0] > 0.97 * before[0] if before[0] else now[1] > before[1] - 3e-4 * abs(before[1])
@@ -225,29 +227,55 @@ def advance(job: Refinement[Any], before: Progress) -> Progress:
     """One more round, and a check if one is due."""
     scorer = job.subject.scorer(job.corners, exact=before.course.setbacks > 0)
     state = _Round(job, scorer, job.subject.moves(), before.descent, before.course, before.multipliers)
-    anchor, corners, best, trials = before.anchor, None, before.best, before.trials
+    anchor, corners, best, trials, deferred = before.anchor, None, before.best, before.trials, before.deferred
     try:
         anchor, corners = state.step(anchor)
     except ModelError:  # the full model cannot solve what the last round left
         state.descent, state.course = Descent.start(anchor), replace(state.course, expected=[], length=_UPDATE)
         state.course = replace(state.course, steps=state.course.steps + _UPDATE)
         state.answer_setback()
-    if state.course.ended or state.course.steps == job.next_check(state.course.steps):
+    due = state.course.steps == job.next_check(state.course.steps)
+    if due and job.subject.lands and state.course.steps < _EARLY and not state.course.ended:
+        deferred = [*deferred, (state.course, state.descent.x)]
+    elif due or state.course.ended:
         design, trial = state.checked(corners)
         best = design if job.judge.rank(trial) < min(map(job.judge.rank, trials)) else best
         trials = [*trials, trial]
-        if not state.course.ended and _gain_has_ended(job, trials):
+        if not state.course.ended and _gain_has_ended(job, trials, len(deferred)):
             state.course = replace(state.course, ended="three checks in a row gained nothing")
-    return Progress(state.descent, best, trials, state.course, state.multipliers, anchor, before.start)
+    return Progress(state.descent, best, trials, state.course, state.multipliers, anchor, before.start, deferred)
+
+
+def _with_check(job: Refinement[Any], before: Progress, course: Course, x: FloatArray) -> Progress:
+    """With a check of the point `x`, from which the rounds learn nothing."""
+    scorer = job.subject.scorer(job.corners)
+    state = _Round(job, scorer, job.subject.moves(), Descent.start(x), course, np.zeros((len(course.watched), 0)))
+    design, corners = state.moves.apply(x), None
+    with suppress(ModelError):
+        corners = state.extrapolation(design, scorer.readings(design, course.watched))[0]
+    design, trial = state.checked(corners)
+    better = job.judge.rank(trial) < min(map(job.judge.rank, before.trials))
+    trials = sorted([*before.trials, trial], key=lambda each: int(each.stage.rpartition(" ")[2]))
+    return replace(before, best=design if better else before.best, trials=trials)
+
+
+def _could_win(job: Refinement[Any], trials: Sequence[Trial], course: Course) -> bool:
+    best, aim = min(trials, key=job.judge.rank), job.judge.objectives[0]
+    if job.judge.violation(best) or not course.expected:
+        return True
+    hope = job.subject.hopes(float(np.reshape(course.expected, (2, -1))[0].max())).get(aim.metric)
+    return hope is None or not aim.maximize or hope >= best.metrics[aim.metric]
+
+
+def settle(job: Refinement[Any], progress: Progress) -> Progress:
+    """With those of the deferred checks that could change the result, the latest first."""
+    for course, x in reversed(progress.deferred):
+        if _could_win(job, progress.trials, course):
+            left = [entry for entry in progress.deferred if entry[0] is not course]
+            progress = _with_check(job, replace(progress, deferred=left), course, x)
+    return progress
 
 
 def conclude(job: Refinement[Any], before: Progress) -> Progress:
     """With a check of the design as it stands between two checks, for a run whose time is up."""
-    scorer = job.subject.scorer(job.corners)
-    state = _Round(job, scorer, job.subject.moves(), before.descent, before.course, before.multipliers)
-    design, corners = state.moves.apply(state.descent.x), None
-    with suppress(ModelError):
-        corners = state.extrapolation(design, scorer.readings(design, state.course.watched))[0]
-    design, trial = state.checked(corners)
-    better = job.judge.rank(trial) < min(map(job.judge.rank, before.trials))
-    return replace(before, best=design if better else before.best, trials=[*before.trials, trial])
+    return _with_check(job, before, before.course, before.descent.x)

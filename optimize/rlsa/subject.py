@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from slotwright.models.base import Columns, Deviation, FloatArray
+from slotwright.models.base import Columns, Deviation, FloatArray, decibels
 from slotwright.models.rlsa.model import PlateModel
 from slotwright.models.rlsa.slots import Slots
 from slotwright.models.rlsa.solver.feed_loop import Solution
@@ -55,6 +55,14 @@ class PlateSubject:
 
     def scorer(self, corners: Sequence[Deviation], exact: bool = False) -> "PlateScorer":
         return PlateScorer(self, corners, _EXACT_DRAFT if exact else _DRAFT)
+
+    def hopes(self, loss: float) -> Mapping[str, float]:
+        """Landing takes from the beam and hardly ever adds to it, so 0.3% is allowed."""
+        plate, efficiency = self.start.plate, 1.003 * np.exp(-loss)
+        return {
+            "efficiency": efficiency,
+            "gain_dbi": float(decibels(efficiency * (plate.stack.k_air * plate.radius) ** 2)),
+        }
 
     def exported(self, design: FloatArray) -> FloatArray:
         return Slots(design).rounded().table

@@ -1,5 +1,6 @@
 """Slot pairs that cancel their own reflection, from weak coupling up to the limit, found on the periodic cell."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -68,6 +69,14 @@ def linear_set(pair: Slots, period: float, pitch: float) -> Slots:
     return Slots(np.vstack([first, first * [1, -1, -1, 1, 1] + [period / 2, 0, np.pi, 0, 0]]))
 
 
+def _solve(
+    residuals: Callable[[FloatArray], FloatArray], start: FloatArray, bounds: Sequence[list[float]]
+) -> FloatArray:
+    """The dogleg method takes three steps or four. SciPy's default does not settle in twelve on a strong pair."""
+    options = {"diff_step": 1e-4, "xtol": 1e-4, "ftol": 1e-3, "max_nfev": 12}
+    return least_squares(residuals, start, bounds=bounds, method="dogbox", **options).x
+
+
 def _match_set(
     stack: Stack, pitch: float, width: float, length: float, start: FloatArray
 ) -> tuple[FloatArray, Slots, Scattering]:
@@ -84,7 +93,7 @@ def _match_set(
         return np.array([reflection.real, reflection.imag, 10 * slip, *(0.03 * (x - start[:3]))])
 
     bounds = [0.7, 0.15, -0.25], [_longest_period(stack), 0.35, 0.25]
-    x = least_squares(residuals, start[:3], bounds=bounds, diff_step=1e-4, xtol=1e-4, ftol=1e-3, max_nfev=8).x
+    x = _solve(residuals, start[:3], bounds)
     return (np.append(x, start[3:]), *scatter(x))
 
 
@@ -111,7 +120,7 @@ def _match(
         return np.array([reflection.real, reflection.imag, cross.real, cross.imag, 10 * slip, *(0.03 * (x - start))])
 
     bounds = [0.7, 0.1, -0.25, 0.4, 1.95], [_longest_period(stack), 0.4, 0.25, 1.2, 2.75]  # equation (16)
-    x = least_squares(residuals, start, bounds=bounds, diff_step=1e-4, xtol=1e-4, ftol=1e-3, max_nfev=12).x
+    x = _solve(residuals, start, bounds)
     return (x, *scatter(x))
 
 

@@ -4,7 +4,7 @@ Each slot's current is spread onto the mesh through a window, convolved by FFT, 
 window. The window's own spectrum is divided out of the kernel. Single precision is ample here, and twice as fast.
 """
 
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from scipy import fft, special
@@ -13,7 +13,7 @@ from slotwright.models.base import ComplexArray, FloatArray
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.solver.footprints import WIDTH, window_spectrum
 from slotwright.models.rlsa.solver.kernels import CUT_OFF, kernels_of, smooth_kernels
-from slotwright.models.threads import compiled, thread_count
+from slotwright.models.threads import compiled, on_threads
 
 OVERSAMPLING = 1.35
 """Of the smooth kernel. At 1.1, aliasing adds up to 0.003 to the power that a refined plate radiates."""
@@ -57,11 +57,16 @@ class Mesh:
 
     def convolve(self, currents: ComplexArray, face: int) -> ComplexArray:
         """The field (2, size, size) of the currents that are spread on one face."""
-        options = {"workers": thread_count() if self.size > 100 else 1}
-        spectrum = fft.fft(fft.fft(currents, self.period, axis=1, **options), self.period, axis=2, **options)
-        _multiply(self._dyad[face], spectrum)
-        rows = fft.ifft(spectrum, axis=2, overwrite_x=True, **options)[:, :, : self.size]
-        return np.ascontiguousarray(fft.ifft(rows, axis=1, overwrite_x=True, **options)[:, : self.size])
+        spread, field = partial(on_threads, worth_it=self.size > 300), np.empty(currents.shape, np.complex64)
+        x, y = spread(lambda part: fft.fft(fft.fft(part, self.period, axis=0), self.period, axis=1), list(currents))
+
+        def back(part: int) -> None:
+            spectrum = _mixed(self._dyad[face, part], x, self._dyad[face, part + 1], y)
+            rows = fft.ifft(spectrum, axis=1, overwrite_x=True)[:, : self.size]
+            field[part] = fft.ifft(rows, axis=0, overwrite_x=True)[: self.size]
+
+        spread(back, range(2))
+        return field
 
     def transform(self, k: ComplexArray) -> ComplexArray:
         """The matrix (wavenumbers, size) that takes spread currents to ∫ M exp(+jkx) along one axis."""
@@ -76,9 +81,5 @@ def mesh_for(stack: Stack, radius: float, oversampling: float = OVERSAMPLING) ->
 
 
 @compiled
-def _multiply(dyad: ComplexArray, spectrum: ComplexArray) -> None:
-    for i in range(spectrum.shape[1]):
-        for j in range(spectrum.shape[2]):
-            x, y = spectrum[0, i, j], spectrum[1, i, j]
-            spectrum[0, i, j] = dyad[0, i, j] * x + dyad[1, i, j] * y
-            spectrum[1, i, j] = dyad[1, i, j] * x + dyad[2, i, j] * y
+def _mixed(a: ComplexArray, x: ComplexArray, b: ComplexArray, y: ComplexArray) -> ComplexArray:
+    return a * x + b * y

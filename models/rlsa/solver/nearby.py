@@ -24,7 +24,7 @@ class _Layout:
     plate: Plate = field(compare=False)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def _as_drawn(layout: _Layout) -> System:
     system = System(layout.plate, tolerance=1e-3)
     system.solve()
