@@ -173,7 +173,7 @@ class _Round:
                     break
                 full = self.scorer.readings(design, self.course.watched)
                 excess = max(float(np.abs(reading.figures).max()) for reading in full.values())
-                if not self.target * 1.001 < excess < 1.3:
+                if not self.target * 1.002 < excess < 1.3:
                     break
                 corners = self.extrapolation(design, full)[0]
         return design

@@ -132,7 +132,9 @@ class PlateScorer:
         """From the corner's last system, if its slots lay nearly where these do."""
         design, (last, like) = model.plate.slots.table, self._full.get(corner, (np.inf, None))
         if like and np.abs(design - last)[:, [0, 1, 3]].max() < model.plate.stack.wavelength / 100:
-            system = System(model.at(self.corners[corner]).as_built(), like, tolerance)
+            # An exported angle lies within half a turn. A slot that is turned end for end has its voltages reversed.
+            turned = model.with_slots(model.plate.slots.pointed_like(like.plate.slots))
+            system = System(turned.at(self.corners[corner]).as_built(), like, tolerance)
             return self._read(corner, system, system.solve())
         return self._read(corner, *solved(model.plate, self.corners[corner], tolerance))
 
