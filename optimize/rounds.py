@@ -24,7 +24,7 @@ from slotwright.optimize.robust import worst
 SOFTEST = 0.06
 """The penalty's first hardness. A hard one would give up the beam to flatten the sidelobes of a poor start."""
 _UPDATE = 10  # steps between updates of the multipliers
-_WATCHED, _MOST_WATCHED, _MOST_STEERED = 5, 32, 6  # corners
+_WATCHED, _ALL_WATCHED, _MOST_WATCHED, _MOST_STEERED = 5, 12, 32, 6  # corners
 _LEAST_GAIN = 2e-6  # of the merit, in a step
 _NEAR, _EARLY = 80, 160  # steps from which a design lies near its limits, and before which its check waits
 _LANDINGS, _TRIES = 3, 3  # before a check; checks of one design
@@ -59,7 +59,10 @@ def begin(job: Refinement[Any]) -> Progress:
     trial, readings, metrics = _check(job, scorer, design, 0)
     watched = furthest_apart(readings, _WATCHED) if readings else [0]
     watched += [n for n, corner in enumerate(job.corners) if not corner.offsets and n not in watched]
-    course = Course(watched[:2], watched, ended="its start cannot be solved" * (not readings))
+    if len(job.corners) <= _ALL_WATCHED:  # one that is left out and then fails a check costs far more
+        watched += [n for n in readings if n not in watched]
+    margin = Course.margin_db * min(len(job.corners), 2)  # more corners have more peaks between their samples
+    course = Course(watched[:2], watched, margin_db=margin, ended="its start cannot be solved" * (not readings))
     multipliers = np.zeros((len(watched), len(scorer.stiffness)), np.float32)
     return Progress(descent, design, [trial], course, multipliers, descent.x, metrics)
 

@@ -148,7 +148,7 @@ class PlateScorer:
 
         def read(corner: int) -> Reading:
             reading = self._in_full(model, corner, _READING)
-            if len(corners) * len(design) <= 3 * _MOST_LANDED:
+            if len(corners) * len(design) <= 4 * _MOST_LANDED:
                 self._full[corner] = design, reading.system
             return reading.bare()
 
