@@ -19,7 +19,7 @@ test-slow: $(READY)
 test-oldest:
 	$(PYTHON) -m venv $(OLDEST)
 	$(PYTHON) .ci/oldest.py > $(OLDEST)/constraints.txt
-	$(OLDEST)/bin/pip install --quiet -c $(OLDEST)/constraints.txt -e '.[dask,dev,verify]'
+	$(OLDEST)/bin/pip install --quiet -c $(OLDEST)/constraints.txt -e '.[dask,dev,step,verify]'
 	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/numba OMP_NUM_THREADS=1 $(OLDEST)/bin/pytest -n 2
 
 # mypy cannot follow the mapping from top-level folders to packages, so it reads them through the links in slotwright/.
@@ -34,5 +34,5 @@ bench: $(READY)
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --no-compile -c constraints.txt -e '.[dask,dev,verify]'
+	$(BIN)/pip install --quiet --no-compile -c constraints.txt -e '.[dask,dev,step,verify]'
 	touch $@

@@ -47,6 +47,12 @@ def array_factor_grid(
     return finufft.nufft2d1(x, y, shifted, (len(u), len(v)), eps=tolerance / 2, isign=1, nthreads=1, upsampfac=1.25)
 
 
+def unit_vectors(theta: FloatArray, phi: FloatArray) -> FloatArray:
+    """(..., 3); at θ = 0 and 180° they keep a trace of φ, which fixes the phase of a polarisation."""
+    sine = np.maximum(np.sin(theta), 1e-12)
+    return np.stack(np.broadcast_arrays(sine * np.cos(phi), sine * np.sin(phi), np.cos(theta).round(14)), -1)
+
+
 def hemisphere(size: float, grazing: bool = False) -> tuple[FloatArray, FloatArray]:
     """Directions (n, 3) and solid angles that integrate the power of a source `size` = kD radians across.
 

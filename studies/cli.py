@@ -64,7 +64,7 @@ def run(
         )
     console.show_result(result)
     for note in result.get("notes", ()):
-        print(f"Note: {note}")
+        print(f"Note: {console.said(note)}")
     raise typer.Exit(
         1 if any("error" in point for point in result.get("points", ())) else 0 if result["feasible"] else 3
     )
@@ -99,7 +99,7 @@ def evaluate(
 @app.command()
 def export(
     folder: FolderArgument,
-    form: Annotated[str, typer.Argument(metavar="FORMAT", help="pattern-csv")],
+    form: Annotated[str, typer.Argument(metavar="FORMAT", help="gerber, step, openems, pattern-csv, ffs, ffd or cut.")],
     out: Annotated[Path | None, typer.Option(metavar="PATH", help="The file to write [default: in FOLDER].")] = None,
 ) -> None:
     """Write a finished design in another format."""

@@ -12,7 +12,10 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextC
 from rich.table import Table
 
 from slotwright.studies.report import parts
-from slotwright.studies.report.parts import Comparison, cell_text, verdict
+from slotwright.studies.report.nightly import worded
+from slotwright.studies.report.parts import Comparison, cell_text
+from slotwright.studies.report.verdict import verdict
+from slotwright.studies.report.words import amount, capital, heading, name, pieces
 
 
 def _console(stderr: bool = False) -> Console:
@@ -55,6 +58,11 @@ def _table(title: str | None, columns: Sequence[str], rows: Sequence[Sequence[ob
     _console().print(table, "")
 
 
+def said(message: str) -> str:
+    """In words."""
+    return capital("".join(pieces(message)))
+
+
 def show_table(table: parts.Table) -> None:
     _table(table.title, table.columns, table.rows)
     print(table.caption)
@@ -66,21 +74,18 @@ def show_result(result: Mapping[str, Any]) -> None:
         print(f"{result['name']}: {met} of {len(result['points'])} points meet their limits")
     else:
         best = result["best"]
-        print(f"{result['name']}: {verdict(result)}")
+        answer, details = verdict(result)
+        print(f"{result['name']}: {answer}", *("  " + said(detail) for detail in details), "", sep="\n")
         others = {
-            "worst case": best.get("worst_case"),
-            "six-step baseline": result.get("baseline", {}).get("metrics"),
-            "bound": result.get("bound"),
+            "At worst": best.get("worst_case"),
+            "Six-step baseline": result.get("baseline", {}).get("metrics"),
+            "Bound": result.get("bound"),
         }
-        shown = {"this design": best["metrics"]} | {name: metrics for name, metrics in others.items() if metrics}
-        _table(
-            None,
-            ["metric", *shown],
-            [[name, *(metrics.get(name) for metrics in shown.values())] for name in best["metrics"]],
-        )
+        shown = {"This design": best["metrics"]} | {title: metrics for title, metrics in others.items() if metrics}
+        rows = [[name(key), *(amount(key, each.get(key)) for each in shown.values())] for key in best["metrics"]]
+        _table(None, ["", *shown], rows)
         if 0 < len(best["variables"]) <= 8 or "candidates" in result:
-            values = {name: x if isinstance(x, str) else f"{x:.6g}" for name, x in best["variables"].items()}
-            print("Variables (SI): " + ", ".join(f"{name} = {value}" for name, value in values.items()))
+            _table(None, ["The design", ""], [[heading(key), text] for key, text in result["design"].items()])
         if "front" in result:
             print(f"Pareto front: {len(result['front'])} designs")
         if "yield" in (spread := result.get("tolerances", {})):
@@ -96,7 +101,7 @@ def show_night(night: Mapping[str, Any], out: Path) -> None:
     _table(
         f"Night {night['night']}",
         ["study", *keys],
-        [[name, *map(entry.get, keys)] for name, entry in night["studies"].items()],
+        [[study, *(worded(entry, key) for key in keys)] for study, entry in night["studies"].items()],
     )
     print(f"Summary: {out / 'index.html'}")
 
@@ -120,13 +125,13 @@ def show_materials() -> None:
 
     rows = [
         [
-            name,
+            material,
             entry.permittivity,
             entry.loss_tangent,
             f"{entry.frequency / 1e9:g} GHz" if entry.frequency else "any",
             entry.source,
         ]
-        for name, entry in MATERIALS.items()
+        for material, entry in MATERIALS.items()
     ]
     _table(None, ["material", "permittivity", "loss_tangent", "at", "source"], rows)
     print("Typical figures, not checked against these sources: check your own batch. A layer's figures override them.")

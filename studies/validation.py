@@ -13,12 +13,13 @@ import numpy as np
 
 from slotwright.models.arrays import dipoles, geometry, tapers
 from slotwright.models.base import LIGHT_SPEED, decibels, gauss_panels, wavenumber
+from slotwright.models.farfield import unit_vectors
 from slotwright.models.rlsa.aperture import Aperture, TaperModel, six_step_baseline
 from slotwright.models.rlsa.construction.layers import Layer
 from slotwright.models.rlsa.construction.probe import VARIABLES, Coax, Probe
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.model import PlateModel
-from slotwright.models.rlsa.radiation.fields import Radiation, unit_vectors
+from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.slots import Slots
 from slotwright.models.rlsa.solver.cell import single_row
 from slotwright.models.rlsa.solver.system import solve as solve_plate

@@ -145,10 +145,15 @@ def _planar_levels(network: Network, scan: Scan, surround: FloatArray) -> tuple[
     return max(lobes.beyond_edge for lobes in found), max(lobes.peak_sidelobe for lobes in found)
 
 
+def scan_gains(network: Network, scan: Scan) -> tuple[FloatArray, ComplexArray, FloatArray]:
+    """The scan's angles, their drives, and the realised gain towards each."""
+    angles, drives, rows = _beam_view(network.coupling, scan)
+    return angles, drives, np.abs(((rows @ network.voltages) * drives).sum(axis=1)) ** 2
+
+
 def scan_metrics(network: Network, scan: Scan) -> dict[str, float]:
     """The worst of each figure over the scan range. The beam is the lobe that the drive steers, even if it is blind."""
-    _, drives, rows = _beam_view(network.coupling, scan)
-    gain = np.abs(((rows @ network.voltages) * drives).sum(axis=1)) ** 2
+    _, drives, gain = scan_gains(network, scan)
     axis, surround = _lattice(network.coupling, scan)
     grating, sidelobe = (
         _planar_levels(network, scan, surround) if axis is None else _line_levels(network, scan, axis, surround)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from slotwright.models.base import BoolArray, ComplexArray, FloatArray
+from slotwright.models.farfield import unit_vectors
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.radiation.beam import Beam
-from slotwright.models.rlsa.radiation.fields import unit_vectors
 from slotwright.models.rlsa.radiation.shape import rings
 from slotwright.optimize.rlsa.samples import square
 

@@ -2,19 +2,20 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from slotwright.models.base import Deviation, FloatArray
-from slotwright.optimize.problem import Trial
+from slotwright.optimize.problem import Trial, Variable
 from slotwright.optimize.robust import BuiltModel
 from slotwright.optimize.runner import Runner
 from slotwright.optimize.search import search
 from slotwright.studies.errors import InputError
+from slotwright.studies.files.patterns import WRITERS, FarField
 from slotwright.studies.files.placement import Placement, Reading
 from slotwright.studies.reading.study import Antenna, Study
-from slotwright.studies.report.parts import Deliverables, Verification
+from slotwright.studies.report.parts import Deliverables, Table, Verification
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,16 @@ class Outcome:
     """With the construction that was chosen, where that was left to the search."""
 
 
+@dataclass(frozen=True)
+class Calibration:
+    """What a fit to measurements adds to calibration.json, the tables that it prints, and its files."""
+
+    record: dict[str, Any]
+    tables: Sequence[Table]
+    files: dict[str, str]
+
+
+FORMATS = ("gerber", "step", "openems", *WRITERS)
 Export = Callable[[Study, Outcome], tuple[str, str | bytes]]
 """From a design to a file's usual name and its content."""
 
@@ -81,6 +92,11 @@ class Kind(Antenna):
         found = search(study.problem(model), study.settings, runner, [*earlier.designs, *self.starts(study)])
         return Outcome(model, found.best.variables, found.trials, found.front)
 
+    @classmethod
+    def as_exported(cls, document: Mapping[str, Any]) -> dict[str, Any]:
+        """A stored study that names no file but those in its run's folder."""
+        return dict(document)
+
     def restored(self, study: Study, folder: Path, result: Mapping[str, Any]) -> Outcome:
         """The design that a run or an evaluation left in `folder`."""
         return Outcome(self.model(study), result["best"]["variables"])
@@ -88,9 +104,25 @@ class Kind(Antenna):
     def verify(self, study: Study, outcome: Outcome, coarse: bool, parts: bool) -> Verification:
         raise InputError(f'verify applies to kind "rlsa", which has slots to mesh, and not to kind "{self.kind}"')
 
-    def exports(self) -> dict[str, Export]:
-        """The formats of `slotwright export` that apply, by name."""
-        return {}
+    @abstractmethod
+    def far_field(self, study: Study, outcome: Outcome) -> FarField: ...
+
+    def exporter(self, form: str) -> Export | str:
+        """The writer of one of the `FORMATS`, or why it does not apply."""
+        if form not in WRITERS:
+            return (
+                f'it describes a slotted plate, and kind "{self.kind}" has none; its formats are {", ".join(WRITERS)}'
+            )
+        return lambda study, outcome: WRITERS[form](self.far_field(study, outcome))
+
+    def calibrate(self, study: Study, outcome: Outcome, measurements: Sequence[Path], runner: Runner) -> Calibration:
+        raise InputError(f'calibrate applies to kind "rlsa", whose errors it fits, and not to kind "{self.kind}"')
+
+    def from_table(self, study: Study, table: Path, result: Mapping[str, Any]) -> Outcome:
+        """The design as its run exported it, which may have come from a layout and not from the study."""
+        best = result["best"]["variables"]
+        variables = [Variable(each.name, best.get(each.name, each.low)) for each in study.variables]
+        return self.fixed(replace(study, variables=variables), table, Placement())
 
     def fixed(self, study: Study, layout: Path | None, placement: Placement) -> Outcome:
         """The one design that the study's values, or a layout file, describe."""

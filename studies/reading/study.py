@@ -15,6 +15,7 @@ from slotwright.optimize.runner import digest
 from slotwright.optimize.search import Settings
 from slotwright.studies.reading.construction import Construction, OpenKey, Spelt
 from slotwright.studies.reading.schema import DEFAULT_LEVELS, Frequency, Quantity, SearchSection, Section, Word
+from slotwright.studies.reading.units import shown
 
 CANDIDATES = 32
 """Constructions that a search tries, unless `search.trials` says otherwise."""
@@ -181,6 +182,15 @@ class Study:
     def dimension(self, variable: str) -> str:
         key = self.construction.keys.get(variable) if self.construction else None
         return key.quantity.dimension if key else self.antenna.dimension(variable)
+
+    def written(self, values: Spelt) -> dict[str, str]:
+        """Variables with their units, as a study would state them."""
+        families = {name.rstrip("0123456789"): name for name in values}  # one of each numbered family
+        dimensions = {family: self.dimension(name) for family, name in families.items()}
+        return {
+            name: value if isinstance(value, str) else shown(value, dimensions[name.rstrip("0123456789")])
+            for name, value in values.items()
+        }
 
     def limit(self, metric: str) -> Constraint:
         """All the limits on `metric` as one constraint, which may have none."""

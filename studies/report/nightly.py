@@ -8,6 +8,12 @@ from xml.etree import ElementTree
 
 from slotwright.studies.report.page import render
 from slotwright.studies.report.parts import Figure, Table, axes, curve
+from slotwright.studies.report.words import heading
+
+
+def worded(entry: Mapping[str, Any], key: str) -> object:
+    """One cell of a study's row."""
+    return heading(entry[key]) if key == "measure" and entry.get(key) else entry.get(key)
 
 
 def nightly_page(nights: Sequence[Mapping[str, Any]]) -> str:
@@ -16,7 +22,7 @@ def nightly_page(nights: Sequence[Mapping[str, Any]]) -> str:
     table = Table(
         "Studies",
         ["Study", "Status", "Measure", "Tonight", "Last night", "Best before", "Stopped by", "Seconds", ""],
-        [[entry["name"], *map(entry.get, keys)] for entry in tonight.values()],
+        [[entry["name"], *(worded(entry, key) for key in keys)] for entry in tonight.values()],
         links=[f"{entry['folder']}/report.html" if "folder" in entry else None for entry in tonight.values()],
     )
     figures = []
@@ -29,7 +35,7 @@ def nightly_page(nights: Sequence[Mapping[str, Any]]) -> str:
                 for number, run in past
                 if all(run.get(key, 1) == latest.get(key, 1) for key in ("aims", "model", "corner"))
             ]
-            layout = axes("Night", latest["measure"])
+            layout = axes("Night", heading(latest["measure"]))
             layout["xaxis"]["dtick"] = len(nights) // 10 + 1
             figures.append(Figure(entry["name"], [curve("", *zip(*trend, strict=True), mode="lines+markers")], layout))
     counts = Counter(entry["status"] for entry in tonight.values())

@@ -3,13 +3,12 @@
 import re
 from collections.abc import Sequence
 from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader
 
-from slotwright.studies.errors import RunError
 from slotwright.studies.report.parts import Figure, Table, cell_text
+from slotwright.studies.report.words import Named, capital, pieces
 
 
 @cache
@@ -17,17 +16,16 @@ def _environment() -> Environment:
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters["cell"] = cell_text
+    environment.filters |= {"cell": cell_text, "pieces": pieces}
+    environment.tests["named"] = lambda value: isinstance(value, Named) and value.key != value
     return environment
 
 
 @cache
 def _plotly() -> str:
-    plotly = find_spec("plotly")
-    if plotly is None or plotly.origin is None:
-        raise RunError("reports need the plotly package; install it")
-    script = Path(plotly.origin).with_name("package_data") / "plotly.min.js"
-    return script.read_text("utf-8")
+    folder = Path(__file__).with_name("plotly")
+    licence, script = ((folder / name).read_text("utf-8") for name in ("LICENSE.txt", "plotly-cartesian.min.js"))
+    return f"/*\n{licence}*/\n{script}"
 
 
 def render(
@@ -35,24 +33,40 @@ def render(
     answer: str,
     good: bool,
     *,
+    details: Sequence[str] = (),
+    files: Sequence[str] = (),
     notes: Sequence[str] = (),
     tables: Sequence[Table] = (),
     figures: Sequence[Figure] = (),
     appendix: Sequence[Table] = (),
+    source: str = "Every figure here is simulated, not measured.",
     footer: str = "",
 ) -> str:
-    plots = [{"data": figure.traces, "layout": figure.layout, "designs": figure.designs} for figure in figures]
+    """`details` and links to the `files` for the workshop stand with the `answer`."""
+    plots = [
+        {
+            "data": figure.traces,
+            "layout": figure.layout,
+            "designs": [
+                [(words, getattr(words, "key", ""), value) for words, value in rows] for rows in figure.designs
+            ],
+        }
+        for figure in figures
+    ]
     return (
         _environment()
         .get_template("page.html")
         .render(
             title=title,
-            answer=answer[:1].upper() + answer[1:],
+            answer=capital(answer),
+            details=[text if "_" in text.partition(" ")[0] else capital(text) for text in details],
+            files=files,
             good=good,
             notes=notes,
             tables=tables,
             figures=figures,
             appendix=appendix,
+            source=source,
             footer=footer,
             plots=plots,
             plotly=_plotly(),

@@ -1,4 +1,4 @@
-"""The pieces of a page. Figures are plain Plotly JSON, which spares a run the import of Plotly."""
+"""The pieces of a page. Figures are plain JSON for plotly.js."""
 
 import html
 from collections.abc import Mapping, Sequence
@@ -35,17 +35,6 @@ def cell_text(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     return "" if value is None else f"{value:.5g}" if isinstance(value, float) else str(value)
-
-
-def verdict(result: Mapping[str, Any]) -> str:
-    scope = " at every corner" if "worst_case" in result["best"] else ""
-    if result["feasible"]:
-        return f"all limits are met{scope}"
-    missed = "; ".join(
-        f"{entry['metric']} is {entry['value']:.5g} (needs {entry['limit']})" for entry in result["violations"]
-    )
-    searched = "no feasible design was found. The closest violates" if "stopped" in result else "the design violates"
-    return f"{searched}: {missed}" if missed else "the limits could not be shown to hold"
 
 
 def _values(values: Any) -> list[Any]:
@@ -115,6 +104,10 @@ class Deliverables:
     """Metrics to show beside the design's, by their column's heading."""
     figures_caption: str = ""
     design_caption: str = ""
+    workshop: dict[str, str] = field(default_factory=dict)
+    """What each of the files to build from is for, by its name."""
+    exports: dict[str, str] = field(default_factory=dict)
+    """The same, by the format that `slotwright export` writes on request."""
     cautions: list[str] = field(default_factory=list)
     """Of a design that counts as feasible; they join the notes."""
 

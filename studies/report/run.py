@@ -8,61 +8,57 @@ from typing import Any
 from slotwright.optimize.problem import Problem, Trial
 from slotwright.studies.reading.documents import flattened
 from slotwright.studies.reading.study import Study
-from slotwright.studies.reading.units import shown
 from slotwright.studies.report.page import render
-from slotwright.studies.report.parts import Deliverables, Figure, Table, axes, cell_text, curve, limit_line, verdict
+from slotwright.studies.report.parts import Deliverables, Figure, Table, axes, curve, limit_line
 from slotwright.studies.report.tolerance import key_metrics, tolerance_tables
+from slotwright.studies.report.verdict import requirement_table, verdict
+from slotwright.studies.report.words import Named, amount, heading, name, numbers
 
 
-def _variables(study: Study, values: Mapping[str, Any]) -> list[tuple[str, str]]:
-    dimensions = {name.rstrip("0123456789"): name for name in values}  # one of each numbered family
-    dimensions = {family: study.dimension(name) for family, name in dimensions.items()}
-    return [
-        (name, value if isinstance(value, str) else shown(value, dimensions[name.rstrip("0123456789")]))
-        for name, value in values.items()
-    ]
+def _variables(study: Study, values: Mapping[str, Any]) -> list[tuple[Named, str]]:
+    return [(heading(key), text) for key, text in study.written(values).items()]
 
 
 def _candidates(study: Study, result: Mapping[str, Any]) -> Table:
-    searched = list(study.construction.keys) if study.construction else []
-    names = key_metrics(study, result["best"]["metrics"])
+    searched = list(map(heading, study.construction.keys)) if study.construction else []
+    keys = key_metrics(study, result["best"]["metrics"])
     rows = [
         [
-            number,
+            count,
             *map(dict(_variables(study, entry["variables"])).get, searched),
-            *map(entry["metrics"].get, names),
+            *numbers(keys, entry["metrics"]),
             entry["feasible"],
             entry["steps"],
             entry["error"] or entry["status"],
         ]
-        for number, entry in enumerate(result["candidates"], 1)
+        for count, entry in enumerate(result["candidates"], 1)
     ]
     caption = "A pruned candidate had fewer steps, so its figures are not the best that it could reach."
-    return Table("Constructions tried", ["Candidate", *searched, *names, "Feasible", "Steps", ""], rows, caption)
+    columns = ["Candidate", *searched, *map(heading, keys), "Feasible", "Steps", ""]
+    return Table("Constructions tried", columns, rows, caption)
+
+
+def _files_table(deliverables: Deliverables, result: Mapping[str, Any]) -> Table:
+    rows = [*deliverables.workshop.items(), *((f"export {form}", use) for form, use in deliverables.exports.items())]
+    caption = "This design misses a limit: do not build it as it is. " * (not result["feasible"])
+    caption += "The command slotwright export FOLDER FORMAT writes each export."
+    links = [*deliverables.workshop, *[None] * len(deliverables.exports)]
+    return Table("Files to take", ["File", "For"], rows, caption, links)
 
 
 def _answer_tables(study: Study, deliverables: Deliverables, result: Mapping[str, Any]) -> list[Table]:
     best = result["best"]
-    others = {"Worst corner": best.get("worst_case"), **deliverables.comparisons}
-    columns = {"This design": best["metrics"]} | {name: metrics for name, metrics in others.items() if metrics}
-    limits = {limit.metric: str(limit).partition(" ")[2] for limit in study.constraints}
-    aims = {aim.metric: "maximise" if aim.maximize else "minimise" for aim in study.objectives}
-    rows = [
-        [
-            name,
-            ", ".join(filter(None, (aims.get(name), limits.get(name)))),
-            *(metrics.get(name) for metrics in columns.values()),
-        ]
-        for name in dict.fromkeys([*aims, *limits, *best["metrics"]])
-    ]
+    others = {"At worst": best.get("worst_case"), **deliverables.comparisons}
+    columns = {"This design": best["metrics"]} | {title: metrics for title, metrics in others.items() if metrics}
+    rows = [[name(key), *(amount(key, metrics.get(key)) for metrics in columns.values())] for key in best["metrics"]]
     caption = "The front's best design in the first objective. " if "front" in result else ""
     caption += deliverables.figures_caption * result["feasible"]
-    design = _variables(study, best["variables"]) + [
-        ("file", name) for name in result["files"] if "/" not in name and name != "report.html"
-    ]
+    design = _variables(study, best["variables"])
     return [
-        Table("Figures", ["Metric", "Asked", *columns], rows, caption),
-        Table("The design", ["", "Value"], design, deliverables.design_caption),
+        requirement_table(result),
+        _files_table(deliverables, result),
+        Table("All figures", ["", *columns], rows, caption),
+        *[Table("The design", ["", "Value"], design, deliverables.design_caption)] * bool(design),
         *deliverables.answers,
     ]
 
@@ -99,27 +95,27 @@ def _convergence(problem: Problem, trials: list[Trial], title: str, bound: float
         )
     if bound is not None:
         traces.append(limit_line("Convex bound", [1, len(trials)], [bound, bound]))
-    return Figure(title, traces, axes("Design", aim.metric))
+    return Figure(title, traces, axes("Design", heading(aim.metric)))
 
 
 def _front(study: Study, designs: Sequence[Trial], bound: Mapping[str, list[float]] | None) -> Figure:
     y, x = (aim.metric for aim in study.objectives[:2])
     front = designs[:: len(designs) // 1000 + 1]
     traces = [limit_line("Convex bound", bound[x], bound[y])] if bound and x in bound and y in bound else []
-    points = ([trial.metrics[name] for trial in front] for name in (x, y))
+    points = ([trial.metrics[key] for trial in front] for key in (x, y))
     traces.append(curve("Pareto front", *points, mode="markers", marker={"size": 7, "color": "#1f5fa8"}))
     rows = [
         [
-            *[("layout", trial.stage)] * trial.stage.endswith(".csv"),
+            *[("Layout", trial.stage)] * trial.stage.endswith(".csv"),
             *_variables(study, study.spelt(trial.variables)),
-            *((name, cell_text(value)) for name, value in trial.metrics.items()),
+            *((name(key), amount(key, value)) for key, value in trial.metrics.items()),
         ]
         for trial in front
     ]
     return Figure(
         "Pareto front",
         traces,
-        axes(x, y),
+        axes(heading(x), heading(y)),
         "Point at a design to see it; pareto.csv lists them all.",
         wide=True,
         designs=rows,
@@ -154,23 +150,26 @@ def run_page(
     appendix = [_candidates(study, result)] if "candidates" in result else []
     appendix += deliverables.tables
     if stages := result.get("stages"):
-        names = key_metrics(study, result["best"]["metrics"])
-        rows = [[stage["stage"], *map(stage["metrics"].get, names)] for stage in stages]
-        appendix.append(Table("Stages", ["Stage", *names], rows, "All but the estimate come from the full model."))
+        keys, caption = key_metrics(study, result["best"]["metrics"]), "All but the estimate come from the full model."
+        rows = [[stage["stage"], *numbers(keys, stage["metrics"])] for stage in stages]
+        appendix.append(Table("Stages", ["Stage", *map(heading, keys)], rows, caption))
     about = flattened(study.document) | {
         "seed": result["seed"],
         "versions": ", ".join(map(" ".join, result["versions"].items())),
     }
-    appendix.append(Table("The study", ["Key", "Value"], list(about.items())))
+    appendix.append(Table("The study", ["", "Value"], [(heading(key), value) for key, value in about.items()]))
     notes = list(result["notes"])
     if result.get("stopped"):
         notes.append(f"Stopped early ({result['stopped']}): this is the best design so far.")
     if result.get("failed"):
         notes.append(f"{result['failed']} designs could not be evaluated; trials.csv says why.")
+    answer, details = verdict(result)
     return render(
         study.name,
-        verdict(result),
+        answer,
         result["feasible"],
+        details=details,
+        files=list(deliverables.workshop) * result["feasible"],
         notes=notes,
         tables=tables + tolerance_tables(study, result),
         figures=figures,

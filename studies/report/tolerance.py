@@ -5,6 +5,7 @@ from typing import Any
 
 from slotwright.studies.reading.study import Study
 from slotwright.studies.report.parts import Table
+from slotwright.studies.report.words import heading, number, numbers, spoken
 
 
 def key_metrics(study: Study, available: Mapping[str, float]) -> list[str]:
@@ -17,8 +18,8 @@ def deviation_table(
     title: str, rows: Sequence[Mapping[str, Any]], study: Study, part: str = "metrics", caption: str = ""
 ) -> Table:
     names = key_metrics(study, next((row[part] for row in rows if part in row), {}))
-    cells = [[row["case"], *(map(row[part].get, names) if part in row else [row.get("error")])] for row in rows]
-    return Table(title, ["Case", *names], cells, caption)
+    cells = [[spoken(row["case"]), *(numbers(names, row[part]) if part in row else [row.get("error")])] for row in rows]
+    return Table(title, ["Case", *map(heading, names)], cells, caption)
 
 
 def tolerance_tables(study: Study, result: Mapping[str, Any]) -> list[Table]:
@@ -38,9 +39,10 @@ def tolerance_tables(study: Study, result: Mapping[str, Any]) -> list[Table]:
         title = "Yield {:.0%} (95% interval {:.0%} to {:.0%}) of {} samples".format(
             found["yield"], *found["yield_interval"], found["samples"]
         )
-        rows = [[name, *found["spread"][name].values()] for name in key_metrics(study, found["spread"])]
+        spread = found["spread"]
+        rows = [[heading(key), *(number(key, x) for x in spread[key].values())] for key in key_metrics(study, spread)]
         caption = (
             "A sample passes if it keeps every limit, at the band's ends too; its figures are the worst over the band."
         )
-        tables.append(Table(title, ["Metric", "Mean", "σ", "Least", "5%", "95%", "Most"], rows, caption))
+        tables.append(Table(title, ["", "Mean", "σ", "Least", "5%", "95%", "Most"], rows, caption))
     return tables

@@ -12,9 +12,16 @@ from slotwright.studies.files.tables import csv_text
 from slotwright.studies.kinds.base import Outcome, kind_of
 from slotwright.studies.reading.study import Study
 from slotwright.studies.report.run import run_page
+from slotwright.studies.report.verdict import margins
 from slotwright.studies.tolerance import assess
 
 _LIBRARIES = ("slotwright", "numpy", "scipy", "numba", "optuna", "pymoo", "mlflow", "clarabel", "finufft")
+_EXPORTS = {
+    "gerber": "Copper, outline and drills, for a board house",
+    "step": "Each part as a solid, for a machine shop",
+    "openems": "A full-wave model, for a reviewer",
+    "pattern-csv": "The pattern as a table",
+}
 
 
 def header(study: Study) -> dict[str, Any]:
@@ -65,6 +72,8 @@ def judge(study: Study, outcome: Outcome, runner: Runner, with_tolerances: bool 
         **header(study),
         "feasible": judged is not None and not violations,
         "violations": violations,
+        "margins": margins(study.objectives, study.constraints, result),
+        "design": study.written(result["best"]["variables"]),
         **result,
         "notes": notes,
     }
@@ -98,6 +107,10 @@ def is_feasible(problem: Problem, trial: Trial) -> bool:
 def present(study: Study, outcome: Outcome, result: dict[str, Any], runner: Runner) -> dict[str, str]:
     """Complete `result`, and return every file but result.json."""
     deliverables = kind_of(study).deliverables(study, outcome, runner)
+    deliverables.exports = {
+        form: use for form, use in _EXPORTS.items() if not isinstance(kind_of(study).exporter(form), str)
+    }
+    deliverables.exports["ffs, ffd or cut"] = "The pattern, for CST, HFSS or GRASP"
     result |= outcome.details | deliverables.details
     result["notes"] += deliverables.cautions * result["feasible"]
     files = outcome.files | deliverables.files

@@ -1,6 +1,7 @@
 """`export` and `verify`: work on the design that a run or an evaluation left in its folder."""
 
 import logging
+import os
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -10,7 +11,7 @@ from slotwright.models.base import ModelError
 from slotwright.optimize.workers import one_blas_thread
 from slotwright.studies.errors import InputError, blaming, computing, suggestion
 from slotwright.studies.files.disk import json_text, read_json, write_files
-from slotwright.studies.kinds.base import Outcome, kind_of
+from slotwright.studies.kinds.base import FORMATS, Outcome, kind_of
 from slotwright.studies.kinds.registry import kind_named
 from slotwright.studies.reading.loading import candidate, read_study
 from slotwright.studies.reading.study import Study
@@ -21,20 +22,26 @@ from slotwright.studies.running.folder import locked
 from slotwright.studies.surroundings import untouched
 
 log = logging.getLogger("slotwright")
-FORMATS = ("pattern-csv",)
 
 
-def stored_design(folder: Path) -> tuple[Study, Outcome, Mapping[str, Any]]:
-    """The study, its design and its result.json."""
+def stored_study(folder: Path) -> tuple[Study, Mapping[str, Any]]:
+    """With the construction that was chosen; and the folder's result.json."""
     result = read_json(folder / "result.json", "study")
     if result is None:
         raise InputError(f"{folder} holds no result.json; give the folder of a finished run, or of evaluate --out")
     if "points" in result:
         raise InputError(f"{folder} holds a sweep; give the folder of one of its points, such as point-001")
     document = {key: value for key, value in result["study"].items() if key != "sweep"}
+    with blaming(str(folder)):
+        document = kind_named(document.get("antenna", {}).get("kind")).as_exported(document)
     study = read_study(document, {}, str(folder), folder, str(result.get("name", folder.name)), kind_named)
     with blaming(str(folder)):
-        study = candidate(study, result["best"]["variables"])
+        return candidate(study, result["best"]["variables"]), result
+
+
+def stored_design(folder: Path) -> tuple[Study, Outcome, Mapping[str, Any]]:
+    """The study, its design and its result.json."""
+    study, result = stored_study(folder)
     if result.get("model", 1) != study.antenna.model_revision:
         log.warning(
             "%s was computed by another revision of the model; its design is solved afresh with this one", folder
@@ -49,12 +56,13 @@ def export(folder: str | Path, format: str, out: str | Path | None = None) -> Pa
     word = plain(format).replace("_", "-")
     if word not in FORMATS:
         raise InputError(f"there is no format called {format!r}; {suggestion(word, FORMATS)}")
+    if isinstance(writer := kind_of(stored_study(Path(folder))[0]).exporter(word), str):
+        raise InputError(f"{folder}: {word} does not apply: {writer}")
     study, outcome, result = stored_design(Path(folder))
-    if word not in (writers := kind_of(study).exports()):
-        raise InputError(f"{word} does not apply to kind {study.antenna.kind}")
-    with one_blas_thread(), blaming(str(folder), ModelError), computing(ModelError):
-        name, content = writers[word](study, outcome)
-    path = Path(folder, name) if out is None else Path(out, name) if Path(out).is_dir() else Path(out)
+    with one_blas_thread(), blaming(str(folder), (InputError, ModelError)), computing(ModelError):
+        name, content = writer(study, outcome)
+    into = out is None or Path(out).is_dir() or str(out).endswith(("/", os.sep))
+    path = Path(out or folder, name) if into else Path(str(out))
     if path.resolve() in [Path(folder, own).resolve() for own in result.get("files", ())]:
         raise InputError(f"{path} is one of the run's own files; choose another --out")
     write_files(path.parent, {path.name: content})

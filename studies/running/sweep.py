@@ -7,6 +7,7 @@ from slotwright.studies.files.tables import csv_text
 from slotwright.studies.reading.study import Study
 from slotwright.studies.report.page import render
 from slotwright.studies.report.parts import Figure, Table, axes, curve
+from slotwright.studies.report.words import heading, name, words_for
 from slotwright.studies.running.results import header
 
 
@@ -49,10 +50,12 @@ def sweep_files(study: Study, result: Mapping[str, Any]) -> dict[str, str]:
                 "error": point.get("error"),
             }
         )
-        label = ", ".join(f"{key} = {chosen[key]}" for key in others)
+        label = ", ".join(f"{name(key)}: {chosen[key]}" for key in others)
         lines.setdefault(label, []).append((str(chosen[first]), metrics[aim] if point["feasible"] else None))
-    traces = [curve(label or aim, *zip(*line, strict=True), mode="lines+markers") for label, line in lines.items()]
-    layout = axes(first, aim)
+    traces = [
+        curve(label or name(aim), *zip(*line, strict=True), mode="lines+markers") for label, line in lines.items()
+    ]
+    layout = axes(heading(first), heading(aim))
     layout["xaxis"]["type"] = "category"
     shown = list(
         dict.fromkeys(
@@ -65,11 +68,11 @@ def sweep_files(study: Study, result: Mapping[str, Any]) -> dict[str, str]:
             ]
         )
     )
-    shown += [name for name in ("bound_efficiency", "error") if any(row.get(name) for row in rows)]
+    shown += [key for key in ("bound_efficiency", "error") if any(row.get(key) for row in rows)]
     table = Table(
         "Points",
-        shown,
-        [[row.get(name) for name in shown] for row in rows],
+        list(map(heading, shown)),
+        [[row.get(key) for key in shown] for row in rows],
         links=[f"{p['folder']}/report.html" for p in points],
     )
     met = sum(point["feasible"] for point in points)
@@ -78,7 +81,7 @@ def sweep_files(study: Study, result: Mapping[str, Any]) -> dict[str, str]:
         f"{met} of {len(study.points)} points meet their limits",
         met == len(study.points),
         tables=[table],
-        figures=[Figure(f"Best {aim}", traces, layout, "Points that miss a limit are left out.", wide=True)],
+        figures=[Figure(f"Best {words_for(aim)}", traces, layout, "Points that miss a limit are left out.", wide=True)],
         footer=study.antenna.leaves_out,
     )
     return {"sweep.csv": csv_text(rows), "report.html": page}

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from slotwright.models.base import ComplexArray, FloatArray
-from slotwright.models.farfield import array_factor, array_factor_grid, hemisphere
+from slotwright.models.farfield import array_factor, array_factor_grid, hemisphere, unit_vectors
 from slotwright.models.pattern.lobes import Edge, Lobes, in_front, measure_lobes
 from slotwright.models.pattern.mask import Margin, sphere_margin
 from slotwright.models.rlsa.construction.stack import Stack
@@ -17,12 +17,6 @@ from slotwright.models.rlsa.radiation.shape import measure_shape, rings
 from slotwright.models.rlsa.solver.basis import point_currents
 from slotwright.models.rlsa.solver.feed_loop import Solution
 from slotwright.models.threads import compiled
-
-
-def unit_vectors(theta: FloatArray, phi: FloatArray) -> FloatArray:
-    """(..., 3); at θ = 0 and 180° they keep a trace of φ, which fixes the phase of a polarisation."""
-    sine = np.maximum(np.sin(theta), 1e-12)
-    return np.stack(np.broadcast_arrays(sine * np.cos(phi), sine * np.sin(phi), np.cos(theta).round(14)), -1)
 
 
 def gain_weights(stack: Stack, polarization: ComplexArray, directions: FloatArray) -> ComplexArray:

@@ -1,7 +1,7 @@
 """`kind = "rlsa-aperture"`."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, ClassVar, Self
@@ -9,12 +9,14 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
-from slotwright.models.base import Deviation, FloatArray, ModelError, columns_of, rows_of
+from slotwright.models.base import ComplexArray, Deviation, FloatArray, ModelError, columns_of, rows_of
+from slotwright.models.pattern.charts import UP
 from slotwright.models.pattern.mask import Margin, Mask, cut_margins
 from slotwright.models.rlsa.aperture import TaperModel, own_level, power_budget, six_step_baseline, taylor_amplitude
 from slotwright.optimize.rlsa.bound import aperture_bound
 from slotwright.optimize.runner import Runner
 from slotwright.studies.errors import InputError, computing
+from slotwright.studies.files.patterns import FarField
 from slotwright.studies.files.tables import csv_text
 from slotwright.studies.kinds.aperture.figures import aperture_figures
 from slotwright.studies.kinds.base import Outcome
@@ -143,6 +145,17 @@ class ApertureKind(DiscKind):
             figures_caption=caption,
         )
 
+    def far_field(self, study: Study, outcome: Outcome) -> FarField:
+        model, right = self.model(study), np.array([1, 1j]) / np.sqrt(2)
+        pattern = _pattern(model, taylor_amplitude(self.aperture, columns_of([dict(outcome.variables)]))[0])
+
+        def field(directions: FloatArray) -> ComplexArray:
+            sines, where = np.unique(np.hypot(*directions[:, :2].T).round(12), return_inverse=True)
+            return np.outer(right.conj(), pattern(sines)[where])
+
+        remark = "this model does not follow polarisation; the file has a pure right-hand circular wave"
+        return FarField(self.frequency, field, self.aperture.lobe_width, UP, right, round=True, remark=remark)
+
     def _front_bound(self, study: Study, outcome: Outcome, runner: Runner) -> dict[str, list[float]] | None:
         """The convex optimum at levels across the front."""
         if "peak_sll_db" not in [objective.metric for objective in study.objectives[:2]] or len(outcome.front) < 2:
@@ -158,13 +171,20 @@ class ApertureKind(DiscKind):
         }
 
 
-def _under_mask(model: TaperModel, mask: Mask, amplitude: FloatArray) -> tuple[Margin, Figure]:
+def _pattern(model: TaperModel, amplitude: FloatArray) -> Callable[[FloatArray], ComplexArray]:
+    """From sinθ to the root of the gain."""
     aperture = model.aperture
     peak = float(model.measure(amplitude[None], model.max_coupling)["efficiency"][0]) * aperture.ideal_gain
+    return partial(aperture.pattern, amplitude * peak**0.5 / (amplitude @ aperture.weights))
+
+
+def _under_mask(model: TaperModel, mask: Mask, amplitude: FloatArray) -> tuple[Margin, Figure]:
+    aperture, pattern = model.aperture, _pattern(model, amplitude)
 
     def gain(angles: FloatArray) -> FloatArray:
-        return peak * np.abs(aperture.pattern(amplitude, np.sin(angles)) / (amplitude @ aperture.weights)) ** 2
+        return np.abs(pattern(np.sin(angles))) ** 2
 
+    peak = float(gain(np.zeros(1))[0])
     least, angle = cut_margins(mask, gain, (0, np.pi / 2), 0, peak, aperture.lobe_width)
     margin = Margin(float(least), float(angle))
     angles = np.linspace(0, np.pi / 2, int(np.clip(20 / aperture.lobe_width, 360, 4000)))

@@ -1,13 +1,14 @@
-"""An array's table of elements."""
+"""An array's table of elements, and its far field."""
 
 from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
-from slotwright.models.arrays.model import Drives, Excitation
-from slotwright.models.base import FloatArray, rows_of
+from slotwright.models.arrays.model import ArrayModel, Drives, Excitation
+from slotwright.models.base import ComplexArray, FloatArray, rows_of
 from slotwright.studies.errors import InputError
+from slotwright.studies.files.patterns import FarField
 from slotwright.studies.files.placement import Reading
 from slotwright.studies.files.tables import csv_text, read_table
 
@@ -58,3 +59,27 @@ def elements_csv(driven: Excitation) -> str:
     if driven.feed.couplings is not None:
         columns["coupling"] = driven.feed.couplings
     return csv_text(rows_of(columns))
+
+
+def array_field(model: ArrayModel, design: Mapping[str, float]) -> FarField:
+    """Dipoles have their own polarisation. The other elements have none, and are given that along y."""
+    driven, (metrics, lobes) = model.excite(design), model.measured(design)
+    elements, scale = driven.elements, np.sqrt(10 ** (metrics["gain_dbi"] / 10) / lobes.peak)
+
+    def field(directions: FloatArray) -> ComplexArray:
+        turned = np.full(len(directions), 1j)  # x + jy
+        if model.element == "dipole":
+            phi = np.arctan2(directions[:, 1], directions[:, 0])
+            turned = np.exp(1j * (phi + np.arctan2(np.cos(phi), directions[:, 2] * np.sin(phi))))
+        return scale * elements.field(driven.currents, model.k, directions) * np.array([turned.real, turned.imag])
+
+    return FarField(
+        model.frequency,
+        field,
+        model.lobe_width(elements),
+        lobes.direction,
+        np.array([0, 1 + 0j]),
+        accepted=metrics["feed_efficiency"] / driven.feed.efficiency,
+        finite=model.element != "cosine" or elements.normals is not None,
+        remark="these elements have no polarisation; the file has a wave along y" * (model.element != "dipole"),
+    )

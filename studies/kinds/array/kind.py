@@ -15,9 +15,10 @@ from slotwright.optimize.arrays.taper import ConvexTaper
 from slotwright.optimize.problem import Constraint
 from slotwright.optimize.runner import Runner
 from slotwright.studies.errors import InputError
+from slotwright.studies.files.patterns import FarField
 from slotwright.studies.files.placement import Placement, Reading
 from slotwright.studies.kinds.array.figures import array_figures, under_mask
-from slotwright.studies.kinds.array.files import MOST_ELEMENTS, elements_csv, read_drives, read_positions
+from slotwright.studies.kinds.array.files import MOST_ELEMENTS, array_field, elements_csv, read_drives, read_positions
 from slotwright.studies.kinds.base import Kind, Outcome, WarmStart, fixed_values
 from slotwright.studies.reading.schema import (
     LENGTH,
@@ -302,6 +303,21 @@ class ArrayKind(Kind):
         reading = replace(reading, facts=[*reading.facts, *facts])
         return Outcome(placed.model(study), fixed_values(study), reading=reading)
 
+    @classmethod
+    def as_exported(cls, document: Mapping[str, Any]) -> dict[str, Any]:
+        if "file" not in document["antenna"]:
+            return dict(document)
+        given = document.get("variables", {})
+        variables = {name: entry for name, entry in given.items() if not name.startswith(("weight", "phase"))}
+        return {**document, "antenna": document["antenna"] | {"file": "elements.csv"}, "variables": variables}
+
+    def restored(self, study: Study, folder: Path, result: Mapping[str, Any]) -> Outcome:
+        return self.from_table(study, folder / "elements.csv", result)
+
+    def far_field(self, study: Study, outcome: Outcome) -> FarField:
+        assert isinstance(outcome.model, ArrayModel)
+        return array_field(outcome.model, outcome.variables)
+
     def deliverables(self, study: Study, outcome: Outcome, runner: Runner) -> Deliverables:
         model = outcome.model
         assert isinstance(model, ArrayModel)
@@ -310,4 +326,7 @@ class ArrayKind(Kind):
         if model.mask:
             margin, figure = under_mask(model, model.mask, driven, outcome.variables)
             figures.insert(1, figure)
-        return Deliverables({"elements.csv": elements_csv(driven)}, figures, details=mask_details(margin))
+        workshop = {"elements.csv": "Each element's place and drive"}
+        return Deliverables(
+            {"elements.csv": elements_csv(driven)}, figures, details=mask_details(margin), workshop=workshop
+        )

@@ -109,8 +109,8 @@ class ConstructionSearch:
         trials, files = [trial for trial, _, _ in places], dict[str, str]()
         front = problem.front(trials)
         for number, member in enumerate(front if len(study.objectives) > 1 else (), 1):
-            plate = self._plate(runner, *next(place[1:] for place in places if place[0] is member))[1].plate
-            files |= slot_files(plate.slots, plate.radius, f"front/slots-{number}")
+            built, model = self._plate(runner, *next(place[1:] for place in places if place[0] is member))
+            files |= slot_files(_keys(built).drawn(model.plate.slots), model.plate.radius, f"front/slots-{number}")
             front[number - 1] = replace(member, stage=f"front/slots-{number}.csv")
         built, model = self._plate(runner, entry, budget)
         details = entry.reached[budget][1] | {"candidates": [self._row(problem, each) for each in found]}

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from slotwright.models.base import decibels
+from slotwright.models.farfield import unit_vectors
 from slotwright.models.pattern.lobes import Lobes
 from slotwright.models.pattern.mask import envelope, reach_from
 from slotwright.models.rlsa.layouts.pairs import PairFamily
-from slotwright.models.rlsa.radiation.fields import Radiation, unit_vectors
+from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.radiation.shape import Shape
 from slotwright.models.rlsa.solver.feed_loop import Solution
 from slotwright.studies.report.parts import Figure, Table, axes, curve, limit_line, second_axis

@@ -60,15 +60,3 @@ def cell_csv(family: PairFamily) -> str:
         "axial_ratio_db": family.axial_ratio_db,
     }
     return csv_text(rows_of(columns))
-
-
-def touchstone(reflections: Mapping[float, complex], impedance: float) -> str:
-    """S11 by frequency, on a line of `impedance` ohms."""
-    import skrf
-
-    frequency = skrf.Frequency.from_f(list(reflections), unit="Hz")
-    network = skrf.Network(
-        frequency=frequency, s=np.array(list(reflections.values())), z0=round(impedance, 2), name="antenna"
-    )
-    network.comments = " Simulated by Slotwright. On the coaxial line's own impedance, at the guide's floor."
-    return str(network.write_touchstone(return_string=True, skrf_comment=False, form="ri"))

@@ -60,6 +60,7 @@ class RlsaKeys(DiscKind):
     beam: BeamKeys | None = None
     loss_tangent: Annotated[float, LOSS_TANGENT.field] = 0.0
     conductivity: Annotated[float, Quantity("conductivity", 1e5).field] | None = None
+    etch_bias: Annotated[float, Quantity("length", -1, 1).field] = 0.0
     rim_margin: Depth | None = None
     rim: Annotated[Literal["absorber", "short", "open"], Word] = "absorber"
     body: BodyKeys | None = None
@@ -97,6 +98,8 @@ class RlsaKeys(DiscKind):
                 "antenna.diameter must exceed antenna.blocking_diameter by three guide wavelengths, "
                 "to hold a turn of slots"
             )
+        if abs(self.etch_bias) >= (self.slot_width or 0):
+            raise InputError("antenna.etch_bias must be smaller than antenna.slot_width")
         if self.polarization_angle and self.hand:
             raise InputError('antenna.polarization_angle needs polarization = "linear"')
         check_beam(self._beam, self.hand, self.layout == "concentric", self.feed_mode, self.feed is not None)
@@ -135,6 +138,13 @@ class RlsaKeys(DiscKind):
     @property
     def ending(self) -> Rim:
         return _RIMS[self.rim](Body(self.body.base_thickness, self.body.wall) if self.body else None)
+
+    def drawn(self, slots: Slots) -> Slots:
+        """Those to draw, so that the process, with its known `etch_bias`, makes these."""
+        return slots.as_built(Deviation(offsets={"etch_bias": -self.etch_bias}))
+
+    def made(self, drawn: Slots) -> Slots:
+        return drawn.as_built(Deviation(offsets={"etch_bias": self.etch_bias}))
 
     def error_parts(self, name: str) -> int:
         return len(self.cover if name.startswith("cover") else self.stack.layers)

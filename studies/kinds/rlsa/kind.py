@@ -23,14 +23,16 @@ from slotwright.optimize.robust import Tolerances, measure_at
 from slotwright.optimize.runner import Runner, digest
 from slotwright.studies.errors import InputError
 from slotwright.studies.files.journal import DiskJournal
+from slotwright.studies.files.patterns import FarField
 from slotwright.studies.files.placement import Placement
+from slotwright.studies.files.touchstone import touchstone_text
 from slotwright.studies.kinds.base import Export, Outcome, WarmStart, fixed_values
 from slotwright.studies.kinds.rlsa.advice import advice, band_warning, grating_warning
 from slotwright.studies.kinds.rlsa.candidates import ConstructionSearch
+from slotwright.studies.kinds.rlsa.exports import model_of, plate_field, workshop_exporter
 from slotwright.studies.kinds.rlsa.figures import cell_figure, plate_figures, power_table, sweep_figures
-from slotwright.studies.kinds.rlsa.files import cell_csv, read_slots, slot_files, touchstone
+from slotwright.studies.kinds.rlsa.files import cell_csv, read_slots, slot_files
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
-from slotwright.studies.kinds.rlsa.patterns import pattern_csv
 from slotwright.studies.kinds.rlsa.section import parts_table, section_figure
 from slotwright.studies.kinds.rlsa.stages import PlateDesigner
 from slotwright.studies.kinds.rlsa.starts import Starts, match_probe
@@ -43,6 +45,7 @@ from slotwright.studies.report.tolerance import deviation_table
 from slotwright.studies.tolerance import deviation_rows
 
 _STARTS = "Variables describe the layout that refinement started from; slots.csv is the design."
+_PLANE = "On the coaxial line's own impedance, at the guide's floor."
 _ALWAYS_SHOWN = Tolerances(bounds={"etch_bias": 0.05e-3, "permittivity": 0.02})
 
 
@@ -78,7 +81,7 @@ class RlsaKind(RlsaKeys):
             furthest = max(saved, key=lambda arrays: len(str(arrays["text"])), default=None)
             return WarmStart((), {} if furthest is None else {"slots.csv": furthest["best"]})
         names = [name for name in result["files"] if re.fullmatch(r"(front/)?slots[\w.+-]*\.csv", name)]
-        layouts = {name: read_slots(folder / name, self.diameter, {})[0].table for name in names}
+        layouts = {name: self.made(read_slots(folder / name, self.diameter, {})[0]).table for name in names}
         counts = {design["metrics"]["slot_count"] for design in (result["best"], *result.get("front", ()))}
         if not counts <= set(map(len, layouts.values())):
             raise InputError(f"{folder}: a table of slots is cut short")
@@ -119,14 +122,16 @@ class RlsaKind(RlsaKeys):
         slots, variables = read_slots(folder / "slots.csv", self.diameter, {})[0], result["best"]["variables"]
         if len(slots) != (count := round(result["best"]["metrics"]["slot_count"])):
             raise InputError(f"{folder / 'slots.csv'} has {len(slots)} slots, and the design in result.json {count}")
-        return Outcome(self.plate_model(study, slots, variables), variables)
+        return Outcome(self.plate_model(study, self.made(slots), variables), variables)
 
     def verify(self, study: Study, outcome: Outcome, coarse: bool, parts: bool) -> Verification:
-        assert isinstance(outcome.model, PlateModel)
-        return verify_plate(outcome.model, self.rim, coarse, parts)
+        return verify_plate(model_of(outcome), self.rim, coarse, parts)
 
-    def exports(self) -> dict[str, Export]:
-        return {"pattern-csv": pattern_csv}
+    def far_field(self, study: Study, outcome: Outcome) -> FarField:
+        return plate_field(model_of(outcome))
+
+    def exporter(self, form: str) -> Export | str:
+        return workshop_exporter(self, form) or super().exporter(form)
 
     def fixed(self, study: Study, layout: Path | None, placement: Placement) -> Outcome:
         if layout is None and self.is_shaped:
@@ -141,7 +146,7 @@ class RlsaKind(RlsaKeys):
                 values,
             )
         slots, reading = read_slots(layout, self.diameter, study.wavelengths, placement)
-        notes, margin = list(reading.warnings), self.margin(study)
+        slots, notes, margin = self.made(slots), list(reading.warnings), self.margin(study)
         inner, outer = slots.radial_extent()
         if outer.max() > 0.75 * self.diameter:
             raise InputError(
@@ -197,8 +202,7 @@ class RlsaKind(RlsaKeys):
         return rows, {f: complex(*pair) for f, (pair, _) in found.items() if pair}
 
     def deliverables(self, study: Study, outcome: Outcome, runner: Runner) -> Deliverables:
-        model = outcome.model
-        assert isinstance(model, PlateModel)
+        model = model_of(outcome)
         errors = [Deviation(), *_ALWAYS_SHOWN.alone()]
         rows = deviation_rows(
             errors, measure_at(runner, "sensitivity", model, outcome.variables, errors, stoppable=False)
@@ -216,10 +220,10 @@ class RlsaKind(RlsaKeys):
                 2, sphere_mask_figure(study.mask, margin, radiation.gain, axis, lobes.peak, width, radiation.finite)
             )
         figures += sweep_figures(sweep, study.sidelobe_limit)
-        files = slot_files(model.plate.slots, self.diameter / 2)
+        files = slot_files(self.drawn(model.plate.slots), self.diameter / 2)
         figures.insert(0, section_figure(model.plate))
         if isinstance(model.plate.feed, Probe):
-            files["antenna.s1p"] = touchstone(s11, model.plate.feed.coax.impedance)
+            files["antenna.s1p"] = touchstone_text(s11, model.plate.feed.coax.impedance, _PLANE)
         if "pair_pitch" in outcome.variables:
             family = self.arrangement(study).pairs(outcome.variables["pair_pitch"])
             files["cell.csv"] = cell_csv(family)
@@ -230,6 +234,10 @@ class RlsaKind(RlsaKeys):
             [table],
             {"sensitivity": rows, "frequency_sweep": sweep, "power": shares} | mask_details(margin),
             answers=[power_table(shares, rows[0]["metrics"]["taper_efficiency"]), parts_table(self, model.plate)],
+            workshop={
+                "slots.dxf": "The plate, to cut or etch, in millimetres",
+                "slots.csv": "The same slots as a table",
+            },
             design_caption=_STARTS * bool(outcome.trials),
             cautions=_between_corners(study, sweep),
         )

@@ -151,7 +151,7 @@ class PlateDesigner:
         for number, (trial, layout) in enumerate(layouts if len(study.objectives) > 1 else (), 1):
             level = trial.variables.get("sll_target_db")
             stem = f"front/slots-{number}" if level is None else f"front/slots{level:g}dB"
-            files |= slot_files(layout.plate.slots, layout.plate.radius, stem)
+            files |= slot_files(self.kind.drawn(layout.plate.slots), layout.plate.radius, stem)
             front = [replace(trial, stage=f"{stem}.csv") if member is trial else member for member in front]
         trials += [trial for _, progress in every for trial in progress.trials]
         return Outcome(

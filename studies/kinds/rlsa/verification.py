@@ -8,13 +8,13 @@ import numpy as np
 import psutil
 
 from slotwright.models.base import decibels
-from slotwright.models.farfield import hemisphere
+from slotwright.models.farfield import hemisphere, unit_vectors
 from slotwright.models.fem.build import COARSE, FINE, Build, Fineness, Pin, gigabytes
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.construction.probe import Probe
 from slotwright.models.rlsa.model import PlateModel
 from slotwright.models.rlsa.radiation.diffraction import spherical_weights
-from slotwright.models.rlsa.radiation.fields import Radiation, unit_vectors
+from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.slots import Slots
 from slotwright.models.rlsa.solver.cell import single_row
 from slotwright.models.rlsa.solver.system import solve

@@ -1,16 +1,21 @@
-"""A waveguide array's files: its apertures as a table and a drawing, and its scattering matrix."""
+"""A waveguide array's files: its apertures as a table and a drawing, its scattering matrix and its far field."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from slotwright.models.base import ComplexArray
+from slotwright.models.base import ComplexArray, Deviation
+from slotwright.models.pattern.charts import lifted
 from slotwright.models.waveguide.apertures import Opening
+from slotwright.models.waveguide.model import WaveguideModel
+from slotwright.models.waveguide.radiation import field, lobe_width, scan_gains
 from slotwright.studies.errors import InputError
 from slotwright.studies.files.dxf import dxf_text
+from slotwright.studies.files.patterns import FarField
 from slotwright.studies.files.placement import Reading
 from slotwright.studies.files.tables import csv_text, read_table
+from slotwright.studies.files.touchstone import touchstone_text
 
 MOST_APERTURES = 2_000
 
@@ -53,11 +58,23 @@ def aperture_files(openings: Sequence[Opening]) -> dict[str, str]:
     return {"apertures.csv": csv_text(rows), "apertures.dxf": dxf_text(layers)}
 
 
-def touchstone_file(frequencies: Sequence[float], scattering: Sequence[ComplexArray]) -> dict[str, str]:
-    import skrf
+def touchstone_file(scattering: Mapping[float, ComplexArray]) -> dict[str, str]:
+    remark = "Waves are normalised to each guide's own mode; 50 ohms is nominal."
+    return {f"array.s{len(next(iter(scattering.values())))}p": touchstone_text(scattering, 50, remark)}
 
-    network = skrf.Network(
-        frequency=skrf.Frequency.from_f(frequencies, unit="Hz"), s=np.array(scattering), name="array"
+
+def weakest_field(array: WaveguideModel, design: Mapping[str, float], frequencies: Sequence[float]) -> FarField:
+    """At the scan angle and the frequency of the least gain, which is the gain that is reported."""
+    networks = {frequency: array.at(Deviation(frequency)).network(design) for frequency in frequencies}
+    frequency = min(networks, key=lambda each: scan_gains(networks[each], array.scan)[2].min())
+    network, (angles, drives, gains) = networks[frequency], scan_gains(networks[frequency], array.scan)
+    angle, drive = angles[[gains.argmin()]], drives[gains.argmin()]
+    return FarField(
+        frequency,
+        lambda directions: field(network, drive, directions[:, :2], 0.0),
+        lobe_width(network.coupling),
+        lifted(array.scan.directions(angle))[0],
+        np.array([np.cos(array.scan.polarization), np.sin(array.scan.polarization)], complex),
+        accepted=1 - network.returned_power(drive),
+        remark=f"the pattern is that of the least gain: towards {np.degrees(angle[0]):.4g}°, at {frequency / 1e9:g} GHz",
     )
-    network.comments = " Simulated by Slotwright. Waves are normalised to each guide's own mode; 50 ohms is nominal."
-    return {f"array.s{network.nports}p": network.write_touchstone(return_string=True, skrf_comment=False, form="ri")}

@@ -1,6 +1,7 @@
 """`kind = "waveguide-array"`."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -20,10 +21,17 @@ from slotwright.optimize.problem import Objective
 from slotwright.optimize.robust import BuiltModel, WorstCase
 from slotwright.optimize.runner import Runner
 from slotwright.studies.errors import InputError
+from slotwright.studies.files.patterns import FarField
 from slotwright.studies.files.placement import Placement, Reading
 from slotwright.studies.kinds.base import Kind, Outcome, WarmStart, fixed_values
 from slotwright.studies.kinds.waveguide.figures import scan_mask_figure, waveguide_figures
-from slotwright.studies.kinds.waveguide.files import MOST_APERTURES, aperture_files, read_apertures, touchstone_file
+from slotwright.studies.kinds.waveguide.files import (
+    MOST_APERTURES,
+    aperture_files,
+    read_apertures,
+    touchstone_file,
+    weakest_field,
+)
 from slotwright.studies.reading.schema import (
     DEPTH,
     LENGTH,
@@ -62,6 +70,12 @@ class StubsSection(Section):
     wall: Depth = 0.0
     height: Length | None = None
     independent: bool = False
+
+
+def _array_of(outcome: Outcome) -> WaveguideModel:
+    array = outcome.model.model if isinstance(outcome.model, WorstCase) else outcome.model
+    assert isinstance(array, WaveguideModel)
+    return array
 
 
 class WaveguideKind(Kind):
@@ -240,9 +254,21 @@ class WaveguideKind(Kind):
         self._check(list(guides), study)
         return Outcome(self._over_band(replace(self.array, guides=guides, stubs=None), study), {}, reading=reading)
 
+    @classmethod
+    def as_exported(cls, document: Mapping[str, Any]) -> dict[str, Any]:
+        if "file" not in document["antenna"]:
+            return dict(document)
+        antenna = {key: value for key, value in document["antenna"].items() if key != "stubs"}
+        return {**document, "antenna": antenna | {"file": "apertures.csv"}, "variables": {}}
+
+    def restored(self, study: Study, folder: Path, result: Mapping[str, Any]) -> Outcome:
+        return self.from_table(study, folder / "apertures.csv", result)
+
+    def far_field(self, study: Study, outcome: Outcome) -> FarField:
+        return weakest_field(_array_of(outcome), outcome.variables, self.frequencies)
+
     def deliverables(self, study: Study, outcome: Outcome, runner: Runner) -> Deliverables:
-        array = outcome.model.model if isinstance(outcome.model, WorstCase) else outcome.model
-        assert isinstance(array, WaveguideModel)
+        array = _array_of(outcome)
         network = array.network(outcome.variables)
         sweep = {f: array.at(Deviation(f)).network(outcome.variables).scattering for f in self.frequencies}
         sweep = {f: matrix for f, matrix in sweep.items() if matrix.shape == network.scattering.shape}
@@ -253,7 +279,11 @@ class WaveguideKind(Kind):
             figures.insert(2, scan_mask_figure(study.mask, worst, array.scan, lobe_width(network.coupling)))
             fit["mask"] = mask_details(worst.margin)["mask"] | {"scan_deg": math.degrees(worst.scan)}
         return Deliverables(
-            aperture_files(array.openings(outcome.variables)) | touchstone_file(list(sweep), list(sweep.values())),
+            aperture_files(array.openings(outcome.variables)) | touchstone_file(sweep),
             figures,
+            workshop={
+                "apertures.dxf": "The face, in millimetres",
+                "apertures.csv": "Each guide and stub, with its depth",
+            },
             details={"power_balance": radiated_power(network, drive) + network.returned_power(drive), **fit},
         )

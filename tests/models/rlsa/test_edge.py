@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 from slotwright.models.base import ModelError
+from slotwright.models.farfield import unit_vectors
 from slotwright.models.rlsa.construction.feed import Feed
 from slotwright.models.rlsa.construction.layers import Layer
 from slotwright.models.rlsa.construction.plate import Plate
@@ -18,7 +19,7 @@ from slotwright.models.rlsa.construction.rim import Body, OpenRim, Rim, ShortedR
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.model import plate_metrics
 from slotwright.models.rlsa.radiation.beam import Beam
-from slotwright.models.rlsa.radiation.fields import Radiation, unit_vectors
+from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.slots import Slots
 from slotwright.models.rlsa.solver.bessel import bessel_slopes, bessel_within, hankel_slopes
 from slotwright.models.rlsa.solver.dense import solve_dense

@@ -1,0 +1,1 @@
+"""A plate as other programs take it: Gerber, STEP and an openEMS model."""

@@ -1,0 +1,128 @@
+"""A plate for a machine shop: an assembly of named solids, in millimetres, with z = 0 on the guide's floor."""
+
+import logging
+import tempfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import shapely
+from OCP.BRepBuilderAPI import (
+    BRepBuilderAPI_MakeEdge,
+    BRepBuilderAPI_MakeFace,
+    BRepBuilderAPI_MakePolygon,
+    BRepBuilderAPI_MakeWire,
+)
+from OCP.BRepPrimAPI import BRepPrimAPI_MakePrism, BRepPrimAPI_MakeRevol
+from OCP.gp import gp, gp_Ax2, gp_Circ, gp_Pnt, gp_Vec
+from OCP.IFSelect import IFSelect_ReturnStatus
+from OCP.Message import Message, Message_Gravity
+from OCP.STEPCAFControl import STEPCAFControl_Writer
+from OCP.TCollection import TCollection_ExtendedString
+from OCP.TDataStd import TDataStd_Name
+from OCP.TDocStd import TDocStd_Document
+from OCP.TopLoc import TopLoc_Location
+from OCP.XCAFDoc import XCAFDoc_DocumentTool
+
+from slotwright.models.rlsa.construction.plate import Plate
+from slotwright.models.rlsa.construction.probe import Probe
+from slotwright.models.rlsa.construction.rim import Body
+from slotwright.studies.errors import RunError
+from slotwright.studies.kinds.rlsa.workshop.parts import millimetres, slabs
+
+log = logging.getLogger("slotwright")
+_ASSEMBLY = "Slotwright antenna"
+
+
+def _wire(points: Iterable[tuple[float, float, float]]) -> Any:
+    polygon = BRepBuilderAPI_MakePolygon()
+    for point in points:
+        polygon.Add(gp_Pnt(*point))
+    polygon.Close()
+    return polygon.Wire()
+
+
+def _slotted(plate: Plate) -> Any:
+    """One face with a hole for each slot, extruded. Cutting them out one by one would take minutes."""
+    z, radius = millimetres(plate.stack.height), millimetres(plate.radius + plate.rim.wall)
+    circle = BRepBuilderAPI_MakeEdge(gp_Circ(gp_Ax2(gp_Pnt(0, 0, z), gp.DZ_s()), radius)).Edge()
+    face = BRepBuilderAPI_MakeFace(BRepBuilderAPI_MakeWire(circle).Wire(), True)
+    for corners in (plate.slots.corners()[:, ::-1] * 1e3).tolist():
+        face.Add(_wire((x, y, z) for x, y in corners))
+    return BRepPrimAPI_MakePrism(face.Face(), gp_Vec(0, 0, millimetres(plate.stack.plate_thickness))).Shape()
+
+
+def _sections(plate: Plate) -> dict[str, Any]:
+    """The round parts, each as a polygon in radius and height."""
+
+    def ring(inner: float, outer: float, bottom: float, top: float) -> Any:
+        return shapely.box(*map(millimetres, (inner, bottom, outer, top)))
+
+    stack, feed, base = plate.stack, plate.feed, (plate.rim.body or Body()).base_thickness
+    outside, parts, probe, bore = plate.radius + plate.rim.wall, dict[str, Any](), shapely.Polygon(), 0.0
+    if isinstance(feed, Probe):
+        pin, bore = feed.coax.pin_diameter / 2, feed.coax.bore_diameter / 2
+        probe = ring(0, pin, -base, feed.height)
+        if feed.head_radius > pin:
+            probe = probe.union(ring(0, feed.head_radius, feed.height - feed.head_height, feed.height))
+        parts |= {"Probe": probe, "Coaxial line": ring(pin, bore, -base, 0)}
+    for slab in slabs(stack):
+        if slab.layer.permittivity > 1:
+            reach = outside if slab.name.startswith("Cover") else plate.radius
+            parts[slab.name] = ring(0, reach, slab.bottom, slab.top).difference(probe)
+    parts |= {"Base": ring(bore, outside, -base, 0), "Rim": ring(plate.radius, outside, 0, stack.height)}
+    return {name: section.simplify(0) for name, section in parts.items() if section.area}
+
+
+def _revolved(section: Any) -> Any:
+    face = BRepBuilderAPI_MakeFace(_wire((r, 0, z) for r, z in section.exterior.coords[:-1]), True).Face()
+    return BRepPrimAPI_MakeRevol(face, gp.OZ_s()).Shape()
+
+
+def _literal(text: str) -> str:
+    """As a string of ISO 10303-21, with all but letters, digits and a few marks written by their codes."""
+    return "".join(
+        sign
+        if sign.isascii() and (sign.isalnum() or sign in " -_.")
+        else f"\\X2\\{ord(sign):04X}\\X0\\"
+        if ord(sign) < 0x10000
+        else f"\\X4\\{ord(sign):08X}\\X0\\"
+        for sign in text
+    )
+
+
+def _written(name: str, solids: Mapping[str, Any]) -> bytes:
+    document = TDocStd_Document(TCollection_ExtendedString("XmlXCAF"))
+    XCAFDoc_DocumentTool.SetLengthUnit_s(document, 1e-3)
+    shapes = XCAFDoc_DocumentTool.ShapeTool_s(document.Main())
+    assembly = shapes.NewShape()
+    TDataStd_Name.Set_s(assembly, TCollection_ExtendedString(_ASSEMBLY))
+    for title, solid in solids.items():
+        part = shapes.AddShape(solid, False)
+        for label in (part, shapes.AddComponent(assembly, part, TopLoc_Location())):
+            TDataStd_Name.Set_s(label, TCollection_ExtendedString(title))
+    shapes.UpdateAssemblies()
+    for printer in Message.DefaultMessenger_s().Printers():
+        printer.SetTraceLevel(Message_Gravity.Message_Fail)
+    writer = STEPCAFControl_Writer()
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "antenna.step")
+        if not writer.Transfer(document) or writer.Write(str(path)) != IFSelect_ReturnStatus.IFSelect_RetDone:
+            raise RunError("Open CASCADE could not write the STEP file; the temporary folder may be full")
+        return path.read_bytes().replace(_ASSEMBLY.encode(), _literal(name[:60]).encode())
+
+
+def step_file(name: str, plate: Plate) -> bytes:
+    """`plate` has its slots as they are to be drawn. Layers of air are no parts."""
+    for missing, words in (
+        (
+            not plate.rim.body,
+            f"has no [antenna.body], so the base is {Body().base_thickness * 1e3:g} mm and has no wall",
+        ),
+        (not isinstance(plate.feed, Probe), "has an ideal feed, so there is no probe"),
+        (not plate.rim.reflects, "has an ideal absorber at its rim, which is no part"),
+    ):
+        if missing:
+            log.warning("the study %s", words)
+    turned = {title: _revolved(section) for title, section in _sections(plate).items()}
+    return _written(name, {"Plate": _slotted(plate), **turned})
