@@ -9,6 +9,7 @@ from slotwright.studies.surroundings import untouched
 if TYPE_CHECKING:
     from slotwright.studies.kinds.rlsa.rows import slot_row
     from slotwright.studies.reading.documents import examples
+    from slotwright.studies.running.calibration import calibrate
     from slotwright.studies.running.commands import evaluate, run
     from slotwright.studies.running.nights import nightly
     from slotwright.studies.running.stored import export, verify
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 __all__ = [
     "InputError",
     "RunError",
+    "calibrate",
     "evaluate",
     "examples",
     "export",
@@ -29,6 +31,7 @@ __all__ = [
     "verify",
 ]
 _HOMES = {
+    "calibrate": "running.calibration",
     "evaluate": "running.commands",
     "examples": "reading.documents",
     "export": "running.stored",

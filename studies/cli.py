@@ -121,6 +121,30 @@ def verify(
 
 
 @app.command()
+def calibrate(
+    folder: FolderArgument,
+    measurements: Annotated[
+        list[Path], typer.Argument(metavar="MEASUREMENT...", help="Touchstone S11, gain against frequency, or cuts.")
+    ],
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="For the results [default: in FOLDER].")] = None,
+    distance: Annotated[
+        str | None, typer.Option(metavar="LENGTH", help='Of the range, as in "7 m" [default: the far field].')
+    ] = None,
+    jobs: Jobs = 1,
+    tracking_uri: TrackingUri = None,
+) -> None:
+    """Fit a built plate's errors, and write the study for the next. Exits 3 if they do not explain the data."""
+    from slotwright.studies import console
+
+    with console.progress_bar() as progress:
+        found = studies.calibrate(
+            folder, measurements, out, distance=distance, jobs=jobs, tracking_uri=tracking_uri, progress=progress
+        )
+    console.show_calibration(found)
+    raise typer.Exit(0 if found["explained"] else 3)
+
+
+@app.command()
 def examples(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None) -> None:
     """List the bundled studies, or print one to start from."""
     bundled = studies.examples()

@@ -1,6 +1,7 @@
 """What the terminal shows. Markup is off, so users' text stays text."""
 
 import itertools
+import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -60,7 +61,7 @@ def _table(title: str | None, columns: Sequence[str], rows: Sequence[Sequence[ob
 
 def said(message: str) -> str:
     """In words."""
-    return capital("".join(pieces(message)))
+    return "".join(pieces(message))
 
 
 def show_table(table: parts.Table) -> None:
@@ -75,7 +76,7 @@ def show_result(result: Mapping[str, Any]) -> None:
     else:
         best = result["best"]
         answer, details = verdict(result)
-        print(f"{result['name']}: {answer}", *("  " + said(detail) for detail in details), "", sep="\n")
+        print(f"{result['name']}: {answer}", *("  " + capital(said(detail)) for detail in details), "", sep="\n")
         others = {
             "At worst": best.get("worst_case"),
             "Six-step baseline": result.get("baseline", {}).get("metrics"),
@@ -94,6 +95,17 @@ def show_result(result: Mapping[str, Any]) -> None:
         print(f"Stopped early ({result['stopped']}); the same command goes on from here.")
     if result.get("folder"):
         print(f"Evaluations: {result['evaluations']}. Report: {Path(result['folder'], 'report.html')}")
+
+
+def show_calibration(found: Mapping[str, Any]) -> None:
+    print(f"{found['name']}: {found['answer']}\n")
+    for table in found["tables"]:
+        show_table(table)
+        print()
+    for note in found["notes"]:
+        print(f"Note: {said(note)}")
+    print(f"Report: {Path(found['folder'], 'report.html')}")
+    print("Next: " + shlex.join(["slotwright", "run", str(Path(found["folder"], "redesign.toml"))]))
 
 
 def show_night(night: Mapping[str, Any], out: Path) -> None:

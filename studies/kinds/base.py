@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from slotwright.models.base import Deviation, FloatArray
 from slotwright.optimize.problem import Trial, Variable
@@ -50,6 +50,13 @@ class Calibration:
     record: dict[str, Any]
     tables: Sequence[Table]
     files: dict[str, str]
+
+
+class CalibrationJob(NamedTuple):
+    """Measurements that have been read and checked. The `key` is the same for the same ones, of the same antenna."""
+
+    key: str
+    work: Callable[[Runner], Calibration]
 
 
 FORMATS = ("gerber", "step", "openems", *WRITERS)
@@ -115,7 +122,10 @@ class Kind(Antenna):
             )
         return lambda study, outcome: WRITERS[form](self.far_field(study, outcome))
 
-    def calibrate(self, study: Study, outcome: Outcome, measurements: Sequence[Path], runner: Runner) -> Calibration:
+    def calibration(
+        self, study: Study, outcome: Outcome, best: Mapping[str, Any], paths: Sequence[Path], distance: float
+    ) -> CalibrationJob:
+        """For the design that is `best` in result.json, measured from `distance` metres."""
         raise InputError(f'calibrate applies to kind "rlsa", whose errors it fits, and not to kind "{self.kind}"')
 
     def from_table(self, study: Study, table: Path, result: Mapping[str, Any]) -> Outcome:

@@ -48,6 +48,7 @@ _WORDS = {
     # Variables and errors
     "cover_permittivity": "cover permittivity",
     "cover_thickness": "cover thickness",
+    "delay": "connector's delay",
     "depth_bias": "depth bias",
     "end_correction": "end correction",
     "etch_bias": "etch bias",

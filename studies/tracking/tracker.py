@@ -34,12 +34,15 @@ def final_metrics(result: Mapping[str, Any]) -> dict[str, float]:
         "": {**best.get("metrics", {}), "feasible": result["feasible"], "evaluations": result["evaluations"]},
         "variable.": dict(list(best.get("variables", {}).items())[:100]),
         "worst_case.": best.get("worst_case") or {},
+        "fitted.": {name: entry["value"] for name, entry in result.get("parameters", {}).items()},
+        "uncertainty.": {name: entry["uncertainty"] for name, entry in result.get("parameters", {}).items()},
+        "as_built.": result.get("as_built", {}),
         "bound.": result.get("bound") or {},
         "baseline.": result.get("baseline", {}).get("metrics", {}),
         "tolerances.": {name: value for name, value in result.get("tolerances", {}).items() if name == "yield"},
     } | {f"stage.{stage['stage']}.": stage["metrics"] for stage in result.get("stages", ())}
     figures = {_key(prefix + name): value for prefix, group in groups.items() for name, value in group.items()}
-    return {name: float(value) for name, value in figures.items() if not isinstance(value, str)}
+    return {name: float(value) for name, value in figures.items() if not isinstance(value, str | None)}
 
 
 class Tracker:

@@ -26,7 +26,7 @@ from slotwright.studies.files.journal import DiskJournal
 from slotwright.studies.files.patterns import FarField
 from slotwright.studies.files.placement import Placement
 from slotwright.studies.files.touchstone import touchstone_text
-from slotwright.studies.kinds.base import Export, Outcome, WarmStart, fixed_values
+from slotwright.studies.kinds.base import CalibrationJob, Export, Outcome, WarmStart, fixed_values
 from slotwright.studies.kinds.rlsa.advice import advice, band_warning, grating_warning
 from slotwright.studies.kinds.rlsa.candidates import ConstructionSearch
 from slotwright.studies.kinds.rlsa.exports import model_of, plate_field, workshop_exporter
@@ -132,6 +132,13 @@ class RlsaKind(RlsaKeys):
 
     def exporter(self, form: str) -> Export | str:
         return workshop_exporter(self, form) or super().exporter(form)
+
+    def calibration(
+        self, study: Study, outcome: Outcome, best: Mapping[str, Any], paths: Sequence[Path], distance: float
+    ) -> CalibrationJob:
+        from slotwright.studies.kinds.rlsa.calibration.job import calibration_job
+
+        return calibration_job(self, study, model_of(outcome), best, paths, distance)
 
     def fixed(self, study: Study, layout: Path | None, placement: Placement) -> Outcome:
         if layout is None and self.is_shaped:

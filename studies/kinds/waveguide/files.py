@@ -76,5 +76,5 @@ def weakest_field(array: WaveguideModel, design: Mapping[str, float], frequencie
         lifted(array.scan.directions(angle))[0],
         np.array([np.cos(array.scan.polarization), np.sin(array.scan.polarization)], complex),
         accepted=1 - network.returned_power(drive),
-        remark=f"the pattern is that of the least gain: towards {np.degrees(angle[0]):.4g}°, at {frequency / 1e9:g} GHz",
+        remark=f"the pattern is that of the least gain: to {np.degrees(angle[0]):.4g}°, at {frequency / 1e9:g} GHz",
     )

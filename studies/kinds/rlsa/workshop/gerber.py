@@ -17,13 +17,13 @@ from gerbonara.utils import MM
 from slotwright.models.base import FloatArray
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.construction.probe import Probe
+from slotwright.models.rlsa.measurement import THICKEST_FOIL
 from slotwright.studies.errors import InputError
 from slotwright.studies.kinds.rlsa.workshop.parts import millimetres
 from slotwright.studies.report.parts import Table
 
 log = logging.getLogger("slotwright")
 _FINEST_DRILL, _CLEARANCE = 0.15, 0.3  # mm; the second from a via to the outline
-_THICKEST_FOIL = 0.15e-3
 
 
 class Fence(NamedTuple):
@@ -88,7 +88,7 @@ def _feed(plate: Plate) -> tuple[dict[str, bytes], list[str]]:
 def gerber_zip(name: str, plate: Plate, parts: Table) -> bytes:
     """`plate` has its slots as they are to be drawn. The study's `name` stands in the notes alone."""
     radius, (drills, notes) = millimetres(plate.radius + plate.rim.wall), _feed(plate)
-    if plate.stack.plate_thickness > _THICKEST_FOIL:
+    if plate.stack.plate_thickness > THICKEST_FOIL:
         notes.append(
             f"The top metal is {plate.stack.plate_thickness * 1e3:g} mm thick. In a board's usual foil these slots "
             "would be off tune."
