@@ -53,7 +53,7 @@ def verdict(result: Mapping[str, Any]) -> Verdict:
         levels = [entry for entry in limits if unit_of(entry["metric"]).startswith("dB")]
         least = min(levels or limits, key=lambda entry: entry["margin"] / (1 if levels else abs(entry["value"]) or 1))
         by = amount(least["metric"], least["margin"], small=True)
-        details.append(f"The least margin{' in dB' * bool(levels)} is {by}, in {least['metric']}{_where(least)}.")
+        details.append(f"The closest limit is that on {least['metric']}, met by {by}{_where(least)}.")
     for entry in (entry for entry in result["margins"] if "objective" in entry):
         metric, designed = entry["metric"], result["best"]["metrics"][entry["metric"]]
         worst = f" as designed, and {amount(metric, entry['value'])}{_where(entry)[1:]}" * (designed != entry["value"])

@@ -17,6 +17,7 @@ from slotwright.studies.tracking.key import key_of, renew_key
 from slotwright.studies.tracking.store import ARTIFACTS, KEY_TAG, Link, database_path, keep_files_beside, public
 
 _FOLDER_TAG = "slotwright.folder"
+_DESCRIPTION = "mlflow.note.content"
 _STATE = "state/tracking.json"
 _BETWEEN_SENDS = 10.0  # seconds
 _POINTS_PER_STAGE = 100
@@ -188,6 +189,13 @@ class Tracker:
             self.link.attempt(self._open)
         return {"tracking_uri": public(self.uri), "run_id": self.run_id or self._known_id}
 
+    def _describe(self) -> None:
+        """Link the run's page to its report, unless someone has written a description."""
+        run = self._client.get_run(self.run_id)
+        if _DESCRIPTION not in run.data.tags:
+            report = f"#/experiments/{run.info.experiment_id}/runs/{self.run_id}/artifacts/report.html"
+            self._client.set_tag(self.run_id, _DESCRIPTION, f"[The report, with its plots]({report})")
+
     def finish(self, result: Mapping[str, Any]) -> None:
         """Send the final metrics and the files that `result` lists."""
 
@@ -203,6 +211,7 @@ class Tracker:
                 send_candidates(self._client, str(self.run_id), result)
             for name in (name for name in result["files"] if (self.folder / name).is_file()):
                 self._client.log_artifact(self.run_id, str(self.folder / name), name.rpartition("/")[0] or None)
+            self._describe()
             self._client.set_terminated(self.run_id, "KILLED" if result.get("stopped") == "interrupted" else "FINISHED")
 
         self._save(pending=True)

@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
+from importlib.metadata import entry_points
 
 import psutil
 
@@ -38,12 +39,25 @@ def _interrupt() -> None:
 
 @untouched()
 def ui(tracking_uri: str | None = None, port: int = 5000) -> None:
-    """Serve MLflow on loopback until Ctrl-C or SIGTERM."""
+    """Serve MLflow on loopback, opening on the latest runs, until Ctrl-C or SIGTERM."""
     uri = resolve_uri(tracking_uri)
     if is_server(uri):
         print(f"The runs are on a server; open {public(uri)}")
         return
-    command = [sys.executable, "-m", "mlflow", "server", "--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
+    command = [
+        sys.executable,
+        "-P",
+        "-m",
+        "mlflow",
+        "server",
+        "--host",
+        "127.0.0.1",
+        "--port",
+        str(port),
+        "--workers",
+        "1",
+    ]
+    command += ["--app-name", "slotwright"] * bool(entry_points(group="mlflow.app", name="slotwright"))
     if (path := database_path(uri)) is not None:
         if not path.exists():
             raise InputError(f"{path}: no runs are stored here yet; run a study first, or give --tracking-uri")

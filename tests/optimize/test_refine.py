@@ -107,6 +107,35 @@ def test_a_longer_run_checks_all_that_a_shorter_one_does_and_can_carry_it_on():
     assert carried.trials == refined(Toy(), 150, SHIFTED).trials
 
 
+class LandingToy(Toy):
+    lands = True
+
+    def landed(self, design, corners, target):
+        return design
+
+    def hopes(self, loss):
+        return {"gain": -loss}
+
+    def scorer(self, corners, exact=False):
+        return LandingToy(self.start, corners=tuple(corners))
+
+    def checks(self, design):
+        return [(each, metrics | {"gain": -metrics["loss"]}) for each, metrics in super().checks(design)]
+
+
+@pytest.mark.parametrize(("steps", "checked"), [(40, [0, 40]), (160, [0, 160])])
+def test_an_early_check_is_made_only_if_it_could_win(steps, checked):
+    """The way to (2, 0) is long, so the gain rises throughout; under a limit that none meets, every check could win."""
+
+    def checks(size):
+        judge = Problem(None, [], [Objective("gain")], [Constraint("size", high=size)])
+        progress = refine(Runner(), [Refinement("toy", LandingToy(-60), judge, {}, SHIFTED[:1])], steps, "refine")[0][1]
+        return [int(trial.stage.split()[-1]) for trial in progress.trials]
+
+    assert checks(100) == checked
+    assert checks(0.01) == [n for n in (0, 20, 40, 80, 160) if n <= steps]
+
+
 def test_when_time_is_up_between_two_checks_the_steps_so_far_count():
     def progress(stage, done, total, figures):
         runner.deadline = 0 if 40 < done < 160 else np.inf

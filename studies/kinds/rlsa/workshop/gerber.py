@@ -2,6 +2,7 @@
 
 import io
 import logging
+import re
 import textwrap
 import zipfile
 from collections.abc import Sequence
@@ -56,7 +57,8 @@ def _disc(radius: float, dark: bool = True) -> Any:
 def _gerber(objects: Sequence[Any], *function: str) -> bytes:
     layer = GerberFile(list(objects), file_attrs={".FileFunction": function, ".FilePolarity": ("Positive",)})
     text = layer.write_to_bytes(FileSettings(unit=MM, number_format=(4, 6), zeros="leading"))
-    return text.replace(b"\nG75\n", b"\nG75*\n") + b"\n"  # gerbonara 1.5 leaves that one command unended
+    spare = b"%ADD10C,0.05*%\n" * (b"%ADD" not in text)  # readers take a file with no aperture for the obsolete format
+    return re.sub(rb"\nG75\*?\n", b"\nG75*\n" + spare, text) + b"\n"  # gerbonara 1.5 leaves that command unended
 
 
 def _excellon(places: FloatArray, drill: float, plated: bool, remark: str) -> bytes:

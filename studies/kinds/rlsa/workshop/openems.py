@@ -1,6 +1,7 @@
 """The openEMS script: `openems_model.py`, with one antenna's figures in it."""
 
 import logging
+import re
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from slotwright.studies.kinds.rlsa.workshop.parts import millimetres, slabs
 
 log = logging.getLogger("slotwright")
 _PLACE = "ANTENNA: dict[str, Any] = {}\n"
-_CELLS_ACROSS = 3  # a slot
+_CELLS_ACROSS = 2  # a slot
 _LARGE = 40e6  # cells
 
 
@@ -20,8 +21,9 @@ def _figures(name: str, model: PlateModel) -> dict[str, Any]:
     plate, stack, probe, body = model.plate, model.plate.stack, model.plate.feed, model.plate.rim.body
     assert isinstance(probe, Probe) and body
     has_head = probe.head_radius > probe.coax.pin_diameter / 2
+    gap = (probe.coax.bore_diameter - probe.coax.pin_diameter) / 2
     lengths = {
-        "cell": min(float(np.median(plate.slots.widths)) / _CELLS_ACROSS, stack.wavelength / 30),
+        "cell": min(float(np.median(plate.slots.widths)) / _CELLS_ACROSS, gap / 2.5, stack.wavelength / 40),
         "diameter": 2 * plate.radius,
         "wall": plate.rim.wall,
         "base_thickness": body.base_thickness,
@@ -61,7 +63,10 @@ def openems_script(name: str, model: PlateModel) -> str:
         remark = "  # x, y, angle in degrees, length, width" * (key == "slots")
         rows = "".join(f"        {row!a},\n" for row in value) if isinstance(value, list) else ""
         lines.append(f'    "{key}": [{remark}\n{rows}    ],\n' if rows else f'    "{key}": {value!a},\n')
-    if (cells := 60 * (figures["diameter"] / figures["cell"]) ** 2) > _LARGE:
+    if (cells := 65 * (figures["diameter"] / figures["cell"]) ** 2) > _LARGE:
         log.warning("the openEMS model has about %.0f million cells, and will take hours", cells / 1e6)
-    script = Path(__file__).with_name("openems_model.py").read_text("utf-8")
+    script, helper = (
+        Path(__file__).with_name(f"{stem}.py").read_text("utf-8") for stem in ("openems_model", "staircase")
+    )
+    script = re.sub(r"(?m)^from slotwright.*\n", lambda _: helper + "\n", script)
     return script.replace(_PLACE, _PLACE.replace("{}", "{\n" + "".join(lines) + "}"))

@@ -3,7 +3,8 @@
 Run it with a Python that has openEMS, such as Debian's with python3-openems. It prints the realised gain and the
 reflection, and writes summary.json, pattern.csv and antenna.s1p, with model.xml for AppCSXCAD.
 
-All metal is perfect. The slots are staircased, so repeat with a smaller --cell to see how far the figures have settled.
+All metal is perfect, and staircased. Each slot is resized for the mesh so that it resonates as the true one does;
+--as-drawn leaves that out. Repeat with a smaller --cell to see how far the figures have settled.
 Lengths are in millimetres, with z = 0 on the guide's floor. Time dependence is exp(+jwt).
 """
 
@@ -17,6 +18,8 @@ from CSXCAD import ContinuousStructure
 from openEMS import openEMS
 from openEMS.ports import UI_data
 
+from slotwright.studies.kinds.rlsa.workshop.staircase import Sheet, meshed_size
+
 ANTENNA: dict[str, Any] = {}
 
 LIGHT_SPEED, FREE_SPACE_OHMS = 299_792_458.0, 376.7303
@@ -24,10 +27,15 @@ FREQUENCY = ANTENNA["frequency_hz"]
 WAVELENGTH = 1e3 * LIGHT_SPEED / FREQUENCY
 PIN, BORE = ANTENNA["pin_diameter"] / 2, ANTENNA["bore_diameter"] / 2
 RIM, OUTSIDE = ANTENNA["diameter"] / 2, ANTENNA["diameter"] / 2 + ANTENNA["wall"]
-LAYERS, BASE = ANTENNA["layers"], ANTENNA["base_thickness"]
+LAYERS = ANTENNA["layers"]
 UNDERSIDE, FACE = ANTENNA["plate"]
+RECESS = 0.35
+"""A staircase's nodes lie within the metal, so that its surface acts about this share of a cell further in."""
+TRANSITS = 10
+"""Of the guided wave across the antenna. A shorted guide rings for far longer, in modes that hardly radiate."""
 LINE_STEP = round((BORE - PIN) / 3, 3)
 """The coaxial line is ten such steps long, with its source at the bottom and its voltages read in the middle."""
+BASE = LINE_STEP * round(ANTENNA["base_thickness"] / LINE_STEP)  # a thin cell would shorten the time step
 
 
 def spaced(fixed: list[float], cell: float) -> list[float]:
@@ -54,63 +62,72 @@ def growing(start: float, cell: float, sign: int) -> list[float]:
 
 def mesh(grid: Any, cell: float) -> None:
     grid.SetDeltaUnit(1e-3)
-    head, neck = ANTENNA["head_diameter"] / 2, ANTENNA["probe_height"] - ANTENNA["head_height"]
-    half = spaced([0, PIN, head, BORE, RIM, OUTSIDE], cell)
+    neck = ANTENNA["probe_height"] - ANTENNA["head_height"]
+    half = (cell * np.arange(int(OUTSIDE / cell) + 3)).tolist()
     half += growing(half[-1], cell, 1)
     for axis in "xy":
         grid.SetLines(axis, np.round([-place for place in half[:0:-1]] + half, 6))
     faces = [UNDERSIDE, FACE, ANTENNA["probe_height"], neck, *(layer["top"] for layer in LAYERS), -BASE]
-    heights = spaced([-step * LINE_STEP for step in range(12)] + faces, cell)
+    heights = spaced([-step * LINE_STEP for step in range(12)] + faces + [FACE + 2 * cell], cell)
     grid.SetLines("z", np.round(growing(heights[0], cell, -1)[::-1] + heights + growing(heights[-1], cell, 1), 6))
     cells = np.prod([len(grid.GetLines(axis)) for axis in "xyz"], dtype=float)
     print(f"{cells / 1e6:.1f} million cells, which take about {cells * 1.2e-7:.1f} GB", flush=True)
 
 
 def disc(part: Any, radius: float, bottom: float, top: float, priority: int) -> None:
-    """A polygon, since a cylinder cannot be a sheet of no thickness. A part of higher priority displaces it."""
-    angles = np.linspace(0, 2 * np.pi, 360, endpoint=False)
-    prism(part, (radius + 1e-3) * np.array([np.cos(angles), np.sin(angles)]), bottom, top, priority)
+    """A part of higher priority displaces it."""
+    part.AddCylinder([0, 0, bottom - 1e-5], [0, 0, top + 1e-5], radius, priority=priority)
 
 
-def prism(part: Any, corners: Any, bottom: float, top: float, priority: int) -> None:
-    part.AddLinPoly(corners, "z", bottom - 1e-5, top - bottom + 2e-5, priority=priority)
+def cut_slots(air: Any, face: float, cell: float, as_drawn: bool) -> None:
+    beside = [layer["permittivity"] for layer in LAYERS if layer["top"] == UNDERSIDE or layer["bottom"] == FACE]
+    sheet, misses = Sheet(face - UNDERSIDE, sum([*beside, 1][:2])), []
+    period = 8 * max(slot[3] for slot in ANTENNA["slots"])
+    for slot in ANTENNA["slots"]:
+        length, width, miss = (*slot[3:], 0) if as_drawn else meshed_size(slot, cell, sheet, period)
+        outline = (np.array([-1, 1, 1, -1]) * length + 1j * np.array([-1, -1, 1, 1]) * width) / 2
+        corners = slot[0] + 1j * slot[1] + outline * np.exp(1j * np.radians(slot[2]))
+        air.AddLinPoly([corners.real, corners.imag], "z", UNDERSIDE - 1e-5, face - UNDERSIDE + 2e-5, priority=3)
+        misses.append(miss)
+    if not as_drawn:
+        print(f"The meshed slots resonate within {np.sqrt(np.mean(np.square(misses))):.1%} rms of the true", flush=True)
 
 
-def build(structure: Any, cell: float) -> None:
-    metal, air = structure.AddMetal("metal"), structure.AddMaterial("air", epsilon=1)
+def build(structure: Any, cell: float, as_drawn: bool) -> None:
+    metal, recess = structure.AddMetal("metal"), RECESS * cell
     for number, layer in enumerate(LAYERS, 1):
         loss = 2 * np.pi * FREQUENCY * layer["permittivity"] * layer["loss_tangent"] / (LIGHT_SPEED * FREE_SPACE_OHMS)
         material = structure.AddMaterial(f"layer{number}", epsilon=layer["permittivity"], kappa=loss)
-        disc(material, RIM if layer["top"] <= UNDERSIDE else OUTSIDE, layer["bottom"], layer["top"], 1)
-    disc(metal, OUTSIDE, -BASE, 0, 2)
+        within = RIM + cell * ANTENNA["shorted"]  # up to the staircase of the wall
+        disc(material, within if layer["top"] <= UNDERSIDE else OUTSIDE, layer["bottom"], layer["top"], 1)
     face = FACE if cell / 4 < FACE - UNDERSIDE else UNDERSIDE  # a foil is a sheet
-    disc(metal, OUTSIDE, UNDERSIDE, face, 2)
+    disc(metal, OUTSIDE + recess, -BASE, 0, 2)
+    disc(metal, OUTSIDE + recess, UNDERSIDE, face, 2)
     if ANTENNA["shorted"]:
-        wall = max(ANTENNA["wall"], 1.5 * cell)  # a thinner staircase would leak
-        metal.AddCylindricalShell([0, 0, 0], [0, 0, face], RIM + wall / 2 - 1e-3, wall, priority=2)
-    for x, y, angle, length, width in ANTENNA["slots"]:
-        turned = np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j]) / 2
-        corners = x + 1j * y + (turned.real * length + 1j * turned.imag * width) * np.exp(1j * np.radians(angle))
-        prism(air, np.array([corners.real, corners.imag]), UNDERSIDE, face, 3)
-    end = -10 * LINE_STEP
+        wall = max(ANTENNA["wall"] + 2 * recess, 1.5 * cell)  # a thinner staircase would leak
+        metal.AddCylindricalShell([0, 0, 0], [0, 0, face], RIM - recess + wall / 2, wall, priority=2)
+    cut_slots(structure.AddMaterial("air", epsilon=1), face, cell, as_drawn)
+    end, tip = -10 * LINE_STEP, ANTENNA["probe_height"]
+    line = structure.AddMaterial("line", epsilon=ANTENNA["line_permittivity"])
+    disc(line, BORE + 2 * cell, end, 0, 1)
     disc(metal, BORE + 2 * cell, end - LINE_STEP, 0, 2)
-    disc(structure.AddMaterial("line", epsilon=ANTENNA["line_permittivity"]), BORE - 2e-3, end + 1e-4, 0, 3)
-    disc(metal, PIN, end + LINE_STEP, ANTENNA["probe_height"], 4)
+    disc(line, BORE - recess, end + 1e-4, 0, 3)
+    disc(metal, PIN + recess, end + LINE_STEP, tip, 4)
     if ANTENNA["head_height"]:
-        tip = ANTENNA["probe_height"]
-        disc(metal, ANTENNA["head_diameter"] / 2, tip - ANTENNA["head_height"], tip, 4)
+        disc(metal, ANTENNA["head_diameter"] / 2 + recess, tip - ANTENNA["head_height"], tip, 4)
 
 
-def port(structure: Any) -> None:
+def port(structure: Any, cell: float) -> None:
     """A resistive source in the pin's gap; three voltages and the two currents between them."""
-    gap = [-PIN, -PIN, -10 * LINE_STEP], [PIN, PIN, -9 * LINE_STEP]
+    half = cell * max(int((PIN + RECESS * cell) / cell / 2**0.5), 0.01)
+    gap = [-half, -half, -10 * LINE_STEP], [half, half, -9 * LINE_STEP]
     structure.AddLumpedElement("resistor", ny=2, caps=True, R=ANTENNA["line_ohms"]).AddBox(*gap, priority=5)
     structure.AddExcitation("source", exc_type=0, exc_val=[0, 0, -1]).AddBox(*gap, priority=5)
     heights = structure.GetGrid().GetLines("z")
-    middle, loop = int(np.argmin(abs(heights + 4 * LINE_STEP))), (PIN + BORE) / 2.7
+    middle, loop = int(np.argmin(abs(heights + 4 * LINE_STEP))), cell * (int(PIN / cell + RECESS) + 0.5)
     for number in range(3):
         z = heights[middle - 1 + number]
-        structure.AddProbe(f"voltage{number}", p_type=0).AddBox([0, 0, z], [BORE, 0, z])
+        structure.AddProbe(f"voltage{number}", p_type=0).AddBox([0, 0, z], [BORE + cell, 0, z])
     for number in range(2):
         z = heights[middle - 1 + number : middle + 1 + number].mean()
         structure.AddProbe(f"current{number}", p_type=1, norm_dir=2).AddBox([-loop, -loop, z], [loop, loop, z])
@@ -153,7 +170,9 @@ def report(folder: Path, box: Any) -> None:
         "radiated": float(far.Prad[0] / power[50]),
     }
     (folder / "summary.json").write_text(json.dumps(summary, indent=1))
-    print("Realised gain {gain_dbi:.2f} dBi; reflection {reflection_db:.1f} dB".format(**summary))
+    print(
+        "Realised gain {gain_dbi:.2f} dBi; reflection {reflection_db:.1f} dB; radiated {radiated:.3f}".format(**summary)
+    )
     print(f"The files are in {folder}")
 
 
@@ -161,18 +180,22 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--cell", type=float, default=ANTENNA["cell"], help="the mesh across the plate, in mm")
     parser.add_argument("--out", type=Path, default=Path(__file__).with_suffix(""), help="the folder for the results")
+    parser.add_argument("--as-drawn", action="store_true", help="do not resize the slots for the mesh")
+    parser.add_argument("--transits", type=float, default=TRANSITS, help="the longest run, in crossings of the antenna")
     parser.add_argument("--model-only", action="store_true", help="write model.xml, and do not solve")
     options = parser.parse_args()
     folder = options.out.resolve()
     folder.mkdir(parents=True, exist_ok=True)
 
+    transit = 2e-3 * RIM * max(layer["permittivity"] for layer in LAYERS) ** 0.5 / LIGHT_SPEED
     solver, structure = openEMS(EndCriteria=1e-4), ContinuousStructure()
+    solver.SetMaxTime(9 / FREQUENCY + options.transits * transit)
     solver.SetCSX(structure)
-    solver.SetGaussExcite(FREQUENCY, FREQUENCY / 6)
+    solver.SetGaussExcite(FREQUENCY, FREQUENCY / 5)
     solver.SetBoundaryCond(["PML_8"] * 6)
     mesh(structure.GetGrid(), options.cell)
-    build(structure, options.cell)
-    port(structure)
+    build(structure, options.cell, options.as_drawn)
+    port(structure, options.cell)
     box = solver.CreateNF2FFBox(frequency=[FREQUENCY], opt_resolution=[WAVELENGTH / 16] * 3)
     structure.Write2XML(str(folder / "model.xml"))
     if not options.model_only:
