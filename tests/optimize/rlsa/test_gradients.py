@@ -83,7 +83,9 @@ def merit_of(plate, beam, goal, on_loss, hardness, draft=False):
 @pytest.mark.parametrize(("stack", "feed"), [(STACK, Feed()), (BUILT, Mismatched())])
 def test_adjoint_gradients_equal_differences(limits, stack, feed):
     plate, beam = Plate(stack, 0.08, SLOTS, feed=feed), Beam(1, 0.25, 0.05) if "half_power" in limits else Beam()
-    assert_gradient(merit_of(plate, beam, Goal(**limits), not limits, 1.0), 0.01)
+    # The rim's power changes so little that a short step would leave only the rounding of single precision.
+    step = 0.08 if "termination_loss" in limits else 0.01
+    assert_gradient(merit_of(plate, beam, Goal(**limits), not limits, 1.0), step)
 
 
 @pytest.mark.parametrize("rim", [ShortedRim(), ShortedRim(Body()), OpenRim(Body())])

@@ -91,7 +91,17 @@ def plate(name, **more):
             {},
             None,
         ),
-        ("ffd", "stub-array", {"antenna.count": 5, "antenna.modes": 6, "antenna.scan": ["15 deg", "15 deg"], "variables": {"stub_depth": "5 mm"}}, None),
+        (
+            "ffd",
+            "stub-array",
+            {
+                "antenna.count": 5,
+                "antenna.modes": 6,
+                "antenna.scan": ["15 deg", "15 deg"],
+                "variables": {"stub_depth": "5 mm"},
+            },
+            None,
+        ),
     ],
 )
 def test_a_file_holds_the_reported_gain_and_the_radiated_power(form, study, changes, layout, tmp_path):

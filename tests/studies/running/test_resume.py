@@ -132,7 +132,7 @@ def test_a_full_disk_leaves_what_was_there(here):
         contents("out"),
         ["run", "rlsa-aperture", "--out", "out", *options(QUICK | {"search.trials": 300})],
     )
-    done = cli(*command, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (3 * 2**20, 3 * 2**20)))
+    done = cli(*command, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1_400_000, 1_400_000)))
     assert done.returncode == 1
     assert "cannot write out/report.html" in done.stderr
     assert contents("out") == before

@@ -30,7 +30,8 @@ RIM, OUTSIDE = ANTENNA["diameter"] / 2, ANTENNA["diameter"] / 2 + ANTENNA["wall"
 LAYERS = ANTENNA["layers"]
 UNDERSIDE, FACE = ANTENNA["plate"]
 RECESS = 0.35
-"""A staircase's nodes lie within the metal, so that its surface acts about this share of a cell further in."""
+"""A staircase's nodes lie within the metal, so its currents along z flow about this share of a cell further in. Its
+charges do not, so the coaxial line and the probe, which depend on both, are given half of it."""
 TRANSITS = 10
 """Of the guided wave across the antenna. A shorted guide rings for far longer, in modes that hardly radiate."""
 LINE_STEP = round((BORE - PIN) / 3, 3)
@@ -111,20 +112,20 @@ def build(structure: Any, cell: float, as_drawn: bool) -> None:
     line = structure.AddMaterial("line", epsilon=ANTENNA["line_permittivity"])
     disc(line, BORE + 2 * cell, end, 0, 1)
     disc(metal, BORE + 2 * cell, end - LINE_STEP, 0, 2)
-    disc(line, BORE - recess, end + 1e-4, 0, 3)
-    disc(metal, PIN + recess, end + LINE_STEP, tip, 4)
+    disc(line, BORE - recess / 2, end + 1e-4, 0, 3)
+    disc(metal, PIN + recess / 2, end + LINE_STEP, tip, 4)
     if ANTENNA["head_height"]:
-        disc(metal, ANTENNA["head_diameter"] / 2 + recess, tip - ANTENNA["head_height"], tip, 4)
+        disc(metal, ANTENNA["head_diameter"] / 2 + recess / 2, tip - ANTENNA["head_height"], tip, 4)
 
 
 def port(structure: Any, cell: float) -> None:
     """A resistive source in the pin's gap; three voltages and the two currents between them."""
-    half = cell * max(int((PIN + RECESS * cell) / cell / 2**0.5), 0.01)
+    half = cell * max(int((PIN + RECESS / 2 * cell) / cell / 2**0.5), 0.01)
     gap = [-half, -half, -10 * LINE_STEP], [half, half, -9 * LINE_STEP]
     structure.AddLumpedElement("resistor", ny=2, caps=True, R=ANTENNA["line_ohms"]).AddBox(*gap, priority=5)
     structure.AddExcitation("source", exc_type=0, exc_val=[0, 0, -1]).AddBox(*gap, priority=5)
     heights = structure.GetGrid().GetLines("z")
-    middle, loop = int(np.argmin(abs(heights + 4 * LINE_STEP))), cell * (int(PIN / cell + RECESS) + 0.5)
+    middle, loop = int(np.argmin(abs(heights + 4 * LINE_STEP))), cell * (int(PIN / cell + RECESS / 2) + 0.5)
     for number in range(3):
         z = heights[middle - 1 + number]
         structure.AddProbe(f"voltage{number}", p_type=0).AddBox([0, 0, z], [BORE + cell, 0, z])

@@ -75,7 +75,9 @@ def test_a_short_range_is_seen_as_the_near_field_is(folder):
     theta, far = np.radians(np.arange(-20, 21)), on_range(model.plate, model.beam, np.inf)
     directions, exact = np.outer(np.sin(theta), [1, 0]), np.sqrt(far.gain_at_range(theta, 0.6))
     near = np.abs(on_range(model.plate, model.beam, 0.6).field(directions))
-    assert np.abs(near - exact).max() < 0.25 * np.abs(np.abs(far.field(directions)) - exact).max()
+    assert (
+        np.abs(near - exact).max() < 10 ** (-45 / 20) * exact.max() < np.abs(abs(far.field(directions)) - exact).max()
+    )
 
 
 def test_measurements_of_another_band_are_refused_before_anything_is_written(folder, here):

@@ -32,7 +32,7 @@ def evaluated(tmp_path_factory):
 def test_the_exported_pattern_covers_the_sphere_and_agrees_with_finite_elements(evaluated):
     assert cli("export", evaluated, "pattern-csv").returncode == 0
     ours = {(row["theta_deg"], row["phi_deg"]): row for row in rows_in(evaluated / "pattern.csv")}
-    assert len(ours) == 181 * 180
+    assert len(ours) == 361 * 180
     reference, hands = rows_in(REFERENCE / "small-open-pattern.csv"), ("co_dbi", "cross_dbi")
     fields = 10 ** (
         np.array(
