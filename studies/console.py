@@ -16,7 +16,7 @@ from slotwright.studies.report import parts
 from slotwright.studies.report.nightly import worded
 from slotwright.studies.report.parts import Comparison, cell_text
 from slotwright.studies.report.verdict import verdict
-from slotwright.studies.report.words import amount, capital, heading, name, pieces
+from slotwright.studies.report.words import Named, amount, capital, heading, name, pieces
 
 
 def _console(stderr: bool = False) -> Console:
@@ -59,9 +59,9 @@ def _table(title: str | None, columns: Sequence[str], rows: Sequence[Sequence[ob
     _console().print(table, "")
 
 
-def said(message: str) -> str:
-    """In words."""
-    return "".join(pieces(message))
+def said(message: str, keyed: bool = False) -> str:
+    """In words. Where a limit is missed they are `keyed`, since the reader will want to find it in the study."""
+    return "".join(f"{each} ({each.key})" if keyed and isinstance(each, Named) else each for each in pieces(message))
 
 
 def show_table(table: parts.Table) -> None:
@@ -76,7 +76,12 @@ def show_result(result: Mapping[str, Any]) -> None:
     else:
         best = result["best"]
         answer, details = verdict(result)
-        print(f"{result['name']}: {answer}", *("  " + capital(said(detail)) for detail in details), "", sep="\n")
+        print(
+            f"{result['name']}: {answer}",
+            *("  " + capital(said(detail, not result["feasible"])) for detail in details),
+            "",
+            sep="\n",
+        )
         others = {
             "At worst": best.get("worst_case"),
             "Six-step baseline": result.get("baseline", {}).get("metrics"),

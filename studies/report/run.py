@@ -9,14 +9,23 @@ from slotwright.optimize.problem import Problem, Trial
 from slotwright.studies.reading.documents import flattened
 from slotwright.studies.reading.study import Study
 from slotwright.studies.report.page import render
-from slotwright.studies.report.parts import Deliverables, Figure, Table, axes, curve, limit_line
+from slotwright.studies.report.parts import Deliverables, Figure, Table, axes, cell_text, curve, limit_line
 from slotwright.studies.report.tolerance import key_metrics, tolerance_tables
 from slotwright.studies.report.verdict import requirement_table, verdict
-from slotwright.studies.report.words import Named, amount, heading, name, numbers
+from slotwright.studies.report.words import Named, amount, heading, name, numbers, words_for
 
 
 def _variables(study: Study, values: Mapping[str, Any]) -> list[tuple[Named, str]]:
     return [(heading(key), text) for key, text in study.written(values).items()]
+
+
+def _stated(value: object) -> str:
+    """A value of the study file, without its brackets and quotes."""
+    if isinstance(value, Mapping):
+        return ", ".join(f"{words_for(key)} {_stated(entry)}" for key, entry in value.items())
+    if isinstance(value, list):
+        return ("; " if any(isinstance(entry, Mapping | list) for entry in value) else ", ").join(map(_stated, value))
+    return cell_text(value) if isinstance(value, bool) else str(value)
 
 
 def _candidates(study: Study, result: Mapping[str, Any]) -> Table:
@@ -157,7 +166,7 @@ def run_page(
         "seed": result["seed"],
         "versions": ", ".join(map(" ".join, result["versions"].items())),
     }
-    appendix.append(Table("The study", ["", "Value"], [(heading(key), value) for key, value in about.items()]))
+    appendix.append(Table("The study", ["", "Value"], [(heading(key), _stated(value)) for key, value in about.items()]))
     notes = list(result["notes"])
     if result.get("stopped"):
         notes.append(f"Stopped early ({result['stopped']}): this is the best design so far.")

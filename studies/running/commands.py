@@ -25,7 +25,14 @@ from slotwright.studies.files.placement import Placement
 from slotwright.studies.kinds.base import WarmStart, kind_of
 from slotwright.studies.kinds.registry import StudySource, load_study
 from slotwright.studies.reading.study import Study, folder_name
-from slotwright.studies.running.folder import claim, corrected_start, locked, refuse_other_results, set_aside_runs
+from slotwright.studies.running.folder import (
+    claim,
+    corrected_start,
+    locked,
+    refuse_other_results,
+    set_aside_runs,
+    warn_of_old_exports,
+)
 from slotwright.studies.running.results import header, judge, present
 from slotwright.studies.running.sweep import sweep_files, sweep_summary
 from slotwright.studies.surroundings import handling, untouched
@@ -202,6 +209,7 @@ def run_study(
                 result, files = _design(study, folder, context, tracker, deadline, earlier or WarmStart())
                 context.link.wake(0 if alone else _REST)
             result["mlflow"] = tracker.address()
+            warn_of_old_exports(folder, result)
             write_files(folder, files | {"result.json": json_text(result)})
         except BaseException:
             tracker.fail()
@@ -263,5 +271,6 @@ def evaluate(
                 refuse_other_results(Path(out))
             with blaming(place, ModelError), computing(ModelError):
                 files = present(loaded, outcome, result, runner)
+            warn_of_old_exports(Path(out), result)
             write_files(Path(out), files | {"result.json": json_text(result)})
     return {"format": FORMAT, **result, "metrics": result["best"]["metrics"]}

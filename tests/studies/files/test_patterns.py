@@ -123,3 +123,13 @@ def test_a_file_holds_the_reported_gain_and_the_radiated_power(form, study, chan
         assert 10 * np.log10(radiated * metrics["taper_efficiency"] / metrics["efficiency"]) == pytest.approx(
             0, abs=0.05
         )
+
+
+def test_an_export_of_a_design_that_has_since_changed_is_warned_of(tmp_path, caplog):
+    line = {"antenna": {"kind": "array", "frequency": "10 GHz", "count": 4}}
+    evaluate(line, out=tmp_path)
+    export(tmp_path, "cut")
+    evaluate(line, out=tmp_path)
+    assert "export again" not in caplog.text
+    evaluate(line, {"antenna.count": 5}, out=tmp_path)
+    assert "changed since pattern.cut was exported" in caplog.text

@@ -63,7 +63,7 @@ def openems_script(name: str, model: PlateModel) -> str:
         remark = "  # x, y, angle in degrees, length, width" * (key == "slots")
         rows = "".join(f"        {row!a},\n" for row in value) if isinstance(value, list) else ""
         lines.append(f'    "{key}": [{remark}\n{rows}    ],\n' if rows else f'    "{key}": {value!a},\n')
-    if (cells := 65 * (figures["diameter"] / figures["cell"]) ** 2) > _LARGE:
+    if (cells := 55 * (figures["diameter"] / figures["cell"]) ** 2) > _LARGE:
         log.warning("the openEMS model has about %.0f million cells, and will take hours", cells / 1e6)
     script, helper = (
         Path(__file__).with_name(f"{stem}.py").read_text("utf-8") for stem in ("openems_model", "staircase")

@@ -47,7 +47,7 @@ def test_an_impossible_limit_exits_3_with_the_closest_design(here):
     done = cli("run", "rlsa-aperture", "--out", "out", *options(QUICK | {"constraints.peak_sll_db.max": -70}))
     result = result_in("out")
     assert (done.returncode, result["feasible"], result["violations"][0]["metric"]) == (3, False, "peak_sll_db")
-    assert "Peak sidelobe is −" in done.stdout
+    assert "Peak sidelobe (peak_sll_db) is −" in done.stdout
     assert result["best"]["metrics"]["peak_sll_db"] < -27
 
 
