@@ -76,12 +76,8 @@ def show_result(result: Mapping[str, Any]) -> None:
     else:
         best = result["best"]
         answer, details = verdict(result)
-        print(
-            f"{result['name']}: {answer}",
-            *("  " + capital(said(detail, not result["feasible"])) for detail in details),
-            "",
-            sep="\n",
-        )
+        print(f"{result['name']}: {answer}")
+        print("".join(f"  {capital(said(detail, not result['feasible']))}\n" for detail in details))
         others = {
             "At worst": best.get("worst_case"),
             "Six-step baseline": result.get("baseline", {}).get("metrics"),

@@ -47,7 +47,7 @@ class ApertureKind(DiscKind):
     @property
     def model_revision(self) -> int:
         """Only a limit that comes from the periodic cell has changed."""
-        return 2 if self.max_coupling is None else 1
+        return 3 if self.max_coupling is None else 1
 
     @cached_property
     def coupling_limit(self) -> float:

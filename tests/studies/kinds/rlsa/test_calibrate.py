@@ -2,15 +2,20 @@
 
 import tomllib
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import tomli_w
 from helpers import REFERENCE, cli, result_in
 from simulated_range import Range, as_built
 
-from slotwright.models.rlsa.measurement import on_range
+from slotwright.models.rlsa.measurement import Errors, on_range
+from slotwright.models.rlsa.slots import Slots
 from slotwright.studies import InputError, calibrate, evaluate, run
 from slotwright.studies.kinds.registry import load_study
+from slotwright.studies.kinds.rlsa.calibration.redesign import redesign
+from slotwright.studies.reading.loading import candidate
 from slotwright.studies.running.stored import stored_design
 from slotwright.studies.tracking.store import connect
 
@@ -68,6 +73,39 @@ def test_it_finds_the_errors_logs_them_and_writes_the_next_study(folder, here, s
     assert (place / "redesign.toml").read_text() == "# edited"
     with pytest.raises(InputError, match="holds other results"):
         calibrate(folder, files, folder)
+
+
+def redesigned(name, changes, chosen, errors):
+    study = candidate(load_study(name, changes), chosen)
+    slots = Slots(np.array([[0.05, 0, 1, 9e-3, 1e-3]]))
+    plate = study.antenna.plate_model(study, slots, {"probe_height": 0.0, **chosen}).plate
+    fit = SimpleNamespace(errors=errors, spreads_at_this_gap=np.array([0.01, 1e-6]))
+    return load_study(tomllib.loads(tomli_w.dumps(redesign(study.antenna, study, chosen, plate, fit))))
+
+
+def test_a_boards_redesign_has_the_gap_under_its_laminate_and_keeps_its_own_tolerances():
+    changes = {"tolerances.layer_thickness": "0.05 mm", "antenna.etch_bias": "0.01 mm"}
+    study = redesigned("rlsa-pcb", changes, {}, Errors(0.02, 0.03e-3, 0.1e-3))
+    assert [(each.thickness, each.permittivity) for each in study.antenna.stack.layers] == [
+        (1.575e-3, 2.22),
+        (1e-4, 1),
+        (2e-3, 1.09),
+    ]
+    assert study.antenna.etch_bias == 0.04e-3
+    assert study.tolerances.band == (11.95e9, 12.05e9)
+    assert study.tolerances.bounds == {
+        "etch_bias": 25e-6,
+        "permittivity": 0.03,
+        "layer_thickness_1": 5e-5,
+        "layer_thickness_3": 5e-5,
+    }
+
+
+def test_a_redesign_keeps_the_construction_that_was_chosen_and_a_probe_that_is_joined_to_the_plate():
+    changes = {"variables": {"slot_width": ["0.8 mm", "1.4 mm"], "probe_height": "3 mm"}, "search.trials": 5}
+    study = redesigned("rlsa-sheet", changes, {"slot_width": 1.3e-3, "probe_height": 3e-3}, Errors(air_gap=0.05e-3))
+    assert (study.construction, study.search.trials, study.antenna.slot_width) == (None, None, 1.3e-3)
+    assert next(v.low for v in study.variables if v.name == "probe_height") == 3.05e-3
 
 
 def test_a_short_range_is_seen_as_the_near_field_is(folder):
