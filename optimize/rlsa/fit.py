@@ -15,6 +15,7 @@ from slotwright.optimize.rlsa.prediction import Predictions, Predictor, radian
 _USUAL_NOISE = 0.1 * NEPER  # it counts as three points, and so matters only where there are few
 _MOST_STEPS = 14
 _FREED, _KEPT = 3.0, 2.0  # standard deviations from none, at which a gap is taken to be there
+_THINNEST = 0.02  # of the prior, or 2 µm at 12 GHz; a thinner gap is the surfaces' roughness
 _GAP = 2
 
 
@@ -155,7 +156,8 @@ class _Descent:
             if not slopes or (np.abs(np.subtract(at, sloped_at)) > self.reach / 5).any():
                 slopes, sloped_at = self.slopes(at, here, stage), at
             aim = self.linear(at, here, slopes, [True] * 3)
-            if abs(aim.errors.air_gap) < (_KEPT if at.air_gap else _FREED) * aim.spreads[_GAP]:
+            least = max((_KEPT if at.air_gap else _FREED) * aim.spreads[_GAP], _THINNEST * self.prior[_GAP])
+            if abs(aim.errors.air_gap) < least:
                 none = at._replace(air_gap=0.0)
                 without = [p - at.air_gap * slope for p, slope in zip(here, slopes[_GAP], strict=True)]
                 aim = self.linear(none, without, slopes, [True, True, False])
