@@ -54,9 +54,9 @@ def priors(predictor: Predictor) -> FloatArray:
     return np.array([0.05 * max(layer.permittivity for layer in stack.layers), *[stack.wavelength / 200] * 2])
 
 
-def _noise(left: FloatArray, fitted: int) -> float:
+def _noise(left: FloatArray) -> float:
     """Neighbours that miss alike are not independent, and count as fewer points."""
-    variance = (left @ left + 3 * _USUAL_NOISE**2) / (max(len(left) - fitted, 0) + 3)
+    variance = (left @ left + 3 * _USUAL_NOISE**2) / (max(len(left) - len(Errors._fields), 0) + 3)
     alike = float(np.clip(left[1:] @ left[:-1] / (left @ left + 1e-300), 0, 1 - 1e-9))
     return float(variance * min((1 + alike) / (1 - alike), max(len(left) / 4, 1))) ** 0.5
 
@@ -68,9 +68,8 @@ class _Descent:
         self.reach = np.minimum(self.prior, [stack.effective_permittivity * radian(plate) / stack.frequency, 1, 1])
         """Of one step: half a radian across the plate, at most."""
         index, stated = gap_place(stack)
-        narrowest = float(plate.slots.widths.min())
-        self.low = np.array([-np.inf, -0.9 * narrowest, -0.9 * stack.layers[index].thickness * stated])
-        self.low[0] = 1 - max(layer.permittivity for layer in stack.layers)
+        densest, narrowest = max(layer.permittivity for layer in stack.layers), float(plate.slots.widths.min())
+        self.low = np.array([1 - densest, -0.9 * narrowest, -0.9 * stack.layers[index].thickness * stated])
 
     def slopes(self, at: Errors, here: Predictions, stage: str) -> list[Predictions]:
         found = []
@@ -118,7 +117,7 @@ class _Descent:
             step, ends = found.x[:3] * self.prior * free, np.cumsum([3, *(part.shape[1] for part in nuisances)])
             data = [each.corrected(x) for each, x in zip(data, np.split(found.x, ends)[1:], strict=False)]
             left = np.split(target - matrix @ found.x, np.cumsum(counts)[:-1])
-            sigma = np.array([_noise(part, 3) for part in left]) if noise is None else noise
+            sigma = np.array([_noise(part) for part in left]) if noise is None else noise
         covariance = np.linalg.inv(system.T @ system)
         return Fit(
             Errors(*map(float, (start + step).round(10))),

@@ -24,7 +24,7 @@ from slotwright.studies.surroundings import untouched
 log = logging.getLogger("slotwright")
 
 
-def stored_study(folder: Path) -> tuple[Study, Mapping[str, Any]]:
+def _stored_study(folder: Path) -> tuple[Study, Mapping[str, Any]]:
     """With the construction that was chosen; and the folder's result.json."""
     result = read_json(folder / "result.json", "study")
     if result is None:
@@ -39,15 +39,19 @@ def stored_study(folder: Path) -> tuple[Study, Mapping[str, Any]]:
         return candidate(study, result["best"]["variables"]), result
 
 
-def stored_design(folder: Path) -> tuple[Study, Outcome, Mapping[str, Any]]:
-    """The study, its design and its result.json."""
-    study, result = stored_study(folder)
+def _restored(folder: Path, study: Study, result: Mapping[str, Any]) -> Outcome:
     if result.get("model", 1) != study.antenna.model_revision:
         log.warning(
             "%s was computed by another revision of the model; its design is solved afresh with this one", folder
         )
     with blaming(str(folder), ModelError):
-        return study, kind_of(study).restored(study, folder, result), result
+        return kind_of(study).restored(study, folder, result)
+
+
+def stored_design(folder: Path) -> tuple[Study, Outcome, Mapping[str, Any]]:
+    """The study, its design and its result.json."""
+    study, result = _stored_study(folder)
+    return study, _restored(folder, study, result), result
 
 
 @untouched()
@@ -56,9 +60,10 @@ def export(folder: str | Path, format: str, out: str | Path | None = None) -> Pa
     word = plain(format).replace("_", "-")
     if word not in FORMATS:
         raise InputError(f"there is no format called {format!r}; {suggestion(word, FORMATS)}")
-    if isinstance(writer := kind_of(stored_study(Path(folder))[0]).exporter(word), str):
+    study, result = _stored_study(Path(folder))
+    if isinstance(writer := kind_of(study).exporter(word), str):
         raise InputError(f"{folder}: {word} does not apply: {writer}")
-    study, outcome, result = stored_design(Path(folder))
+    outcome = _restored(Path(folder), study, result)
     with one_blas_thread(), blaming(str(folder), (InputError, ModelError)), computing(ModelError):
         name, content = writer(study, outcome)
     into = out is None or Path(out).is_dir() or str(out).endswith(("/", os.sep))
