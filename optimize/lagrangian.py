@@ -98,6 +98,11 @@ class Lagrangian:
         """Move the multipliers on."""
         self.penalty = replace(self.penalty, multipliers=self.penalty(self.corners(self.accepted[1])[1])[1])
 
+    def price(self) -> float:
+        """The loss that it takes to bring the accepted point onto its limits, to first order; it really takes more."""
+        excess = np.abs(self.corners(self.accepted[1])[1]) - self.penalty.target
+        return float(((self.penalty.multipliers * excess) @ self.penalty.stiffness).sum())
+
     def __call__(self, x: FloatArray) -> tuple[float, Callable[[], FloatArray]]:
         design, barred = self.moves.apply(x), (np.inf, lambda: np.zeros_like(x))
         rules, on_rules = self.scorer.rules(design)

@@ -31,7 +31,7 @@ class Subject(Protocol):
         """With `exact` its drafts are solved to the last digit that counts."""
 
     def hopes(self, loss: float) -> Mapping[str, float]:
-        """The best that some metrics can be, once a design with this loss has been landed."""
+        """The best that some metrics can be in the check of a design with this loss."""
 
     def exported(self, design: FloatArray) -> FloatArray: ...
 
@@ -44,7 +44,10 @@ SubjectType = TypeVar("SubjectType", bound=Subject)
 
 @dataclass(frozen=True, eq=False)
 class Refinement(Generic[SubjectType]):
-    """A subject, the corners at which it must hold, and the `judge` whose ranking picks the best checked design."""
+    """A subject, the corners at which it must hold, and the `judge` whose ranking picks the best checked design.
+
+    The limits that the subject steers for are among the judge's.
+    """
 
     label: str
     subject: SubjectType
@@ -66,9 +69,8 @@ class Refinement(Generic[SubjectType]):
         """
         if steps <= 0:
             return 0
-        if len(self.corners) > 1:
-            return 40 + -(-(steps - 40) // 120) * 120
-        return next((early for early in (20, 40) if steps <= early), -(-steps // 80) * 80)
+        early, interval = ((40, 80), 120) if len(self.corners) > 1 else ((20, 40, 80), 80)
+        return next((count for count in early if steps <= count), 160 + -(-(steps - 160) // interval) * interval)
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,8 @@ class Course:
     """Of the penalty, after checks that failed."""
     expected: list[float] = field(default_factory=list)
     """Each watched corner's loss, and then its penalty, as the last round saw them at its end."""
+    price: float = 0.0
+    """The least that a landing would then have added to the loss."""
     gained: float = 0.0
     """By which the last round saw its merit fall."""
     setbacks: int = 0

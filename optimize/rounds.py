@@ -160,7 +160,8 @@ class _Round:
                 lagrangian.penalty.multipliers,
             )
             lagrangian.penalty = self.penalty()
-        self.course = replace(self.course, expected=np.ravel(lagrangian.parts()).tolist(), gained=gained)
+        expected = np.ravel(lagrangian.parts()).tolist()
+        self.course = replace(self.course, expected=expected, price=lagrangian.price(), gained=gained)
         if gained > _LEAST_GAIN * count:
             self.course = replace(self.course, setbacks=0)
         else:
@@ -266,7 +267,8 @@ def _could_win(job: Refinement[Any], trials: Sequence[Trial], course: Course) ->
     best, aim = min(trials, key=job.judge.rank), job.judge.objectives[0]
     if job.judge.violation(best) or not course.expected:
         return True
-    hope = job.subject.hopes(float(np.reshape(course.expected, (2, -1))[0].max())).get(aim.metric)
+    landed = float(np.reshape(course.expected, (2, -1))[0].max()) + max(course.price, 0)
+    hope = job.subject.hopes(landed).get(aim.metric)
     return hope is None or not aim.maximize or hope >= best.metrics[aim.metric]
 
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from slotwright.models.base import FloatArray
 from slotwright.models.rlsa.slots import Slots, walls
 
-_RULE_STIFFNESS = 0.02  # per (a hundredth of a guide wavelength)²
+_RULE_STIFFNESS = 0.03  # per (a hundredth of a guide wavelength)², shared among the slots
 
 
 @dataclass(frozen=True)
@@ -34,16 +34,17 @@ def rule_penalty(slots: Slots, rules: Rules, radius: float, wavelength: float) -
     """A penalty, with its gradient (slots, 4), that sets in just before a rule is broken: equation (24).
 
     `radius` is the plate's and `wavelength` the guide's, in metres. It rises without bound before slots touch or
-    reach the rim. A cliff in its place would hold a line search at its foot, step after step.
+    reach the rim. A cliff in its place would hold a line search at its foot, step after step. It starts about as stiff
+    as the loss is in one slot; were it much stiffer, the few slots at a rule would set the length of every step.
     """
     unit = wavelength / 100
-    spare, room = 0.25 * unit, min(0.6 * min(rules.min_wall, rules.rim_margin or np.inf), unit)
+    spare, room = unit, min(0.6 * min(rules.min_wall, rules.rim_margin or np.inf), unit)
     slack, slopes = slacks(slots, rules, radius, wavelength, spare)
     depth = spare - slack
     left = 1 - depth / (spare + room)
     if (left <= 0).any():
         return np.inf, np.zeros((len(slots), 4))
-    stiffness = _RULE_STIFFNESS / unit**2
+    stiffness = _RULE_STIFFNESS / len(slots) / unit**2
     forces = stiffness / 2 * depth * (1 + left) / left**2
     return float((stiffness / 2 * depth**2 / left).sum()), -(forces @ slopes).reshape(-1, 4)
 

@@ -57,7 +57,7 @@ class PlateSubject:
         return PlateScorer(self, corners, _EXACT_DRAFT if exact else _DRAFT)
 
     def hopes(self, loss: float) -> Mapping[str, float]:
-        """Landing takes from the beam and hardly ever adds to it, so 0.3% is allowed."""
+        """The draft can read a little low, so 0.3% is allowed."""
         plate, efficiency = self.start.plate, 1.003 * np.exp(-loss)
         return {
             "efficiency": efficiency,

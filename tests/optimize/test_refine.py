@@ -108,7 +108,7 @@ def test_a_longer_run_checks_all_that_a_shorter_one_does_and_can_carry_it_on():
 
 
 class LandingToy(Toy):
-    lands = True
+    lands, stiffness = True, np.zeros(1)
 
     def landed(self, design, corners, target):
         return design
@@ -123,6 +123,16 @@ class LandingToy(Toy):
         return [(each, metrics | {"gain": -metrics["loss"]}) for each, metrics in super().checks(design)]
 
 
+class SoftToy(LandingToy):
+    stiffness = np.full(1, 0.5)
+
+    def landed(self, design, corners, target):
+        return design * min(1, target / np.hypot(*design))
+
+    def scorer(self, corners, exact=False):
+        return SoftToy(corners=tuple(corners))
+
+
 @pytest.mark.parametrize(("steps", "checked"), [(40, [0, 40]), (160, [0, 160])])
 def test_an_early_check_is_made_only_if_it_could_win(steps, checked):
     """The way to (2, 0) is long, so the gain rises throughout; under a limit that none meets, every check could win."""
@@ -134,6 +144,12 @@ def test_an_early_check_is_made_only_if_it_could_win(steps, checked):
 
     assert checks(100) == checked
     assert checks(0.01) == [n for n in (0, 20, 40, 80, 160) if n <= steps]
+
+
+def test_the_price_of_a_landing_is_a_little_under_what_it_costs():
+    progress = refined(SoftToy(), 20)
+    cost = progress.trials[-1].metrics["loss"] - progress.course.expected[0]
+    assert 0.01 < progress.course.price < cost < 2 * progress.course.price
 
 
 def test_when_time_is_up_between_two_checks_the_steps_so_far_count():

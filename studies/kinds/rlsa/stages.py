@@ -24,7 +24,7 @@ from slotwright.studies.reading.schema import DEFAULT_LEVELS
 from slotwright.studies.reading.study import MASK_MARGIN, Study
 from slotwright.studies.tolerance import Measured, corner_summary
 
-STEPS = 160
+STEPS = 80
 NOMINAL_STEPS = 20  # before a robust refinement
 _ESTIMATES = 160  # trials
 Refined = tuple[Job, Progress]

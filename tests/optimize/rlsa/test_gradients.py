@@ -171,10 +171,25 @@ def test_rule_gradients_equal_differences():
 def test_the_rules_penalty_has_no_cliff():
     """Where a finite penalty ends in an infinite one, a descent can stay at its foot for ever."""
     pair, rules, values = np.array([[0.05, 0, 0, 8e-3, 1e-3]] * 2), Rules(0.01, 0.25e-3), []
-    for wall in np.linspace(0.4e-3, 0, 4001):
+    for wall in np.linspace(0.5e-3, 0, 5001):
         pair[1, 1] = 1e-3 + wall
         values.append(rule_penalty(Slots(pair.copy()), rules, 0.08, STACK.wavelength)[0])
     finite = np.array(values)[np.isfinite(values)]
     assert (finite[0], values[-1]) == (0, np.inf)
     assert (np.diff(finite) >= 0).all()
     assert finite[-1] > 10
+
+
+def test_the_rules_penalty_starts_no_stiffer_than_the_steps_can_bear():
+    """A descent's steps shrink with the root of its stiffest curvature, here that of moving the outermost slot out."""
+    loss, step = merit_of(Plate(STACK, 0.08, SLOTS), Beam(), Goal(), 1, 1e-9), STACK.wavelength / 100
+    slot = SLOTS.radial_extent()[1].argmax()
+
+    def curvature(function, step):
+        shift = np.zeros(SLOTS.table.shape)
+        shift[slot, :2] = step * SLOTS.centres[slot] / SLOTS.radii[slot]
+        return np.dot([1, -2, 1], [function(Slots(SLOTS.table + n * shift))[0] for n in (-1, 0, 1)]) / step**2
+
+    radius, rules = SLOTS.reach + 1e-3 + step / 5, Rules(0.01, 0.4e-3, 1e-3)
+    ours = curvature(lambda slots: rule_penalty(slots, rules, radius, STACK.wavelength), step / 100)
+    assert 1 < ours / abs(curvature(loss, step)) < 100
