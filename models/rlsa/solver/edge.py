@@ -98,8 +98,9 @@ class Edge:
         far = np.zeros((count, len(self.kappa), 4 * len(nodes)), complex)
         for m in range(self.orders):
             tests = {region: region.fixed + m * region.turning for region in terms}
-            outside = tests[cylinder.outside][:, free].T * terms[cylinder.outside][1][m] @ tests[cylinder.outside]
-            matrix, start = outside[:, free], 0
+            whole = tests[cylinder.outside]
+            weighted = (opening := whole[:, free]).T * terms[cylinder.outside][1][m]
+            matrix, start = weighted @ opening, 0
             for region in inside:
                 own, block = tests[region][:, region.free], slice(start, start + len(region.free))
                 matrix[block, block] += own.T * terms[region][1][m] @ own
@@ -117,7 +118,7 @@ class Edge:
             returned[m] += answers @ potentials.T / (2 * np.pi * cylinder.radius)
             if m < count:
                 jump, tested = waves.harmonic(m)
-                far[m] = -(answers @ outside) @ jump - answers @ tested[free]
+                far[m] = -(answers @ weighted @ whole) @ jump - answers @ tested[free]
         series = far.reshape(count, -1, 2, 2, len(nodes)) @ np.linalg.inv(chebyshev.chebvander(nodes, len(nodes) - 1)).T
         return np.ascontiguousarray(np.moveaxis(series, 1, -1))
 

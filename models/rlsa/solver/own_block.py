@@ -81,23 +81,23 @@ def _magnetic_energy(functions: int, length: float, width: float, thickness: flo
     return np.array(energies)
 
 
-def _recession(stack: Stack, functions: int, length: float, width: float) -> FloatArray:
+@lru_cache(maxsize=1024)
+def _recession(faces: int, thickness: float, functions: int, length: float, width: float) -> FloatArray:
     """The rate (2, unknowns, unknowns) at which the magnetic energy falls as the walls recede, and as the faces do.
 
     By Wheeler's rule, equation (10), these are the integrals of |H|² over them, with the edges' singularity included.
     """
-    thickness = max(stack.plate_thickness, 3 * stack.skin_depth)
     step, depth = 1e-4 * width, 1e-3 * thickness
     energy = partial(_magnetic_energy, functions)
     plain = energy(length, width, thickness)
     # What is held as the slot grows is each charge's moment, which goes as a power of the slot's size.
     growth = 2 * np.append(np.arange(1, functions + 1) / length, [1 / width, 1 / width + 1 / length])
     walls = (plain - energy(length + 2 * step, width + 2 * step, thickness)) / step + plain * (growth + growth[:, None])
-    faces = (plain - energy(length, width, thickness - 2 * depth)) / depth
-    faces[1] = 0  # the odd part's share only undoes the loss that the kernels count over the aperture
+    flats = (plain - energy(length, width, thickness - 2 * depth)) / depth
+    flats[1] = 0  # the odd part's share only undoes the loss that the kernels count over the aperture
     divergence = np.zeros((functions + 2, functions + EXTRA))
     divergence[range(functions), range(functions)], divergence[-2:, -2:] = np.arange(1, functions + 1), np.eye(2)
-    return np.array([linalg.block_diag(*(divergence.T @ part @ divergence)[: stack.faces]) for part in (walls, faces)])
+    return np.array([linalg.block_diag(*(divergence.T @ part @ divergence)[:faces]) for part in (walls, flats)])
 
 
 @lru_cache(maxsize=64)
@@ -119,7 +119,9 @@ def _blocks(stack: Stack, functions: int, length: float, width: float) -> Comple
     reactive = whole.real + hole
     cross = within.T @ reactive @ shared
     local = shared.T @ hole @ shared - cross.T @ np.linalg.solve(within.T @ reactive @ within, cross)
-    falls = _recession(stack, functions, length, width) if stack.metal else np.zeros((2, *local.shape))
+    falls = np.zeros((2, *local.shape))
+    if stack.metal:
+        falls = _recession(stack.faces, max(stack.plate_thickness, 3 * stack.skin_depth), functions, length, width)
     local = local - stack.metal * falls.sum(axis=0)
     return np.array([*(shared.T @ part @ shared + local for part in (near, whole)), *(stack.metal.imag * falls)])
 
@@ -144,13 +146,16 @@ def _own_series(stack: Stack, functions: int, octave: int, widths: tuple[float, 
 def _interpolated(
     series_of: Callable[[int, tuple[float, ...]], ComplexArray], slots: Slots, derivative: bool = False
 ) -> ComplexArray:
-    """Each slot's block from its series. A width that many slots share gets a series in length alone."""
+    """Each slot's block from its series. A round width that many slots share gets a series in length alone.
+
+    Other widths come of errors drawn at random, and are never met twice.
+    """
     widths = np.round(slots.widths, 10)
     distinct, which = np.unique(widths, return_inverse=True)
     place = np.log2([slots.lengths, widths]).T * [1, 4]
     cell = np.floor(place).astype(int)
     place = 2 * (place - cell) - 1
-    if exact := len(distinct) <= _ORDERS[1]:
+    if exact := len(distinct) <= _ORDERS[1] and np.allclose(distinct, distinct.round(7), 0, 1e-12):
         cell[:, 1] = which
     blocks = np.zeros(0, complex)
     for octave, column in set(map(tuple, cell.tolist())):

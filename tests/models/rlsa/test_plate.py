@@ -155,3 +155,14 @@ def test_manufacturing_errors_have_the_stated_sizes():
     )
     assert change.mean(axis=0) == pytest.approx([0, 0, 0, 3e-5, 3e-5], abs=2e-6)
     assert change.std(axis=0) == pytest.approx([1e-5, 1e-5, 0, 2e-5, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize("width", [0.93e-3, 1.07e-3, 1.9e-3])
+def test_a_width_drawn_at_random_has_the_blocks_of_the_round_one_beside_it(width):
+    """The one is interpolated between widths, and the other is not."""
+    stack = replace(Stack.filled(12e9, 3e-3, 1.5), plate_thickness=0.5e-3, conductivity=3e7)
+    round_one, drawn = (
+        own_block.own_blocks(stack, Slots(np.array([[0.05, 0, 0, 9e-3, each]])), 5, own_block.WHOLE)
+        for each in (width, width + 2e-10)
+    )
+    assert 0 < np.abs(drawn - round_one).max() < 3e-6 * np.abs(round_one).max()
