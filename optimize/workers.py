@@ -1,5 +1,7 @@
 """Spreading work over processes: with joblib on this machine, or on a Dask cluster."""
 
+import atexit
+import gc
 import os
 import signal
 import threading
@@ -60,6 +62,8 @@ def _follow_parent(parent: int) -> None:
                 time.sleep(0.5)
         os._exit(1)
 
+    gc.set_threshold(100_000)  # as in the command's own process: the libraries' objects live to the end
+    atexit.register(gc.freeze)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 
@@ -125,7 +129,9 @@ class Workers:
             self._spent += elapsed * (elapsed > _WORTH_SENDING)
         return outcomes
 
-    def side_by_side(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+    def side_by_side(
+        self, function: Callable[[Item], Outcome], items: Sequence[Item], meanwhile: Callable[[], None] = lambda: None
+    ) -> list[Outcome]:
         """`function` of each item, here, on a thread for each worker; it is to spend its time in `converse`."""
         found: dict[int, Outcome] = {}
         waiting = iter(range(len(items)))
@@ -138,6 +144,11 @@ class Workers:
                 list(waiting)  # after an error nothing more is begun
 
         running = [_in_background(share) for _ in range(min(self.width, len(items)))]
+        try:
+            meanwhile()
+        except BaseException:
+            list(waiting)
+            raise
         while wait(running, 0.2).not_done:  # in short waits, so that signals are answered
             pass
         for thread in running:

@@ -131,7 +131,8 @@ def _sweep(
 ) -> tuple[dict[str, Any], dict[str, str]]:
     """Each point is a child run in a folder of its own, with an even share of the time that is left.
 
-    The points run side by side, unless they are too few for the workers; each then spreads its own work.
+    The points run side by side, unless they are too few for the workers; each then spreads its own work. Side by side
+    they do not wait for MLflow to load.
     """
     count, width = len(study.points), context.workers.width
     together = width > 1 and count > width / 2 and count > 1
@@ -150,12 +151,23 @@ def _sweep(
         now, place = time.monotonic(), folder / f"point-{number + 1:03d}"
         share = now + (deadline - now) / math.ceil((count - number) / (width if together else 1))
         try:
-            return run_study(study.points[number][1], place, shared, share, None, study.name, tracker.run_id, False)
+            return run_study(study.points[number][1], place, shared, share, None, study.name, tracker, False)
         except (InputError, RunError) as error:
             log.warning("%s", error)
             return str(error)
 
-    found = context.workers.side_by_side(run_point, range(count)) if together else list(map(run_point, range(count)))
+    def start() -> None:
+        try:
+            tracker.start()
+        finally:
+            context.link.reserved_for = None
+
+    if together:
+        context.link.reserved_for = threading.current_thread()
+        found = context.workers.side_by_side(run_point, range(count), start)
+    else:
+        start()
+        found = list(map(run_point, range(count)))
     results = [result for result in takewhile(lambda result: result is not None, found) if result is not None]
     context.link.wake()
     parent = tracker.address()["run_id"]
@@ -173,7 +185,7 @@ def run_study(
     deadline: float = math.inf,
     earlier: WarmStart | None = None,
     experiment: str | None = None,
-    parent: str | None = None,
+    parent: Tracker | None = None,
     alone: bool = True,
 ) -> dict[str, Any]:
     """Run, or carry on, one study in its folder. One that is not `alone` leaves a failed store to its command."""
@@ -197,15 +209,16 @@ def run_study(
                 "experiment": experiment or study.name,
                 "name": study.name if experiment else folder.name,
                 "study": study.document,
-                "parent": parent,
+                "parent": None,
                 "params": params | {f"version.{name}": version for name, version in header(study)["versions"].items()},
             },
+            parent,
         )
-        tracker.start()
         try:
             if study.points:
                 result, files = _sweep(study, folder, context, tracker, deadline)
             else:
+                tracker.start()
                 result, files = _design(study, folder, context, tracker, deadline, earlier or WarmStart())
                 context.link.wake(0 if alone else _REST)
             result["mlflow"] = tracker.address()

@@ -5,6 +5,7 @@ import logging
 import os
 import re
 import sqlite3
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -183,12 +184,14 @@ class Link:
     def __init__(self, uri: str) -> None:
         self.uri = uri
         self.client: Any = None
+        self.reserved_for: threading.Thread | None = None
+        """To every other thread the link then seems to rest."""
         self._failed_at: float | None = None
         self._warned = False
 
     @property
     def online(self) -> bool:
-        return self._failed_at is None
+        return self._failed_at is None and self.reserved_for in (None, threading.current_thread())
 
     def wake(self, after: float = 0.0) -> None:
         """Allow another try, if the last failure was at least `after` seconds ago."""
@@ -202,6 +205,7 @@ class Link:
                 with _mlflow_settings(self.uri):
                     self.client = self.client or connect(self.uri)
                     action()
+                return True
             except Exception as error:  # MLflow passes on errors of requests, SQLAlchemy and the file system
                 self._failed_at = time.monotonic()
                 if not self._warned:
@@ -211,7 +215,7 @@ class Link:
                         public(self.uri),
                         public_message(error, self.uri),
                     )
-        return self.online
+        return False
 
 
 def public_message(error: Exception, uri: str) -> str:

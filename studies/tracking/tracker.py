@@ -49,9 +49,14 @@ def final_metrics(result: Mapping[str, Any]) -> dict[str, float]:
 class Tracker:
     """No failure of MLflow stops a study: the link then rests, and what is missing is sent later."""
 
-    def __init__(self, link: Link, folder: Path, description: Mapping[str, Any] | None = None) -> None:
-        """`description` has `key`, `experiment`, `name`, `study`, `params` and `parent`; None takes the folder's."""
-        self.link, self.uri, self.folder = link, link.uri, folder
+    def __init__(
+        self, link: Link, folder: Path, description: Mapping[str, Any] | None = None, sweep: "Tracker | None" = None
+    ) -> None:
+        """`description` has `key`, `experiment`, `name`, `study`, `params` and `parent`; None takes the folder's.
+
+        The run of the `sweep` that this one belongs to may not be open yet.
+        """
+        self.link, self.uri, self.folder, self._sweep = link, link.uri, folder, sweep
         try:
             stored = read_json(folder / _STATE, "run", "history") or {}
         except RunError:  # all of it can be rebuilt
@@ -128,6 +133,7 @@ class Tracker:
     def _open(self) -> None:
         from mlflow.entities import Param, RunTag
 
+        self.adopt(self._sweep.run_id if self._sweep else None)
         run, found = self._run, self._stored_run()
         if found is not None and self._is_copy(found):
             run["key"], self._known_id, found = renew_key(self.folder), None, None
@@ -178,7 +184,7 @@ class Tracker:
             if not steps or done - int(next(reversed(steps))) >= total / _POINTS_PER_STAGE:
                 steps[str(done)] = value
         if time.monotonic() - self._last_send > _BETWEEN_SENDS:
-            if self.run_id is not None:
+            if self.run_id is not None or self.link.attempt(self._open):
                 self.link.attempt(self._send_progress)
             self._save(pending=True)
             self._last_send = time.monotonic()
@@ -215,7 +221,7 @@ class Tracker:
             self._client.set_terminated(self.run_id, "KILLED" if result.get("stopped") == "interrupted" else "FINISHED")
 
         self._save(pending=True)
-        self._save(pending=not self.link.attempt(send))
+        self._save(pending=self.run_id is None or not self.link.attempt(send))
 
     def fail(self) -> None:
         if self.run_id is not None:

@@ -215,6 +215,20 @@ def test_a_sweep_and_a_night_pay_for_an_outage_once_and_catch_up(here, store):
     assert parents == {result["mlflow"]["run_id"]}
 
 
+def test_points_side_by_side_do_not_wait_for_the_store_and_reach_it_whole(here, store, monkeypatch):
+    def late(uri):
+        wait_for((here / "out/point-001/result.json").exists)
+        return connect(uri)
+
+    monkeypatch.setattr("slotwright.studies.tracking.store.connect", late)
+    result = run("rlsa-sweep", "out", QUICK | {"sweep": {"antenna.diameter": ["400 mm", "500 mm", "600 mm"]}}, jobs=2)
+    for number in (1, 2, 3):
+        assert_complete(store, point := result_in(f"out/point-00{number}"))
+        assert point["mlflow"] == result["points"][number - 1]["mlflow"]
+        tags = connect(store).get_run(point["mlflow"]["run_id"]).data.tags
+        assert tags["mlflow.parentRunId"] == result["mlflow"]["run_id"]
+
+
 def test_a_copied_folder_gets_a_run_of_its_own(here, store):
     original = run("rlsa-aperture", "out", QUICK)
     shutil.copytree("out", "elsewhere/copy")
