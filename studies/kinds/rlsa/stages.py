@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from slotwright.models.base import Deviation
+from slotwright.models.base import LIGHT_SPEED, Deviation
 from slotwright.models.rlsa.model import PlateModel
 from slotwright.models.rlsa.slots import Slots
 from slotwright.models.threads import on_threads
@@ -25,13 +25,17 @@ from slotwright.studies.reading.study import MASK_MARGIN, Study
 from slotwright.studies.tolerance import Measured, corner_summary
 
 STEPS = 80
+_SMALL = 15  # wavelengths across, below which steps cost little and a plate gets twice as many
 NOMINAL_STEPS = 20  # before a robust refinement
 _ESTIMATES = 160  # trials
 Refined = tuple[Job, Progress]
 
 
 def steps_of(study: Study) -> int:
-    return STEPS if study.search.steps is None else study.search.steps
+    kind = study.antenna
+    assert isinstance(kind, RlsaKeys)
+    small = kind.diameter * kind.frequency < _SMALL * LIGHT_SPEED
+    return STEPS * (1 + small) if study.search.steps is None else study.search.steps
 
 
 def is_trading(study: Study) -> bool:

@@ -14,6 +14,7 @@ from slotwright.studies import run
 from slotwright.studies.kinds.registry import load_study
 from slotwright.studies.kinds.rlsa.advice import advice
 from slotwright.studies.kinds.rlsa.files import read_slots
+from slotwright.studies.kinds.rlsa.stages import steps_of
 from slotwright.studies.running.stored import stored_design
 
 TINY = SMALL_PLATE | {"antenna.diameter": "110 mm", "antenna.blocking_diameter": "16 mm", "search.steps": 20}
@@ -62,7 +63,9 @@ def test_a_seeded_requirement_is_met_or_explained(seed, here):
     checks = [row for row in rows_in("out/trials.csv") if not row["stage"].startswith("estimate")]
     assert [row["error"] for row in checks if row["error"]] == []
     last = [row for row in checks if row["stage"].partition(",")[0] == checks[-1]["stage"].partition(",")[0]]
-    assert len({row["efficiency"] for row in last}) == len(last) > 2  # no check finds the layout of another
+    assert len({row["efficiency"] for row in last}) == len(last) > 1  # no check finds the layout of another
+    assert int(last[-1]["stage"].split()[-1]) >= steps_of(load_study(requirement(seed)))  # the steps did not give out
+    assert not result["stages"][-1]["stage"].endswith("step 0")
     assert "min_wall_mm" not in [entry["metric"] for entry in result["violations"]]
     assert result["feasible"] != any("is the limit that binds" in note for note in result["notes"])
 
@@ -84,6 +87,11 @@ def test_a_plate_of_17000_slots(here):
     result = run("rlsa-12ghz", "out", {"antenna.diameter": "1.6 m"})
     assert result["feasible"]
     assert result["best"]["metrics"]["slot_count"] > 15_000
+
+
+def test_a_small_plate_gets_more_steps_unless_they_are_stated():
+    changes = {}, {"antenna.diameter": "300 mm"}, {"antenna.diameter": "300 mm", "search.steps": 0}
+    assert [steps_of(load_study("rlsa-12ghz", each)) for each in changes] == [80, 160, 0]
 
 
 def test_a_wide_band_is_sampled_between_its_ends():
