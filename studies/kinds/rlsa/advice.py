@@ -1,4 +1,4 @@
-"""What to tell a user whose requirement is out of reach: before the search, and after it."""
+"""What to tell a user whose requirement is out of reach, or is met less surely than it seems."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -100,4 +100,31 @@ def advice(study: Study, trials: Sequence[Trial], result: Mapping[str, Any]) -> 
     return [
         f"{limit} is the limit that binds: the best design reaches {missed['value']:.4g}{place}. What would help: "
         f"{'more search.steps, since the last ones still gained; ' * gaining}{cure}; or a limit no stricter than that"
+    ]
+
+
+def between_corners(study: Study, sweep: Sequence[Mapping[str, Any]]) -> list[str]:
+    """A caution where a robust design, which is held to its limits at its corners, exceeds one between them."""
+    low, high = (study.robust and study.tolerances and study.tolerances.band) or (0, 0)
+    rows = [row for row in sweep if "metrics" in row and low < row["frequency"] < high]
+    found = [
+        (limit.excess(value := row["metrics"][limit.metric]), f"at {row['case']}, {limit.metric} is {value:.4g}")
+        for row in rows
+        for limit in study.constraints
+    ]
+    excess, words = max(found, default=(0, ""))
+    return [f"between the frequencies at which the limits were held, {words}"] * (excess > 0)
+
+
+def fragility(study: Study, errors: Sequence[Mapping[str, Any]]) -> list[str]:
+    """A caution where a design for one point loses a decibel to one of the usual `errors`, the first of which is none.
+
+    A long refinement makes the plate resonate, and the model's own small errors then cost as much as these do.
+    """
+    gains = [(row["metrics"]["gain_dbi"], row["case"]) for row in errors if "metrics" in row]
+    if study.robust or (lost := gains[0][0] - min(gains)[0]) < 1:
+        return []
+    return [
+        f"this design is fragile: {min(gains)[1]} costs it {lost:.1f} dB of gain, so a built one may fall well short "
+        "of these figures. State your tolerances, and set tolerances.robust = true"
     ]

@@ -27,7 +27,7 @@ from slotwright.studies.files.patterns import FarField
 from slotwright.studies.files.placement import Placement
 from slotwright.studies.files.touchstone import touchstone_text
 from slotwright.studies.kinds.base import CalibrationJob, Export, Outcome, WarmStart, fixed_values
-from slotwright.studies.kinds.rlsa.advice import advice, band_warning, grating_warning
+from slotwright.studies.kinds.rlsa.advice import advice, band_warning, between_corners, fragility, grating_warning
 from slotwright.studies.kinds.rlsa.candidates import ConstructionSearch
 from slotwright.studies.kinds.rlsa.exports import model_of, plate_field, workshop_exporter
 from slotwright.studies.kinds.rlsa.figures import cell_figure, plate_figures, power_table, sweep_figures
@@ -57,19 +57,6 @@ def _at_frequency(model: PlateModel, task: tuple[float, bool]) -> tuple[list[flo
     except ModelError as error:
         return [], str(error)
     return [float(solution.reflection.real), float(solution.reflection.imag)], metrics
-
-
-def _between_corners(study: Study, sweep: Sequence[Mapping[str, Any]]) -> list[str]:
-    """A caution where a robust design, which is held to its limits at its corners, exceeds one between them."""
-    low, high = (study.robust and study.tolerances and study.tolerances.band) or (0, 0)
-    rows = [row for row in sweep if "metrics" in row and low < row["frequency"] < high]
-    found = [
-        (limit.excess(value := row["metrics"][limit.metric]), f"at {row['case']}, {limit.metric} is {value:.4g}")
-        for row in rows
-        for limit in study.constraints
-    ]
-    excess, words = max(found, default=(0, ""))
-    return [f"between the frequencies at which the limits were held, {words}"] * (excess > 0)
 
 
 class RlsaKind(RlsaKeys):
@@ -246,5 +233,5 @@ class RlsaKind(RlsaKeys):
                 "slots.csv": "The same slots as a table",
             },
             design_caption=_STARTS * bool(outcome.trials),
-            cautions=_between_corners(study, sweep),
+            cautions=between_corners(study, sweep) + fragility(study, rows),
         )

@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 from slotwright.models.base import Deviation
 from slotwright.studies import run
 from slotwright.studies.kinds.registry import load_study
-from slotwright.studies.kinds.rlsa.advice import advice
+from slotwright.studies.kinds.rlsa.advice import advice, fragility
 from slotwright.studies.kinds.rlsa.files import read_slots
 from slotwright.studies.kinds.rlsa.stages import steps_of
 from slotwright.studies.running.stored import stored_design
@@ -92,6 +92,15 @@ def test_a_plate_of_17000_slots(here):
 def test_a_small_plate_gets_more_steps_unless_they_are_stated():
     changes = {}, {"antenna.diameter": "300 mm"}, {"antenna.diameter": "300 mm", "search.steps": 0}
     assert [steps_of(load_study("rlsa-12ghz", each)) for each in changes] == [80, 160, 0]
+
+
+def test_a_design_that_a_small_error_spoils_is_called_fragile():
+    def cautions(name, gain):
+        rows = [{"case": case, "metrics": {"gain_dbi": each}} for case, each in (("none", 35), ("etch", gain))]
+        return fragility(load_study(name), [*rows, {"case": "unsolved", "error": "no solution"}])
+
+    assert "etch costs it 3.0 dB" in cautions("rlsa-12ghz", 32)[0]
+    assert cautions("rlsa-12ghz", 34.5) == cautions("rlsa-robust", 32) == []
 
 
 def test_a_wide_band_is_sampled_between_its_ends():
