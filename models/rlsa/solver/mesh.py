@@ -17,6 +17,7 @@ from slotwright.models.threads import compiled, on_threads
 
 OVERSAMPLING = 1.35
 """Of the smooth kernel. At 1.1, aliasing adds up to 0.003 to the power that a refined plate radiates."""
+_FEWEST_CELLS = 80  # across a plate, as far as an oversampling of 2 gives them
 
 
 class Mesh:
@@ -76,8 +77,10 @@ class Mesh:
 
 
 @lru_cache(maxsize=24)
-def mesh_for(stack: Stack, radius: float, oversampling: float = OVERSAMPLING) -> Mesh:
-    return Mesh(stack, radius, oversampling)
+def mesh_for(stack: Stack, radius: float, oversampling: float | None = None) -> Mesh:
+    """A small plate gets a finer one: it costs little, and the aliasing of a few strong slots does not average out."""
+    enough = _FEWEST_CELLS * np.pi * kernels_of(stack).radius / CUT_OFF / (2 * radius)
+    return Mesh(stack, radius, oversampling or float(np.clip(enough, OVERSAMPLING, 2)))
 
 
 @compiled

@@ -16,14 +16,14 @@ QUICK = {"search.engine": "pymoo", "search.trials": 60, "search.steps": 40, "var
 SMALL = QUICK | {"antenna.diameter": "170 mm", "antenna.blocking_diameter": "20 mm", "constraints.peak_sll_db.max": -16}
 
 
-def second_opinion(folder):
+def second_opinion(folder, functions=4):
     """The figures of a thin plate on one dielectric, from its slots.csv and the keys of its study."""
     result = result_in(folder)
     study = load_study(result["study"])
     kind, beam = study.antenna, study.antenna.wanted_beam(study, None)
     frequency, diameter = kind.frequency / 1e9, kind.diameter * 1e3
     places, moments, reflection = solved(
-        folder / "slots.csv", frequency, diameter, kind.guide_height * 1e3, kind.permittivity, mode=kind.feed_mode
+        folder / "slots.csv", frequency, diameter, kind.guide_height * 1e3, kind.permittivity, functions, kind.feed_mode
     )
     axis = np.linspace(-1, 1, 1201)
     co, cross = pattern(places, moments, frequency, axis, kind.hand, kind.polarization_angle)
@@ -107,7 +107,7 @@ def test_rings_on_an_even_feed_make_a_cone(here):
 def test_a_cosecant_beam_keeps_its_corridor(here):
     shape = {"antenna.beam": {"shape": "cosecant", "angles": ["15 deg", "40 deg"]}, "constraints.peak_sll_db.max": -3}
     assert run("rlsa-12ghz", "out", SMALL | shape | {"search.steps": 80})["feasible"]
-    ours, theirs = second_opinion(here / "out")
+    ours, theirs = second_opinion(here / "out", functions=8)  # with four, its ripple is 0.1 dB from converged
     assert ours["ripple_db"] <= 4
     for name in ("ripple_db", "coverage_gain_dbi"):
         assert theirs[name] == pytest.approx(ours[name], abs=0.5)
