@@ -147,6 +147,9 @@ def heat(solution: Solution, guided: GuidedIntegrals, surface_waves: list[float]
             parts += taken.of_square * (guided.square + 2 * guided.returned / (stack.k**2).real)
             parts += taken.of_reaction * (guided.returned + guided.at_rim)
             parts += taken.of_reaction * 2 * (np.conj(source) * standing @ voltages.ravel()).real
+            if plate.feed.order:  # its strength goes as 1/k, which is complex, so its near field trades with the return
+                traded = 2 * (np.conj(solution.drive) * solution.reflection * (stack.k / np.conj(stack.k) - 1)).real
+                parts -= traded * taken.of_square / taken.of_square.sum()
         else:  # the spectrum follows a surface wave to its end, far beyond the rim
             for wave, power in zip(side.waves, surface_waves, strict=True):
                 shares = taken.spectrum(np.array([wave.k.real]))[:, wave.polarization, 0]

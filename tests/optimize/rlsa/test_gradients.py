@@ -100,7 +100,7 @@ def test_gradients_hold_with_a_probe_a_rim_and_a_body(rim):
 def test_a_rotating_mode_balances_its_power_and_has_its_gradient(stack, mode, rim):
     plate = Plate(stack, SLOTS.reach + 1e-3, SLOTS, feed=RotatingFeed(mode), rim=rim)
     even, rotating = (plate_metrics(solve(each), Beam()) for each in (replace(plate, feed=Feed()), plate))
-    assert rotating["power_balance"] == pytest.approx(1, abs=abs(even["power_balance"] - 1) + 6e-4)
+    assert rotating["power_balance"] == pytest.approx(1, abs=abs(even["power_balance"] - 1) + 2e-4)
     if stack is BUILT:
         assert_gradient(merit_of(plate, Beam(theta=0.1), Goal(reflection=0.002, termination_loss=0.1), 1, 0.1), 0.005)
 
