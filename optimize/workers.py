@@ -4,6 +4,7 @@ import atexit
 import gc
 import os
 import signal
+import sys
 import threading
 import time
 import warnings
@@ -62,10 +63,18 @@ def _follow_parent(parent: int) -> None:
                 time.sleep(0.5)
         os._exit(1)
 
-    gc.set_threshold(100_000)  # as in the command's own process: the libraries' objects live to the end
-    atexit.register(gc.freeze)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
+
+
+def _prepare_worker(parent: int) -> None:
+    from joblib.externals.loky import process_executor
+
+    # loky replaces a worker that has grown by 300 MB, and has no setting for it. Ours grow by their bounded caches.
+    process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
+    gc.set_threshold(100_000)  # as in the command's own process: the libraries' objects live to the end
+    atexit.register(gc.freeze)
+    _follow_parent(parent)
 
 
 def _in_background(work: Callable[[], Outcome]) -> Future[Outcome]:
@@ -196,7 +205,7 @@ class Workers:
         for _ in range(3):
             with (
                 suppress(BrokenProcessPool),
-                parallel_config("loky", inner_max_num_threads=1, initializer=_follow_parent, initargs=(os.getpid(),)),
+                parallel_config("loky", inner_max_num_threads=1, initializer=_prepare_worker, initargs=(os.getpid(),)),
             ):
                 return Parallel(self.jobs, batch_size=1, max_nbytes=None)(
                     delayed(_on_worker)(function, item) for item in items

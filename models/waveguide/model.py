@@ -50,7 +50,7 @@ class WaveguideModel:
     modes: int = MODES
     deviation: Deviation = field(default_factory=Deviation)
     mask: Mask | None = None
-    batch_size = 2
+    batch_size: int = field(default=2, repr=False, compare=False)
     failures = DESIGN_FAILURES
 
     def at(self, deviation: Deviation) -> Self:

@@ -22,6 +22,7 @@ from helpers import (
     options,
     wait_for,
 )
+from joblib.externals.loky import get_reusable_executor
 
 from slotwright.optimize import Workers, workers
 from slotwright.studies import examples, run
@@ -159,6 +160,19 @@ def test_a_slow_first_batch_is_shared_out_and_a_quick_one_is_not(tmp_path):
     parent = os.getpid()
     assert Workers(2).map(slow, range(3), cheap="slow") == [(0, True), (1, False), (2, False)]
     assert Workers(2).map(lambda _: os.getpid(), range(3), cheap="quick") == [parent] * 3
+
+
+def test_a_worker_is_kept_as_its_caches_fill():
+    def grow(_):
+        cache = vars(os).setdefault("test_cache", [])
+        cache.append(b"x" * (350_000_000 * (len(cache) == 1)))
+        time.sleep(1.1)  # joblib looks at a worker's memory once a second
+        return os.getpid()
+
+    try:
+        assert len(set(Workers(2).map(grow, range(8)))) <= 2
+    finally:
+        get_reusable_executor().shutdown(kill_workers=True)
 
 
 def test_workers_end_with_a_killed_parent():

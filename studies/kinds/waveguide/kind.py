@@ -243,7 +243,9 @@ class WaveguideKind(Kind):
         )
 
     def model(self, study: Study) -> BuiltModel:
-        return self._over_band(self.array, study)
+        """A new stub height costs seconds for its coupling, so such designs are handed out singly."""
+        rebuilt = any(each.name.startswith("stub_height") and each.top > each.low for each in study.variables)
+        return self._over_band(replace(self.array, batch_size=1) if rebuilt else self.array, study)
 
     def fixed(self, study: Study, layout: Path | None, placement: Placement) -> Outcome:
         if layout is None:
