@@ -154,16 +154,52 @@ class Runner:
         A `threaded` function may run on several threads at once, and does where there are no workers.
         """
         waiting = [key for key in items if key not in self.journal.records]
-        size = 4 * self.workers.width if waiting else 1
-        spread = on_threads if threaded and size == 4 else partial(self.workers.map, cheap=stage)
-        for start in range(0, len(waiting), size):
-            if stoppable:
-                self.check()
-            keys = waiting[start : start + size]
-            outcomes = spread(function, [items[key] for key in keys])
-            self.journal.add(dict(zip(keys, outcomes, strict=True)))
-            self.progress(stage, len(items) - len(waiting) + start + len(keys), len(items), {})
+
+        def keep(outcomes: Mapping[str, Any]) -> None:
+            self.journal.add(outcomes)
+            self.progress(stage, sum(key in self.journal.records for key in items), len(items), {})
+
+        if waiting and threaded and self.workers.width == 1:
+            self._on_threads(function, {key: items[key] for key in waiting}, keep, stoppable)
+        elif waiting:
+            size = 4 * self.workers.width
+            for start in range(0, len(waiting), size):
+                if stoppable:
+                    self.check()
+                keys = waiting[start : start + size]
+                keep(dict(zip(keys, self.workers.map(function, [items[key] for key in keys], stage), strict=True)))
         return [self.journal.records[key] for key in items]
+
+    def _on_threads(
+        self,
+        function: Callable[[Any], Any],
+        items: Mapping[str, Any],
+        keep: Callable[[Mapping[str, Any]], None],
+        stoppable: bool,
+    ) -> None:
+        """No thread waits for another. The calling one alone does `keep`, between its own items."""
+        caller, found, errors = threading.current_thread(), dict[str, Any](), list[BaseException]()
+
+        def hand_in() -> None:
+            if keys := list(found):
+                keep({key: found.pop(key) for key in keys})
+
+        def work(key: str) -> None:
+            try:
+                if not errors:
+                    if stoppable:
+                        self.check()
+                    found[key] = function(items[key])
+                    if threading.current_thread() is caller:
+                        hand_in()
+            except BaseException as error:
+                errors.append(error)
+                raise
+
+        try:
+            on_threads(work, list(items))
+        finally:
+            hand_in()
 
 
 def _trial(design: Mapping[str, float], stage: str, outcome: dict[str, float] | str) -> Trial:

@@ -13,6 +13,7 @@ import typer
 
 from slotwright import studies
 from slotwright.studies.errors import InputError, RunError, suggestion
+from slotwright.studies.surroundings import one_command
 
 app = typer.Typer(
     help="Design the most efficient antenna that meets a requirement.",
@@ -225,6 +226,7 @@ def main() -> None:
     # The libraries' many objects live to the end, and sweeping them again and again slows a short run.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    one_command.set()
     log = logging.getLogger("slotwright")
     log.handlers, log.propagate = [_Warnings()], False
     log.setLevel(logging.INFO)

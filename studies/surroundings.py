@@ -10,6 +10,8 @@ from contextlib import contextmanager
 _SET_ON_IMPORT = ("KMP_", "MLFLOW_", "_MLFLOW_")
 """How the names begin of the variables that joblib, threadpoolctl, scikit-learn and MLflow set for themselves."""
 _lock = threading.RLock()
+one_command = threading.Event()
+"""Set where there is no calling program: the process runs one command, and ends."""
 
 
 @contextmanager

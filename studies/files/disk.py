@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -14,6 +15,11 @@ FORMAT = 1
 """Of every JSON file that a run stores."""
 OWNER = "state/study.json"
 """The file that says whose run a folder holds."""
+
+
+def folder_name(name: str) -> str:
+    """A name as one harmless part of a path."""
+    return re.sub(r"[^\w.-]+", "-", name).strip(".-")[:60].rstrip(".") or "study"
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """A study once it is read: everything resolved, in SI."""
 
-import re
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import asdict, astuple, dataclass, field, is_dataclass, replace
@@ -20,11 +19,6 @@ from slotwright.studies.reading.units import shown
 CANDIDATES = 32
 """Constructions that a search tries, unless `search.trials` says otherwise."""
 MASK_MARGIN = "mask_margin_db"
-
-
-def folder_name(name: str) -> str:
-    """A name as one harmless part of a path."""
-    return re.sub(r"[^\w.-]+", "-", name).strip(".-")[:60].rstrip(".") or "study"
 
 
 def canonical(value: Any) -> Any:

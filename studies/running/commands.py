@@ -19,12 +19,12 @@ from slotwright.optimize.runner import Runner
 from slotwright.optimize.search import SearchError
 from slotwright.optimize.workers import Workers, WorkersError, one_blas_thread
 from slotwright.studies.errors import InputError, RunError, blaming, computing
-from slotwright.studies.files.disk import FORMAT, json_text, read_json, write_files
+from slotwright.studies.files.disk import FORMAT, folder_name, json_text, read_json, write_files
 from slotwright.studies.files.journal import DiskJournal
 from slotwright.studies.files.placement import Placement
 from slotwright.studies.kinds.base import WarmStart, kind_of
 from slotwright.studies.kinds.registry import StudySource, load_study
-from slotwright.studies.reading.study import Study, folder_name
+from slotwright.studies.reading.study import Study
 from slotwright.studies.running.folder import (
     claim,
     corrected_start,
@@ -35,8 +35,9 @@ from slotwright.studies.running.folder import (
 )
 from slotwright.studies.running.results import header, judge, present
 from slotwright.studies.running.sweep import sweep_files, sweep_summary
-from slotwright.studies.surroundings import handling, untouched
-from slotwright.studies.tracking.store import Link, resolve_uri
+from slotwright.studies.surroundings import handling, one_command, untouched
+from slotwright.studies.tracking.link import Link
+from slotwright.studies.tracking.store import resolve_uri
 from slotwright.studies.tracking.tracker import Tracker, send_missing
 
 log = logging.getLogger("slotwright")
@@ -64,9 +65,9 @@ def command_context(
     """The first Ctrl-C or SIGTERM asks for a clean stop; the second ends the process at once."""
     if not 1 <= jobs <= 1024:
         raise InputError(f"--jobs must be from 1 to 1024, not {jobs}")
-    link = Link(resolve_uri(tracking_uri))
+    link = Link(resolve_uri(tracking_uri), apart=one_command.is_set())
     try:
-        with closing(Workers(jobs, scheduler)) as workers, one_blas_thread():
+        with closing(link), closing(Workers(jobs, scheduler)) as workers, one_blas_thread():
             context = Context(workers, link, listener)
 
             def interrupt() -> None:
@@ -158,7 +159,7 @@ def _sweep(
 
     def start() -> None:
         try:
-            tracker.start()
+            tracker.start(wait=True)
         finally:
             context.link.reserved_for = None
 
@@ -224,8 +225,8 @@ def run_study(
             result["mlflow"] = tracker.address()
             warn_of_old_exports(folder, result)
             write_files(folder, files | {"result.json": json_text(result)})
-        except BaseException:
-            tracker.fail()
+        except BaseException as error:
+            tracker.fail(wait=not isinstance(error, KeyboardInterrupt))
             raise
         tracker.finish(result)
     return {"format": FORMAT, **result, "folder": str(folder)}

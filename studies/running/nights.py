@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from slotwright.studies.errors import InputError, RunError, blaming
-from slotwright.studies.files.disk import json_text, read_json, write_files
+from slotwright.studies.files.disk import folder_name, json_text, read_json, write_files
 from slotwright.studies.kinds.registry import load_study
 from slotwright.studies.reading.schema import Quantity
-from slotwright.studies.reading.study import Study, folder_name
+from slotwright.studies.reading.study import Study
 from slotwright.studies.report.nightly import junit_xml, nightly_page
 from slotwright.studies.running.commands import Context, Listener, command_context, run_study
 from slotwright.studies.running.folder import holds, locked

@@ -1,14 +1,11 @@
 """Reaching an MLflow store: the embedded one made safely, and a server's without long waits or leaked passwords."""
 
 import gc
-import logging
 import os
 import re
 import sqlite3
-import threading
-import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -20,7 +17,6 @@ from filelock import FileLock
 from slotwright.studies.errors import InputError
 from slotwright.studies.surroundings import environment, quiet_loggers
 
-log = logging.getLogger("slotwright")
 ARTIFACTS = "slotwright-artifacts"
 KEY_TAG = "slotwright.key"
 _SQLITE = re.compile(r"(sqlite(?:\+\w+)?:///)(?!file:|:memory:)([^?]+)(\?.*)?", re.DOTALL)
@@ -103,7 +99,7 @@ def driver_uri(uri: str) -> str:
 
 
 @contextmanager
-def _mlflow_settings(uri: str) -> Iterator[None]:
+def mlflow_settings(uri: str) -> Iterator[None]:
     """MLflow reads its settings from the environment at each call, and its messages can hold the URI."""
     values: dict[str, str | None] = {name: value for name, value in _ENVIRONMENT.items() if name not in os.environ}
     usual = os.environ.get("MLFLOW_TRACKING_URI", "")
@@ -168,7 +164,7 @@ def keep_files_beside(path: Path, run_id: str, experiment: str) -> None:
 
 def connect(uri: str) -> Any:
     """An `MlflowClient`."""
-    with _mlflow_settings(uri):
+    with mlflow_settings(uri):
         if (path := database_path(uri)) is not None:
             path.parent.mkdir(parents=True, exist_ok=True)
             with FileLock(path.with_name(f".{path.name}.lock"), timeout=300):
@@ -176,46 +172,6 @@ def connect(uri: str) -> Any:
                     _create(path)
                 _follow_move(path)
         return _client(uri)
-
-
-class Link:
-    """One command's use of a store. After a failure it rests, so that all its runs share one wait and one warning."""
-
-    def __init__(self, uri: str) -> None:
-        self.uri = uri
-        self.client: Any = None
-        self.reserved_for: threading.Thread | None = None
-        """To every other thread the link then seems to rest."""
-        self._failed_at: float | None = None
-        self._warned = False
-
-    @property
-    def online(self) -> bool:
-        return self._failed_at is None and self.reserved_for in (None, threading.current_thread())
-
-    def wake(self, after: float = 0.0) -> None:
-        """Allow another try, if the last failure was at least `after` seconds ago."""
-        if self._failed_at is not None and time.monotonic() - self._failed_at >= after:
-            self._failed_at = None
-
-    def attempt(self, action: Callable[[], None]) -> bool:
-        """Do `action`, which may use `client`, unless the link is resting. False if it was not done."""
-        if self.online:
-            try:
-                with _mlflow_settings(self.uri):
-                    self.client = self.client or connect(self.uri)
-                    action()
-                return True
-            except Exception as error:  # MLflow passes on errors of requests, SQLAlchemy and the file system
-                self._failed_at = time.monotonic()
-                if not self._warned:
-                    self._warned = True
-                    log.warning(
-                        "MLflow at %s failed (%s). The study goes on, and the next run sends what is missing",
-                        public(self.uri),
-                        public_message(error, self.uri),
-                    )
-        return False
 
 
 def public_message(error: Exception, uri: str) -> str:

@@ -1,27 +1,24 @@
 """One run in MLflow. The folder holds the truth and MLflow a copy, so whatever is missing can be sent later."""
 
-import os
 import re
 import time
 from collections.abc import Mapping
+from concurrent.futures import Future
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from slotwright.studies.errors import InputError, RunError
 from slotwright.studies.files.disk import json_text, read_json, write_files
 from slotwright.studies.reading.documents import flattened
-from slotwright.studies.reading.study import folder_name
-from slotwright.studies.tracking.candidates import send_candidates
-from slotwright.studies.tracking.key import key_of, renew_key
-from slotwright.studies.tracking.store import ARTIFACTS, KEY_TAG, Link, database_path, keep_files_beside, public
+from slotwright.studies.tracking.entries import Entry, Opened, end_run, send_points, send_result
+from slotwright.studies.tracking.link import Link
+from slotwright.studies.tracking.store import public
 
-_FOLDER_TAG = "slotwright.folder"
-_DESCRIPTION = "mlflow.note.content"
 _STATE = "state/tracking.json"
 _BETWEEN_SENDS = 10.0  # seconds
 _POINTS_PER_STAGE = 100
-_BUDGET = ("search.trials", "search.steps", "search.time_limit", "search.polish", "tolerances.samples")
 
 
 def _key(text: str) -> str:
@@ -66,6 +63,7 @@ class Tracker:
         self.pending = bool(stored.get("pending"))
         self.run_id: str | None = None
         self._known_id = stored.get("run_id") if stored.get("uri") == public(self.uri) else None
+        self._opening: Future[Opened | None] | None = None
         self._sent: dict[str, set[int]] = {}
         self._last_send = time.monotonic()
 
@@ -74,107 +72,39 @@ class Tracker:
         state = {"uri": public(self.uri), "run_id": self.run_id or self._known_id, "pending": pending}
         write_files(self.folder, {_STATE: json_text(state | {"run": self._run, "history": self._history})})
 
-    @property
-    def _client(self) -> Any:
-        return self.link.client
+    def _open(self, wait: bool) -> bool:
+        """Begin to open the run, if it is not open or opening. True once it is open."""
+        if self.run_id is None and self._opening is None:
+            self.adopt(self._sweep.run_id if self._sweep else None)
+            run = self._run
+            values = {_key(key): str(value)[:500] for key, value in (flattened(run["study"]) | run["params"]).items()}
+            names = run["key"], run["experiment"], run["name"], run["parent"], self._known_id
+            self._opening = self.link.begin(Entry(self.uri, self.folder, *names, values).open)
+        if self._opening is not None and (wait or self._opening.done()):
+            if opened := self._opening.result():
+                self.run_id, self._run["key"], self._sent = opened
+            self._opening = None
+        return self.run_id is not None
 
-    def _experiment(self) -> str:
-        from mlflow.exceptions import MlflowException
-
-        store = database_path(self.uri)
-        wanted = os.environ.get("MLFLOW_EXPERIMENT_NAME") or self._run["experiment"]
-        for attempt in range(1, 100):
-            name = wanted + f" ({attempt})" * (attempt > 1)  # a deleted experiment keeps its name
-            found = self._client.get_experiment_by_name(name)
-            if found is None:
-                try:
-                    return str(
-                        self._client.create_experiment(
-                            name, (store.parent / ARTIFACTS / folder_name(name)).as_uri() if store else None
-                        )
-                    )
-                except MlflowException:
-                    if (found := self._client.get_experiment_by_name(name)) is None:
-                        raise
-            if found.lifecycle_stage == "active":
-                return str(found.experiment_id)
-        raise RunError("too many deleted experiments have this study's name")
-
-    def _stored_run(self) -> Any:
-        """The active run that has this folder's key, or None."""
-        from mlflow.exceptions import MlflowException
-
-        if self._known_id is not None:
-            try:
-                run = self._client.get_run(self._known_id)
-                if run.info.lifecycle_stage == "active" and run.data.tags.get(KEY_TAG) == self._run["key"]:
-                    return run
-            except MlflowException as error:
-                if error.error_code != "RESOURCE_DOES_NOT_EXIST":
-                    raise
-        query = f"tags.`{KEY_TAG}` = '{self._run['key']}'"
-        return next(iter(self._client.search_runs([self._experiment()], query, max_results=1)), None)
-
-    def _place(self) -> str:
-        """This folder, as seen from an embedded store, so that the two can move together."""
-        store = database_path(self.uri)
-        with suppress(ValueError):  # on another drive
-            if store is not None:
-                return os.path.relpath(self.folder.resolve(), store.parent)
-        return str(self.folder.resolve())
-
-    def _is_copy(self, run: Any) -> bool:
-        """True if the folder that `run` was sent from is another, and is still there. A moved one is not."""
-        store = database_path(self.uri)
-        usual = self.folder.resolve().with_name(folder_name(run.info.run_name))
-        origin = (store.parent if store else Path()) / run.data.tags.get(_FOLDER_TAG, usual)
-        return key_of(origin) == self._run["key"] and not origin.samefile(self.folder)
-
-    def _open(self) -> None:
-        from mlflow.entities import Param, RunTag
-
-        self.adopt(self._sweep.run_id if self._sweep else None)
-        run, found = self._run, self._stored_run()
-        if found is not None and self._is_copy(found):
-            run["key"], self._known_id, found = renew_key(self.folder), None, None
-        if found is not None:
-            self.run_id = found.info.run_id
-            self._client.update_run(self.run_id, "RUNNING")
-            keys = [key for key in found.data.metrics if key.startswith("progress.")]
-            self._sent = {
-                key: {point.step for point in self._client.get_metric_history(self.run_id, key)} for key in keys
-            }
-        else:
-            found = self._client.create_run(self._experiment(), tags={KEY_TAG: run["key"]}, run_name=run["name"])
-            self.run_id = found.info.run_id
-        if (store := database_path(self.uri)) and found.info.artifact_uri.startswith("mlflow-artifacts:"):
-            keep_files_beside(store, found.info.run_id, found.info.experiment_id)
-        logged = found.data.params
-        values = {_key(key): str(value)[:500] for key, value in (flattened(run["study"]) | run["params"]).items()}
-        params = [Param(key, value) for key, value in values.items() if key not in logged and key not in _BUDGET]
-        tags = {key: values[key] for key in _BUDGET if key in values} | {_FOLDER_TAG: self._place()}
-        tags |= {"mlflow.parentRunId": run["parent"]} if run["parent"] else {}
-        self._client.log_batch(self.run_id, params=params, tags=[RunTag(*tag) for tag in tags.items()])
-
-    def _send_progress(self) -> None:
-        from mlflow.entities import Metric
-
-        now = int(time.time() * 1000)
+    def _send_progress(self) -> bool:
         points = [
-            Metric(key, value, now, int(step))
+            (key, value, int(step))
             for key, steps in self._history.items()
             for step, value in steps.items()
             if int(step) not in self._sent.setdefault(key, set())
         ]
-        self._client.log_batch(self.run_id, metrics=points)
-        for point in points:
-            self._sent[point.key].add(point.step)
+        if not self.link.attempt(partial(send_points, str(self.run_id), points)):
+            return False
+        for key, _, step in points:
+            self._sent[key].add(step)
+        return True
 
     def adopt(self, parent: str | None) -> None:
         self._run["parent"] = parent or self._run["parent"]
 
-    def start(self) -> None:
-        self.link.attempt(self._open)
+    def start(self, wait: bool = False) -> None:
+        """Unless it is to `wait`, the run may still be opening when this returns."""
+        self._open(wait)
         self._save(pending=True)
 
     def progress(self, stage: str, done: int, total: int, figures: Mapping[str, float]) -> None:
@@ -183,49 +113,31 @@ class Tracker:
             steps = self._history.setdefault(_key(f"progress.{stage}.{name}"), {})
             if not steps or done - int(next(reversed(steps))) >= total / _POINTS_PER_STAGE:
                 steps[str(done)] = value
-        if time.monotonic() - self._last_send > _BETWEEN_SENDS:
-            if self.run_id is not None or self.link.attempt(self._open):
-                self.link.attempt(self._send_progress)
+        if time.monotonic() - self._last_send > _BETWEEN_SENDS or (self._opening and self._opening.done()):
+            if self._open(wait=False):
+                self._send_progress()
             self._save(pending=True)
             self._last_send = time.monotonic()
 
     def address(self) -> dict[str, str | None]:
         """The `mlflow` entry of result.json. The run is opened now if that could not be done before."""
-        if self.run_id is None:
-            self.link.attempt(self._open)
+        if self._opening is not None:
+            self._open(wait=True)
+        self._open(wait=True)
         return {"tracking_uri": public(self.uri), "run_id": self.run_id or self._known_id}
-
-    def _describe(self) -> None:
-        """Link the run's page to its report, unless someone has written a description."""
-        run = self._client.get_run(self.run_id)
-        if _DESCRIPTION not in run.data.tags:
-            report = f"#/experiments/{run.info.experiment_id}/runs/{self.run_id}/artifacts/report.html"
-            self._client.set_tag(self.run_id, _DESCRIPTION, f"[The report, with its plots]({report})")
 
     def finish(self, result: Mapping[str, Any]) -> None:
         """Send the final metrics and the files that `result` lists."""
-
-        def send() -> None:
-            from mlflow.entities import Metric
-
-            self._send_progress()
-            now = int(time.time() * 1000)
-            self._client.log_batch(
-                self.run_id, metrics=[Metric(key, value, now, 0) for key, value in final_metrics(result).items()]
-            )
-            if "candidates" in result:
-                send_candidates(self._client, str(self.run_id), result)
-            for name in (name for name in result["files"] if (self.folder / name).is_file()):
-                self._client.log_artifact(self.run_id, str(self.folder / name), name.rpartition("/")[0] or None)
-            self._describe()
-            self._client.set_terminated(self.run_id, "KILLED" if result.get("stopped") == "interrupted" else "FINISHED")
-
         self._save(pending=True)
-        self._save(pending=self.run_id is None or not self.link.attempt(send))
+        if self.run_id is not None and self._send_progress():
+            figures = [(key, value, 0) for key, value in final_metrics(result).items()]
+            actions = partial(send_points, self.run_id, figures), partial(send_result, self.run_id, self.folder, result)
+            self._save(pending=not all(map(self.link.attempt, actions)))
 
-    def fail(self) -> None:
-        if self.run_id is not None:
-            self.link.attempt(lambda: self._client.set_terminated(self.run_id, "FAILED"))
+    def fail(self, wait: bool = True) -> None:
+        """Unless it is to `wait`, a run that is still opening is left."""
+        if (self.run_id is not None or self._opening is not None) and self._open(wait):
+            self.link.attempt(partial(end_run, str(self.run_id), "FAILED"))
 
 
 def send_missing(link: Link, folder: Path, parent: str | None = None) -> dict[str, str | None] | None:

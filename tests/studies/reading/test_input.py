@@ -4,8 +4,8 @@ import pytest
 from helpers import DATA, QUICK, cli
 
 from slotwright.studies import InputError, RunError, evaluate, examples, run
+from slotwright.studies.files.disk import folder_name
 from slotwright.studies.kinds.registry import load_study
-from slotwright.studies.reading.study import folder_name
 from slotwright.studies.reading.units import quantity
 
 BAD = [
