@@ -25,7 +25,7 @@ def lifted(cosines: FloatArray) -> FloatArray:
     """Front directions (..., 3) from (..., 1) of u or (..., 2) of u and v."""
     directions = np.zeros((*cosines.shape[:-1], 3))
     directions[..., : cosines.shape[-1]] = cosines
-    directions[..., 2] = np.sqrt(np.maximum(1 - (cosines**2).sum(axis=-1), 0))
+    directions[..., 2] = np.sqrt(np.maximum(1 - (directions[..., 0] ** 2 + directions[..., 1] ** 2), 0))
     return directions
 
 

@@ -24,7 +24,9 @@ def spherical_weights(polarization: ComplexArray, directions: FloatArray) -> Com
 
 def cosines(directions: FloatArray) -> FloatArray:
     """cosθ of unit vectors (..., 3), or of directions (..., 2) in front."""
-    return directions[..., 2] if directions.shape[-1] == 3 else np.sqrt(np.maximum(1 - (directions**2).sum(axis=-1), 0))
+    if directions.shape[-1] == 3:
+        return directions[..., 2]
+    return np.sqrt(np.maximum(1 - (directions[..., 0] ** 2 + directions[..., 1] ** 2), 0))
 
 
 class Diffraction:

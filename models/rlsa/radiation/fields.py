@@ -16,7 +16,7 @@ from slotwright.models.rlsa.radiation.diffraction import Diffraction, azimuths, 
 from slotwright.models.rlsa.radiation.shape import measure_shape, rings
 from slotwright.models.rlsa.solver.basis import point_currents
 from slotwright.models.rlsa.solver.feed_loop import Solution
-from slotwright.models.threads import compiled
+from slotwright.models.threads import compiled, on_threads
 
 
 def gain_weights(stack: Stack, polarization: ComplexArray, directions: FloatArray) -> ComplexArray:
@@ -59,6 +59,7 @@ class Radiation:
         self.k, self.radius = plate.stack.k_air, plate.extent
         self.places, self.moments = point_currents(plate.slots, plate.functions, solution.faces[0])
         self.solution, self.finite = solution, plate.rim.body is not None
+        self._summed: dict[bytes, ComplexArray] = {}  # the aim and the peak are asked for again and again
 
     @property
     def lobe_width(self) -> float:
@@ -88,7 +89,9 @@ class Radiation:
         if (cosines(directions) < 0).all():
             spectra: ComplexArray = np.zeros((2, *directions.shape[:-1]), complex)
         elif directions.size < 16:
-            spectra = array_factor(self.places, self.moments, self.k, directions[..., :2])
+            if (key := directions[..., :2].tobytes()) not in self._summed:
+                self._summed[key] = array_factor(self.places, self.moments, self.k, directions[..., :2])
+            spectra = self._summed[key].reshape(2, *directions.shape[:-1])
         else:
             axis, coefficients = self._spline
             index = ((directions[..., :2] - axis[0]) / (axis[1] - axis[0])).reshape(-1, 2)
@@ -166,12 +169,15 @@ class Radiation:
 
         A cover counts as it does on the axis.
         """
-        fields = []
-        for x, y, z in points:
+
+        def at(point: FloatArray) -> list[complex]:
+            x, y, z = point
             dx, dy = x - self.places[:, 0], y - self.places[:, 1]
             distance = np.sqrt(dx**2 + dy**2 + z**2)
             mx, my = self.moments * (1 + 1 / (1j * self.k * distance)) * np.exp(-1j * self.k * distance) / distance**2
-            fields.append([-z * my.sum(), z * mx.sum(), dx @ my - dy @ mx])
+            return [-z * my.sum(), z * mx.sum(), dx @ my - dy @ mx]
+
+        fields = on_threads(at, list(points))
         return np.sqrt(self.k**3 / np.pi) * self.stack.above.normal_transmission * np.array(fields)
 
     def field_above(self, x: FloatArray, height: float) -> ComplexArray:

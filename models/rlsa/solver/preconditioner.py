@@ -7,7 +7,7 @@ only their own slot.
 """
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 from scipy.spatial import cKDTree
 
 from slotwright.models.base import ComplexArray, FloatArray, IntArray
@@ -18,6 +18,7 @@ from slotwright.models.rlsa.solver.edge import Edge
 from slotwright.models.rlsa.solver.kernels import whole_kernel
 from slotwright.models.rlsa.solver.own_block import WHOLE, own_blocks
 from slotwright.models.rlsa.solver.reactions import block_product, pair_blocks
+from slotwright.models.rlsa.solver.symmetric import SymmetricFactors
 from slotwright.models.threads import compiled, on_threads, split
 
 _ONE_PATCH = 2600  # slots; a larger plate is cut up
@@ -25,6 +26,8 @@ _ONE_PATCH_REFLECTED = 7000  # the same within a rim that reflects, whose waves 
 _CORE = 2300  # slots that a patch answers for, at most
 _MOST_DELAY = 0.05  # of the phase that the wave has anyway
 _OVERLAP = 2.0  # guide wavelengths
+Patch = tuple[IntArray, IntArray, SymmetricFactors]
+"""The slots that it answers for; all its slots, with those first; and their matrix."""
 
 
 def _cores(centres: FloatArray, members: IntArray) -> list[IntArray]:
@@ -40,11 +43,14 @@ def _fill_distant(
     start: int, stop: int, geometry: FloatArray, moments: ComplexArray, values: ComplexArray, step: float,
     matrix: ComplexArray,
 ) -> None:  # fmt: skip
-    """Each slot as two currents and two charges that match its second moments; `geometry` is centre, half axis."""
+    """The upper triangle. Each slot is two currents and two charges that match its second moments.
+
+    A row of `geometry` is a slot's centre and half axis.
+    """
     count, sums = len(geometry), np.zeros(moments.shape[1], np.complex128)
     for index in range(start, stop):
         i = index // 2 if index % 2 else count - 1 - index // 2  # long and short rows in turn, to share evenly
-        for j in range(i):
+        for j in range(i + 1, count):
             x, y = geometry[i, 0] - geometry[j, 0], geometry[i, 1] - geometry[j, 1]
             parallel, total = geometry[i, 2] * geometry[j, 2] + geometry[i, 3] * geometry[j, 3], 0j
             for a in (-1.0, 1.0):
@@ -57,21 +63,7 @@ def _fill_distant(
             for face in range(moments.shape[1]):
                 total += sums[face] * moments[i, face] * moments[j, face]
                 sums[face] = 0
-            matrix[i, j] = matrix[j, i] = total
-
-
-@compiled
-def _substitute(columns: ComplexArray, values: ComplexArray) -> None:
-    """Solve with LU factors, in place. LAPACK takes four times as long for one vector, and holds the interpreter."""
-    for j in range(len(values)):
-        pivot, column, below = values[j], columns[j, j + 1 :], values[j + 1 :]
-        for i in range(len(below)):
-            below[i] -= pivot * column[i]
-    for j in range(len(values) - 1, -1, -1):
-        values[j] /= columns[j, j]
-        pivot, column = values[j], columns[j]
-        for i in range(j):
-            values[i] -= pivot * column[i]
+            matrix[i, j] = total
 
 
 def port_reactions(edge: Edge, slots: Slots, moments: ComplexArray) -> ComplexArray:
@@ -145,23 +137,19 @@ class Preconditioner:
         most = _ONE_PATCH_REFLECTED if edge and edge.ports else _ONE_PATCH
         cores = [everyone] if whole or len(slots) <= most else _cores(slots.centres, everyone)
 
-        def factorise(core: IntArray) -> tuple[IntArray, IntArray, ComplexArray]:
-            """The core, the patch's slots in the order of the factors' rows, and the factors."""
+        def factorise(core: IntArray) -> Patch:
             distance = cKDTree(slots.centres[core]).query(
                 slots.centres, distance_upper_bound=_OVERLAP * stack.wavelength
             )
             members = np.append(core, np.setdiff1d(everyone[np.isfinite(distance[0])], core))
-            matrix = np.empty((len(members), len(members)), np.complex64)
+            matrix = np.zeros((len(members), len(members)), np.complex64)
             split(_fill_distant, len(members), geometry[members], moments[members], values, step, matrix)
             place = np.full(len(slots), -1)
             place[members] = np.arange(len(members))
             within = (place[close] >= 0).all(axis=1)
             rows, columns = place[close[within]].T
             matrix[rows, columns] = matrix[columns, rows] = exact[within]
-            factors, swaps = linalg.lu_factor(matrix.T, overwrite_a=True, check_finite=False)
-            for row, swap in enumerate(swaps):
-                members[row], members[swap] = members[swap], members[row]
-            return core, members, factors
+            return core, members, SymmetricFactors(matrix)
 
         self._patches = on_threads(factorise, cores)
         self._ports = None
@@ -180,14 +168,9 @@ class Preconditioner:
     def _patched(self, tested: ComplexArray) -> ComplexArray:
         lowest = np.empty_like(tested)
 
-        def solve(patch: tuple[IntArray, IntArray, ComplexArray]) -> None:
-            core, rows, factors = patch
-            values = tested[rows]
-            if values.ndim == 1:
-                _substitute(factors.T, values)
-            else:
-                values = linalg.lu_solve((factors, np.arange(len(rows), dtype=np.int32)), values, check_finite=False)
-            lowest[core] = values[: len(core)]
+        def solve(patch: Patch) -> None:
+            core, members, factors = patch
+            lowest[core] = factors.solve(tested[members])[: len(core)]
 
         on_threads(solve, self._patches)
         return lowest

@@ -1,6 +1,7 @@
 import base64
 import contextlib
 import http.server
+import json
 import os
 import shutil
 import socket
@@ -13,7 +14,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from helpers import COMMAND, DATA, QUICK, background, batches, cli, free_port, kill, options, result_in, wait_for
+from helpers import COMMAND, DATA, QUICK, background, cli, free_port, kill, options, result_in, wait_for
 
 from slotwright.studies import nightly, run
 from slotwright.studies.tracking.store import connect, public, quiet_environment, scrubbed
@@ -114,7 +115,8 @@ def test_a_server_that_is_down_or_dies_gets_the_rest_later(here, store):
         {"tracking_uri": f"http://127.0.0.1:{port}", "run_id": None},
     )
     with server(here, port) as process, background([*COMMAND, *command, "dies"], stderr=subprocess.PIPE) as study:
-        wait_for(lambda: batches("dies"))
+        state = Path("dies/state/tracking.json")
+        wait_for(lambda: state.exists() and json.loads(state.read_text())["run_id"])
         kill(process)
         warning = study.communicate(timeout=90)[1]
     assert study.returncode == 0
