@@ -1,6 +1,7 @@
 """The periodic cell: slots on a plane guided wave that travels along x, repeated endlessly along y."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -89,6 +90,21 @@ def single_row(stack: Stack, slots: Slots, pitch: float, functions: int = FUNCTI
     )
 
 
+def _lattice(spacing: FloatArray, reach: float) -> FloatArray:
+    counts = (reach / spacing).astype(int)
+    points = (np.indices(2 * counts + 1).reshape(2, -1).T - counts) * spacing
+    distance = np.hypot(*points.T)
+    return points[np.argsort(distance, kind="stable")[: np.count_nonzero(distance <= reach)]]
+
+
+@lru_cache(maxsize=16)
+def _harmonics(stack: Stack, period: float, pitch: float) -> tuple[FloatArray, ComplexArray]:
+    """The lattice's wavevectors (m, 2), and the smooth kernels (faces, 2, m) there."""
+    split = kernels_of(stack)
+    harmonics = _lattice(2 * np.pi / np.array([period, pitch]), 1.15 * CUT_OFF / split.near_kernel.reach)
+    return harmonics, split.smooth_spectra(np.hypot(*harmonics.T)).transpose(1, 2, 0)
+
+
 def row_in_lattice(stack: Stack, slots: Slots, pitch: float, period: float, functions: int = FUNCTIONS) -> Scattering:
     """One row of many that lie `period` apart and radiate in phase, as the turns of an antenna do.
 
@@ -96,22 +112,13 @@ def row_in_lattice(stack: Stack, slots: Slots, pitch: float, period: float, func
     `pitch` (along y) and `period` (along x) are in metres. The stack must have no loss.
     """
     kernel, cell = kernels_of(stack).near_kernel, np.array([period, pitch])
-
-    def lattice(spacing: FloatArray, reach: float) -> FloatArray:
-        counts = (reach / spacing).astype(int)
-        points = (np.indices(2 * counts + 1).reshape(2, -1).T - counts) * spacing
-        distance = np.hypot(*points.T)
-        return points[np.argsort(distance, kind="stable")[: np.count_nonzero(distance <= reach)]]
-
-    shifts = lattice(cell, kernel.reach + slots.lengths.max() + float(np.hypot(*np.ptp(slots.centres, axis=0))))
+    shifts = _lattice(cell, kernel.reach + slots.lengths.max() + float(np.hypot(*np.ptp(slots.centres, axis=0))))
     own = own_blocks(stack, slots, functions, NEAR)
     matrix = _image_sum(kernel, own, slots, shifts, np.ones(len(shifts)), functions)
-    harmonics = lattice(2 * np.pi / cell, 1.15 * CUT_OFF / kernel.reach)
+    harmonics, kernels = _harmonics(stack, period, pitch)
     spectra = slot_spectra(slots, functions, harmonics)
     parts = np.array([*spectra, (harmonics.T[..., None] * spectra).sum(axis=0)])  # x, y and the charge
-    for face, (vector, scalar) in enumerate(
-        kernels_of(stack).smooth_spectra(np.hypot(*harmonics.T)).transpose(1, 2, 0)
-    ):
+    for face, (vector, scalar) in enumerate(kernels):
         rows = _on_face(stack, slots, parts, face).reshape(-1, len(matrix))
         matrix += (rows.T * np.concatenate([vector, vector, -scalar])) @ rows.conj() / cell.prod()
     waves = _plane_waves(stack, slots, pitch, functions)

@@ -153,7 +153,7 @@ def pair_blocks(
         (ones, others), rule = slots.table[pairs[members].T], _rule(functions, along, across, precision)
         blocks[:, members] = _fill(ones, others, lines, precision(1 / kernel.step), *rule)
 
-    on_threads(fill, _batches(slots, pairs, functions, spare))
+    on_threads(fill, _batches(slots, pairs, functions, spare), worth_it=len(pairs) > 200)
     real, imaginary = np.split(blocks, [kernel.values.shape[1]])
     return real + 1j * imaginary if len(imaginary) else real
 
