@@ -26,6 +26,7 @@ PATIENCE = 20.0
 """Seconds for which a cluster may do none of our work before we give up."""
 _WORTH_SENDING = 0.03  # seconds of work, below which a batch is faster in this process
 _WORTH_STARTING = 1.0  # seconds of such batches, before the workers are started
+_making_pool = threading.Lock()
 
 
 class WorkersError(RuntimeError):
@@ -207,9 +208,10 @@ class Workers:
                 suppress(BrokenProcessPool),
                 parallel_config("loky", inner_max_num_threads=1, initializer=_prepare_worker, initargs=(os.getpid(),)),
             ):
-                return Parallel(self.jobs, batch_size=1, max_nbytes=None)(
-                    delayed(_on_worker)(function, item) for item in items
-                )
+                pool = partial(Parallel, self.jobs, batch_size=1, max_nbytes=None)
+                with _making_pool, pool():  # joblib would hand a second thread the pool before it is whole
+                    pass
+                return pool()(delayed(_on_worker)(function, item) for item in items)
         raise WorkersError("worker processes keep dying, perhaps for lack of memory; try fewer --jobs")
 
     def _on_cluster(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:

@@ -22,6 +22,7 @@ from helpers import (
     options,
     wait_for,
 )
+from joblib.executor import MemmappingExecutor
 from joblib.externals.loky import get_reusable_executor
 
 from slotwright.optimize import Workers, workers
@@ -173,6 +174,20 @@ def test_a_worker_is_kept_as_its_caches_fill():
         assert len(set(Workers(2).map(grow, range(8)))) <= 2
     finally:
         get_reusable_executor().shutdown(kill_workers=True)
+
+
+def test_threads_that_start_the_workers_together_both_get_them(monkeypatch):
+    make = MemmappingExecutor.__mro__[1].get_reusable_executor.__func__
+
+    def slowly(*arguments, **keywords):
+        executor, reused = make(*arguments, **keywords)
+        time.sleep(0.5 * (not reused))
+        return executor, reused
+
+    get_reusable_executor().shutdown(kill_workers=True)
+    monkeypatch.setattr(MemmappingExecutor.__mro__[1], "get_reusable_executor", classmethod(slowly))
+    pool = Workers(2)
+    assert pool.side_by_side(lambda item: pool.map(abs, [item, item]), [-1, -2]) == [[1, 1], [2, 2]]
 
 
 def test_workers_end_with_a_killed_parent():

@@ -83,8 +83,8 @@ def merit_of(plate, beam, goal, on_loss, hardness, draft=False):
 @pytest.mark.parametrize(("stack", "feed"), [(STACK, Feed()), (BUILT, Mismatched())])
 def test_adjoint_gradients_equal_differences(limits, stack, feed):
     plate, beam = Plate(stack, 0.08, SLOTS, feed=feed), Beam(1, 0.25, 0.05) if "half_power" in limits else Beam()
-    # The rim's power changes so little that a short step would leave only the rounding of single precision.
-    step = 0.08 if "termination_loss" in limits else 0.01
+    # The gain, and the rim's power still more, change so little that a short step would leave only rounding.
+    step = 0.08 if "termination_loss" in limits else 0.01 if limits else 0.04
     assert_gradient(merit_of(plate, beam, Goal(**limits), not limits, 1.0), step)
 
 
@@ -118,7 +118,7 @@ SECTOR = Shape((0.05, 0.2), (0.0, -3.0), (0.0, 0.4), 2.0)
     ],
 )
 def test_gradients_hold_under_masks_and_for_other_beams(beam, goal):
-    assert_gradient(merit_of(Plate(STACK, 0.08, SLOTS), beam, goal, 1, 0.05), 0.01)
+    assert_gradient(merit_of(Plate(STACK, 0.08, SLOTS), beam, goal, 1, 0.05), 0.03)
 
 
 def test_the_adjoint_makes_up_for_an_unfinished_solve():

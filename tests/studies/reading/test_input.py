@@ -159,6 +159,7 @@ def test_a_librarys_error_is_not_blamed_on_the_study(fault, here, monkeypatch):
     changes = {"antenna.count": 2, "antenna.modes": 3, "antenna.pitch": "0.83 lambda", "search.trials": 4}
     with monkeypatch.context() as patch:
         patch.setattr("scipy.linalg.lu_factor", fail)
+        patch.setattr("numpy.triu", fail)
         for call in (
             lambda: run("stub-array", "out", changes),
             lambda: evaluate("stub-array", changes | {"variables.stub_depth": "5 mm"}),

@@ -15,13 +15,14 @@ def designed(tmp_path_factory, store):
 
 
 def assert_holds(folder, *antenna):
-    result = result_in(folder)
-    efficiency, sidelobe = analyse(folder / "slots.csv", *antenna)
+    result, small = result_in(folder), antenna[1] * antenna[0] < 2000
+    # A small plate has strong slots, on which the second solver needs eight functions to settle to 0.001.
+    efficiency, sidelobe = analyse(folder / "slots.csv", *antenna, functions=8 if small else 4)
     assert result["feasible"]
     assert result["best"]["metrics"]["power_balance"] == pytest.approx(1, abs=2e-4)
     assert efficiency == pytest.approx(result["best"]["metrics"]["efficiency"], abs=0.015)
     ours = result["best"]["metrics"]["peak_sll_db"]
-    if antenna[1] * antenna[0] < 2000:
+    if small:
         assert sidelobe == pytest.approx(ours, abs=0.7)
     else:  # the second solver's few terms detune each slot a little, and on a large plate that adds up
         etched = max(row["metrics"]["peak_sll_db"] for row in result["sensitivity"] if "etch_bias" in row["offsets"])
