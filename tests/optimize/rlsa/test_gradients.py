@@ -84,7 +84,7 @@ def merit_of(plate, beam, goal, on_loss, hardness, draft=False):
 def test_adjoint_gradients_equal_differences(limits, stack, feed):
     plate, beam = Plate(stack, 0.08, SLOTS, feed=feed), Beam(1, 0.25, 0.05) if "half_power" in limits else Beam()
     # The gain, and the rim's power still more, change so little that a short step would leave only rounding.
-    step = 0.08 if "termination_loss" in limits else 0.01 if limits else 0.04
+    step = 0.08 if "termination_loss" in limits else 0.02 if "half_power" in limits else 0.01 if limits else 0.04
     assert_gradient(merit_of(plate, beam, Goal(**limits), not limits, 1.0), step)
 
 
@@ -92,7 +92,7 @@ def test_adjoint_gradients_equal_differences(limits, stack, feed):
 def test_gradients_hold_with_a_probe_a_rim_and_a_body(rim):
     plate = Plate(BUILT, SLOTS.reach + 1e-3, SLOTS, feed=Probe(Coax(), 2.6e-3, 3e-3, 1e-3), rim=rim)
     goal = Goal(reflection=0.02, behind=0.02 if rim.body else None)
-    assert_gradient(merit_of(plate, Beam(1, 0.25, 0.1), goal, 1, 0.1), 0.005)
+    assert_gradient(merit_of(plate, Beam(1, 0.25, 0.1), goal, 1, 0.1), 0.01)
 
 
 @pytest.mark.parametrize("stack", [STACK.lossless(), BUILT])
