@@ -50,6 +50,9 @@ class Gains(Measurement):
     """In dB. The prediction (2, n) is that at the beam's peak and at its aim; the range may have taken either."""
 
     relative: bool = False
+    """True where only the shape is fitted."""
+    absolute: bool = False
+    """True where the file claims to be calibrated."""
 
     def misfit(self, predicted: ComplexArray) -> FloatArray:
         return NEPER * (self.values - predicted[0]).real

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -73,12 +73,12 @@ def _heading(cell: str, columns: Mapping[str, str]) -> Heading | None:
 
 
 def _find_header(
-    path: Path, lines: Sequence[str], columns: Mapping[str, str], required: Sequence[str], renamed: Callable[[str], str]
+    path: Path, lines: Sequence[str], columns: Mapping[str, str], required: Sequence[str]
 ) -> tuple[int, str, list[str]]:
     """The header's line, its delimiter and its cells: the line that names the most columns, and then the least else."""
 
     def named(cells: Sequence[str]) -> list[str]:
-        return [heading[0] for cell in cells if (heading := _heading(renamed(cell), columns))]
+        return [heading[0] for cell in cells if (heading := _heading(cell, columns))]
 
     candidates = [
         (number, delimiter, _cells(_uncommented(line[:20_000], delimiter), delimiter))
@@ -141,20 +141,15 @@ def read_table(
     most: int,
     wavelengths: Mapping[str, float],
     length_unit: float | None = None,
-    *,
-    lines: Sequence[str] | None = None,
-    renamed: Callable[[str], str] = str,
-    bare: Mapping[str, str] | None = None,
 ) -> Table:
     """`columns` maps each name to its dimension, or to `text`; others are left out. `most` is the limit on rows.
 
-    `length_unit`, in metres, is for lengths whose header gives none, and `bare` holds such a unit for other dimensions.
-    `lines` stand in for the file's, and `renamed` rewrites each cell of the header.
+    `length_unit`, in metres, is for lengths whose header gives none.
     """
-    lines = read_text(path, LAYOUT_MEGABYTES).split("\n") if lines is None else lines
+    lines = read_text(path, LAYOUT_MEGABYTES).split("\n")
     try:
-        start, delimiter, names = _find_header(path, lines, columns, required, renamed)
-        headings = [_heading(renamed(cell), columns) for cell in names]
+        start, delimiter, names = _find_header(path, lines, columns, required)
+        headings = [_heading(cell, columns) for cell in names]
         if not any(headings):
             return Table([], {}, [])
         filled = ((n, line) for n, line in enumerate(lines[start + 1 :], start + 2) if line.strip(' \t,;|"\xa0'))
@@ -171,14 +166,13 @@ def read_table(
             headings = _aligned(path, lines[start], headings, body)
         if length_unit is not None:
             headings = [_in_unit(path, heading, columns, length_unit) for heading in headings]
-        headings = [each and (each[0], each[1] or (bare or {}).get(columns[each[0]], "")) for each in headings]
         parse = partial(_rows, path, delimiter, headings, columns, required, wavelengths)
         if suspects := [entry for entry in body[1:] if _NOT_FINITE.search(entry[1])]:
             parse([body[0], *suspects[:100]])  # so that a long file is refused at once
         rows = parse(body)
     except (csv.Error, ValueError) as error:
         raise error if isinstance(error, InputError) else InputError(f"{path}: is not a CSV table ({error})") from None
-    unknown = [name.strip()[:30] for name in names if name.strip() and not _heading(renamed(name), columns)]
+    unknown = [name.strip()[:30] for name in names if name.strip() and not _heading(name, columns)]
     commented = sum(bool(re.match(r"\s*#\s*[-+−]?\d", line)) for _, line in below)
     left_out = [f"left out the columns {', '.join(unknown[:10])}"] * bool(unknown)
     left_out += [f"left out {commented} rows that begin with #"] * bool(commented)

@@ -81,7 +81,8 @@ def unit_factor(unit: str, dimension: str, wavelengths: Mapping[str, float]) -> 
     return UNITS[dimension].get(unit)
 
 
-def _number(digits: str, decimal: str | None) -> float:
+def number_in(digits: str, decimal: str | None) -> float:
+    """`digits` have no sign and no unit. Without a `decimal` mark, one that is ambiguous raises ValueError."""
     if "," in digits and "." in digits:
         decimal = max(",.", key=digits.rfind)
     elif decimal is None and re.fullmatch(r"[1-9]\d{0,2},\d{3}", digits):
@@ -106,7 +107,7 @@ def quantity(
     """`value` in SI; raises ValueError with the cause. `unit` applies to a bare number, as a table's header does."""
     example = f'as in "{_EXAMPLES[dimension]}"'
     if isinstance(value, str) and (match := _QUANTITY.fullmatch(plain(value))):
-        number, unit = _number(match[2], decimal) * (-1 if match[1] == "-" else 1), match[3] or unit
+        number, unit = number_in(match[2], decimal) * (-1 if match[1] == "-" else 1), match[3] or unit
     elif isinstance(value, int | float) and not isinstance(value, bool):
         number = float(value) if abs(value) < 1e300 else math.inf
     else:

@@ -17,6 +17,7 @@ _UNDETERMINED, _RESOLVED = 0.5, 0.1  # of the prior's standard deviation
 _TIED = 0.8  # a correlation
 _UNKNOWN_DELAY = 0.2e-9
 _WORST_SCATTER = {Gains: 0.5 * NEPER, Reflections: 2 * NEPER, Cut: 2 * NEPER}
+_WORST_OFFSET_DB = 1.5  # of a calibrated gain from the fitted one: five standard deviations of a range
 _SHOWN = {"permittivity": (1, ""), "etch_bias": (1e3, " mm"), "air_gap": (1e3, " mm"), "delay": (1e12, " ps")}
 
 
@@ -28,11 +29,17 @@ def title(each: Measurement) -> str:
 
 def _measurements(fit: Fit) -> list[dict[str, Any]]:
     rows = []
-    for each, scatter, set_up in zip(fit.measurements, fit.scatter.tolist(), fit.set_ups, strict=True):
+    for each, predicted, scatter, set_up in zip(
+        fit.measurements, fit.predictions, fit.scatter.tolist(), fit.set_ups, strict=True
+    ):
         row = {"file": each.source, "what": title(each), "points": len(each.places), "scatter_db": scatter / NEPER}
         if isinstance(each, Reflections) and each.has_phase:
             row["delay"] = {"value": float(each.delay), "uncertainty": each.delay_spread(set_up)}
-        rows.append(row | {"explained": scatter < _WORST_SCATTER[type(each)]})
+        row["explained"] = scatter < _WORST_SCATTER[type(each)]
+        if isinstance(each, Gains) and (each.absolute or not each.relative):
+            offset = float(np.mean((each.values - predicted[0]).real))
+            row |= {"offset_db": offset, "explained": row["explained"] and abs(offset) < _WORST_OFFSET_DB}
+        rows.append(row)
     return rows
 
 
@@ -71,13 +78,20 @@ def findings(plate: Plate, known_bias: float, fit: Fit, rival: Fit | None, prior
     }
 
 
-def cautions(found: dict[str, Any]) -> list[str]:
-    notes = [
+def _unexplained(row: dict[str, Any]) -> str:
+    if abs(row.get("offset_db", 0)) >= _WORST_OFFSET_DB:
+        return (
+            f"{row['file']}: this gain lies {row['offset_db']:+.2g} dB from the fitted antenna's, so something else is "
+            "wrong: the range's calibration, the polarisation, or a loss that is not fitted"
+        )
+    return (
         f"{row['file']}: the fit misses this {row['what'].split()[0].lower()} by {row['scatter_db']:.2g} dB rms, so "
         "something else is wrong: the set-up, the plane or the hand of a cut, or a fault that is not fitted"
-        for row in found["measurements"]
-        if not row["explained"]
-    ]
+    )
+
+
+def cautions(found: dict[str, Any]) -> list[str]:
+    notes = [_unexplained(row) for row in found["measurements"] if not row["explained"]]
     notes += ["the fit did not settle"] * (not found["explained"] and not notes)
     notes += [f"these data cannot tell {words_for(a)} and {words_for(b)} apart" for a, b in found["confounded"]]
     notes += [f"these data do not determine the {words_for(key)}" for key in found["undetermined"]]

@@ -12,7 +12,6 @@ from slotwright.models.base import ModelError, rows_of
 from slotwright.models.rlsa.measurement import Errors, with_errors
 from slotwright.models.rlsa.model import PlateModel
 from slotwright.optimize.rlsa.fit import fit_errors, priors
-from slotwright.optimize.rlsa.misfit import Measurement
 from slotwright.optimize.rlsa.prediction import Predictor
 from slotwright.optimize.runner import Runner, digest
 from slotwright.studies.errors import InputError
@@ -20,7 +19,7 @@ from slotwright.studies.kinds.base import Calibration, CalibrationJob
 from slotwright.studies.kinds.rlsa.calibration.figures import fit_figures
 from slotwright.studies.kinds.rlsa.calibration.findings import cautions, findings, measurement_table, parameter_table
 from slotwright.studies.kinds.rlsa.calibration.redesign import redesign
-from slotwright.studies.kinds.rlsa.calibration.selection import measurements_of
+from slotwright.studies.kinds.rlsa.calibration.selection import Selection, selected
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
 from slotwright.studies.reading.loading import read_study
 from slotwright.studies.reading.study import Study
@@ -47,13 +46,15 @@ def _figures_table(study: Study, designed: Mapping[str, float], built: Mapping[s
 
 
 def _calibrated(
-    keys: RlsaKeys, study: Study, model: PlateModel, best: Mapping[str, Any], data: Sequence[Measurement],
-    distance: float, runner: Runner,
-) -> Calibration:  # fmt: skip
-    predictor = Predictor(model.plate, model.beam, data, distance, runner)
+    keys: RlsaKeys, study: Study, model: PlateModel, best: Mapping[str, Any], selection: Selection, runner: Runner
+) -> Calibration:
+    predictor = Predictor(model.plate, model.beam, selection.measurements, selection.distance, runner)
     fit, rival = fit_errors(predictor)
     found = findings(model.plate, keys.etch_bias, fit, rival, priors(predictor))
-    notes, document = cautions(found), redesign(keys, study, best["variables"], model.plate, fit)
+    for row, account in zip(found["measurements"], selection.accounts, strict=True):
+        row["read_as"] = account
+    notes = [*selection.doubts, *cautions(found)]
+    document = redesign(keys, study, best["variables"], model.plate, fit)
     try:
         read_study(document, {}, "redesign.toml", study.folder, study.name, lambda _: type(keys))
     except InputError as error:
@@ -94,11 +95,11 @@ def calibration_job(
             f"--distance must be at least three diameters, {shown(3 * keys.diameter, 'length')}; "
             "transform a near-field scan to the far field first"
         )
-    data = measurements_of(paths, model, best["metrics"]["gain_dbi"])
+    selection = selected(paths, model, best["metrics"], distance)
     parts = [
         part
-        for each in data
+        for each in selection.measurements
         for part in (each.places, each.values, getattr(each, "phi", 0), getattr(each, "frequency", 0))
     ]
     key = digest(study.requirement, keys.model_revision, model.identity, distance, *parts)
-    return CalibrationJob(key, partial(_calibrated, keys, study, model, best, data, distance))
+    return CalibrationJob(key, partial(_calibrated, keys, study, model, best, selection))

@@ -1,6 +1,9 @@
 """`calibrate`, on simulated measurements; nothing here was measured."""
 
+import logging
+import re
 import tomllib
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -12,9 +15,12 @@ from simulated_range import Range, as_built
 
 from slotwright.models.rlsa.measurement import Errors, on_range
 from slotwright.models.rlsa.slots import Slots
+from slotwright.optimize.rlsa.misfit import Gains
 from slotwright.studies import InputError, calibrate, evaluate, run
 from slotwright.studies.kinds.registry import load_study
+from slotwright.studies.kinds.rlsa.calibration.findings import _measurements
 from slotwright.studies.kinds.rlsa.calibration.redesign import redesign
+from slotwright.studies.kinds.rlsa.calibration.selection import selected
 from slotwright.studies.reading.loading import candidate
 from slotwright.studies.running.stored import stored_design
 from slotwright.studies.tracking.store import connect
@@ -116,6 +122,41 @@ def test_a_short_range_is_seen_as_the_near_field_is(folder):
     assert (
         np.abs(near - exact).max() < 10 ** (-45 / 20) * exact.max() < np.abs(abs(far.field(directions)) - exact).max()
     )
+
+
+def selection_of(folder, path, header, *columns):
+    np.savetxt(path, np.column_stack(columns), delimiter=",", header=header, comments="")
+    _, outcome, result = stored_design(folder)
+    return selected([path], outcome.model, result["best"]["metrics"], np.inf)
+
+
+def test_each_file_is_told_before_the_fit_and_checked_against_the_design(folder, tmp_path, caplog):
+    model, theta, ghz = stored_design(folder)[1].model, np.arange(-40.0, 41), np.array([11.9, 12, 12.1])
+    power = on_range(model.plate, model.beam, np.inf).gain(np.outer(np.sin(np.radians(theta)), [1, 0]))
+    level, read = 10 * np.log10(power), partial(selection_of, folder, tmp_path / "a.csv")
+    with caplog.at_level(logging.INFO, "slotwright"):
+        assert read("Angle,Amp", theta, level).doubts == []
+    assert re.search(r'read as cut at φ = 0°, 12 GHz: 81 points from -40° to 40°.* From "Amp" as dB', caplog.text)
+    assert "wide" in read("Angle,Amp (dB)", theta * 1.8, level).doubts[0]
+    assert "only its shape" in read("GHz,Gain (dB)", ghz, ghz - 50).doubts[0]
+    for words, header, *columns in (
+        ("peak lies at θ = 4", "Angle,Amp", theta + 45, level),
+        ("radians", "Angle (deg),Amp", np.radians(theta), level),
+        ("linear", "Angle,Amp (dB)", theta, power),
+        ("filler", "Angle,Amp (dB)", theta, 0 * level - 60),
+        ("not of this antenna", "GHz,Gain (dBi)", ghz, ghz + 22),
+        ("looks linear", "GHz,Gain", ghz, ghz + 50),
+        ("open cable", "GHz,S11 (dB)", ghz, ghz - 12.2),
+    ):
+        with pytest.raises(InputError, match=f"a.csv: .*{words}"):
+            read(header, *columns)
+
+
+@pytest.mark.parametrize(("absolute", "offset", "explained"), [(True, 0.4, True), (True, -9, False), (False, -9, True)])
+def test_a_calibrated_gain_is_not_explained_by_its_shape_alone(absolute, offset, explained):
+    gains = Gains("a.csv", np.arange(3.0), np.full(3, 20.0 + offset), abs(offset) > 6, absolute)
+    fit = SimpleNamespace(measurements=[gains], predictions=[np.full((2, 3), 20)], scatter=np.zeros(1), set_ups=[None])
+    assert _measurements(fit)[0]["explained"] == explained
 
 
 def test_measurements_of_another_band_are_refused_before_anything_is_written(folder, here):

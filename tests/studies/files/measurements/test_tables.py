@@ -4,16 +4,6 @@ import numpy as np
 import pytest
 
 from slotwright.studies import InputError
-from slotwright.studies.files.measurements import read_measurement
-
-
-@pytest.fixture
-def read(tmp_path):
-    def saved(text, name="data.csv", ohms=50.0, encoding="utf-8"):
-        (tmp_path / name).write_text(text, encoding)
-        return read_measurement(tmp_path / name, 12e9, ohms, 1)
-
-    return saved
 
 
 @pytest.mark.parametrize(
