@@ -4,9 +4,12 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextvars import copy_context
 from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar, cast
+
+from slotwright.models.stopping import Stopped, heeding
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
@@ -47,7 +50,11 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 
 def on_threads(function: Callable[[Item], Outcome], items: Sequence[Item], worth_it: bool = True) -> list[Outcome]:
-    """`function` of each item, in order. Waking a thread can take a millisecond, so short work is not `worth_it`."""
+    """`function` of each item, in order. Waking a thread can take a millisecond, so short work is not `worth_it`.
+
+    After a failure no further item is begun. Those under way are finished, so that the error which is raised is always
+    the first item's; but after an interrupt they stop at their next solve.
+    """
     parts = min(thread_count(), len(items)) if worth_it else 1
     if parts <= 1:
         return [function(item) for item in items]
@@ -55,11 +62,17 @@ def on_threads(function: Callable[[Item], Outcome], items: Sequence[Item], worth
     found: dict[int, Outcome] = {}
     failed: dict[int, Exception] = {}
     waiting = iter(range(len(items)))
+    abandoned = threading.Event()
+
+    def check() -> None:
+        if abandoned.is_set():
+            raise Stopped
 
     def share() -> None:
         _local.busy = True
         try:
-            for index in waiting:  # whichever thread is free takes the next
+            # Whichever thread is free takes the next.
+            while not failed and not abandoned.is_set() and (index := next(waiting, None)) is not None:
                 try:
                     found[index] = function(items[index])
                 except Exception as error:
@@ -67,11 +80,16 @@ def on_threads(function: Callable[[Item], Outcome], items: Sequence[Item], worth
         finally:
             _local.busy = False
 
-    running = [_pool(os.getpid()).submit(share) for _ in range(1, parts)]
+    with heeding(check):
+        running = [_pool(os.getpid()).submit(copy_context().run, share) for _ in range(1, parts)]
     try:
         share()
-    finally:
         wait(running)
+    except BaseException:
+        abandoned.set()
+        raise
+    for thread in running:
+        thread.result()
     if failed:
         raise failed[min(failed)]
     return [found[index] for index in range(len(items))]

@@ -3,13 +3,16 @@
 import threading
 import time
 from collections.abc import Callable, Mapping
+from concurrent.futures import wait
 from functools import partial
 from typing import Any, TypeVar
 
+from slotwright.optimize.background import in_background
 from slotwright.optimize.runner import Arrays, Journal, Runner
 from slotwright.optimize.workers import Tell
 
 Outcome = TypeVar("Outcome")
+_ASKING = 1.0  # seconds between a task's questions whether it is to stop
 
 
 class _Relayed(Journal):
@@ -46,11 +49,21 @@ def _task(
         deadline=time.monotonic() + seconds,
         time_limit=time_limit,
     )
+    ended = threading.Event()
+
+    def keep_asking() -> None:
+        while not ended.wait(_ASKING):
+            send("working")
+
+    asking = in_background(keep_asking)
     try:
         send("begun")
         return work(runner), runner.stopped
     except Exception as error:
         return error, runner.stopped
+    finally:
+        ended.set()
+        wait([asking])
 
 
 def delegate(runner: Runner, work: Callable[[Runner], Outcome], prefix: str = "") -> Outcome:

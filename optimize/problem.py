@@ -10,6 +10,9 @@ import numpy as np
 
 from slotwright.models.base import Columns, FloatArray
 
+DECIBEL = math.log(10) / 10
+"""The share by which a power changes with each dB, so that a miss in gain counts as the same miss in efficiency."""
+
 
 class Model(Protocol):
     """Anything that turns a batch of designs into metrics.
@@ -68,7 +71,12 @@ class Constraint:
     high: float = math.inf
 
     def excess(self, value: float) -> float:
-        """How far `value` lies outside, as a share of the limit; negative inside."""
+        """How far `value` lies outside, as a share of the limit; negative inside.
+
+        Decibels are a share already, so a miss in them counts the same whatever the limit.
+        """
+        if self.metric.endswith(("_db", "_dbi")):
+            return max(self.low - value, value - self.high) * DECIBEL
         below = (self.low - value) / (abs(self.low) or 1) if self.low > -math.inf else -math.inf
         return max(below, (value - self.high) / (abs(self.high) or 1) if self.high < math.inf else -math.inf)
 

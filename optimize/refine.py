@@ -1,7 +1,7 @@
 """Refinement by gradients: the race between starts, and rounds that are stored and spread over workers."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from slotwright.models.base import ModelError
+from slotwright.models.stopping import heed, heeding
 from slotwright.models.threads import on_threads, thread_count
 from slotwright.optimize.extrapolation import Extrapolation, furthest_apart
 from slotwright.optimize.lagrangian import Lagrangian, Penalty, merit
@@ -91,6 +92,12 @@ def refine(
     def taken(job: Refinement[SubjectType]) -> int:
         return done[job.key].course.steps if job.key in done else -1
 
+    def stopping(owed: Sequence[Refinement[SubjectType]]) -> AbstractContextManager[None]:
+        """An owed check at one corner is a single solve, which nothing stops."""
+        if not owed:
+            return heeding(runner.check)
+        return runner.overtime() if any(len(job.corners) > 1 for job in owed) else nullcontext()
+
     def tell() -> None:
         leader = min((trial for progress in done.values() for trial in progress.trials), key=jobs[0].judge.rank)
         count = sum(max(taken(job), 0) for job in jobs)
@@ -100,17 +107,21 @@ def refine(
         while waiting := [job for job in {job.key: job for job in jobs}.values() if taken(job) < budget(job)]:
             # A start is checked even when time is up if it is the only result there is, or an earlier run's.
             owed = [job for job in waiting if job.key not in done and (job.inherited or not done)]
-            if not owed:
-                runner.check()
-            waiting.sort(key=lambda job: taken(job) - (job in owed))
-            waiting = waiting[: thread_count() if here else runner.workers.width]
+            waiting.sort(key=taken)
+            waiting = (owed or waiting)[: thread_count() if here else runner.workers.width]
             tasks = [(job, stored[job.key], budget(job)) for job in waiting]
-            for job, arrays in zip(waiting, spread(_next, tasks), strict=True):
+            with stopping(owed):
+                heed()
+                rounds = spread(_next, tasks)
+            for job, arrays in zip(waiting, rounds, strict=True):
                 runner.journal.save(job.key, arrays)
                 stored[job.key], done[job.key] = arrays, Progress.restored(arrays)
             tell()
-    if runner.stopped == "time limit":  # it is not stored, so that a run which goes on ends as an unbroken one does
-        for job in jobs:
-            if taken(job) not in (-1, job.next_check(taken(job))) and not done[job.key].course.ended:
+    with suppress(Stopped), runner.overtime():
+        for job in (job for job in jobs if job.key in done):
+            is_between_checks = taken(job) != job.next_check(taken(job)) and not done[job.key].course.ended
+            # This check is not stored, so that a run which goes on ends as an unbroken one does.
+            if runner.stopped == "time limit" and is_between_checks:
                 done[job.key] = conclude(job, done[job.key])
-    return [(job, settle(job, done[job.key])) for job in jobs if job.key in done]
+            done[job.key] = settle(job, done[job.key])
+    return [(job, done[job.key]) for job in jobs if job.key in done]

@@ -13,6 +13,8 @@ from slotwright.optimize.lbfgs import Descent
 from slotwright.optimize.problem import Problem, Trial
 from slotwright.optimize.runner import Arrays, digest
 
+_CONVERGED = 2e-5  # of the merit in a step, at which a hundred more would gain 0.2% of the efficiency
+
 
 class Subject(Protocol):
     """A start, the ways in which it can move, and the models that judge it."""
@@ -80,6 +82,7 @@ class Course:
     steered: list[int]
     watched: list[int]
     steps: int = 0
+    """That were taken."""
     length: int = 20
     """Of the next round, in steps."""
     margin_db: float = 0.05
@@ -92,10 +95,16 @@ class Course:
     """The least that a landing would then have added to the loss."""
     gained: float = 0.0
     """By which the last round saw its merit fall."""
+    rate: float = 0.0
+    """The same for each step that it had."""
     setbacks: int = 0
     """Rounds in a row that made no progress."""
     ended: str = ""
     """Why no more steps are taken, if none are."""
+
+    @property
+    def is_improving(self) -> bool:
+        return not self.ended and (not self.steps or self.rate > _CONVERGED)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,9 +9,11 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from slotwright.models.base import Columns, Deviation, FloatArray
+from slotwright.models.base import BoolArray, Columns, Deviation, FloatArray
+from slotwright.models.stopping import heed
 from slotwright.optimize.problem import Constraint, Model, Objective
 from slotwright.optimize.runner import Runner, digest, measure
+from slotwright.optimize.sampling import Transect
 
 _BETTER_HIGH = (
     "efficiency",
@@ -24,7 +26,6 @@ _BETTER_HIGH = (
     "to_back_db",
     "bandwidth_mhz",
 )
-_BEST_AS_DESIGNED = ("beam_deg", "power_balance")
 
 
 class BuiltModel(Model, Protocol):
@@ -37,19 +38,19 @@ class BuiltModel(Model, Protocol):
 class Tolerances:
     """`bounds` are the ± limits of systematic errors, and `spreads` the standard deviations of random ones.
 
-    `within` are further frequencies in the band, for an antenna that can resonate between its ends and its middle.
+    The `transect` samples what lies between the band's ends and its middle, where a resonance or a shoulder can hide.
     """
 
     band: tuple[float, float] | None = None
     bounds: Mapping[str, float] = field(default_factory=dict)
     spreads: Mapping[str, float] = field(default_factory=dict)
-    within: tuple[float, ...] = field(default=(), repr=False)
+    transect: Transect | None = field(default=None, repr=False)
 
     def corners(self) -> list[Deviation]:
         """The design itself, then every combination of the band's ends and the bounds' ends, with their middles.
 
         With more than three bounds, a middle is left out unless all the others but one are at theirs too. The
-        frequencies `within` the band come last, with no errors.
+        other samples of the `transect` come last.
         """
         frequencies = [None, *(self.band or ())]
         count = len(self.bounds)
@@ -60,11 +61,17 @@ class Tolerances:
             if count <= 3 or not 0 < row.count(0) < count - 1
         ]
         ends = [Deviation(frequency, offset) for frequency in frequencies for offset in offsets]
-        return ends + [Deviation(frequency) for frequency in self.within]
+        return ends + [sample for sample in (self.transect.samples if self.transect else ()) if sample not in ends]
+
+    def frequencies(self) -> list[Deviation]:
+        """The corners that have no error."""
+        return [corner for corner in replace(self, bounds={}).corners() if not corner.offsets]
 
     def alone(self) -> list[Deviation]:
         """Each end of the band and of each bound, and one draw of each random error, with all else as designed."""
-        systematic = [c for c in replace(self, within=()).corners() if len(c.offsets) + (c.frequency is not None) == 1]
+        systematic = [
+            c for c in replace(self, transect=None).corners() if len(c.offsets) + (c.frequency is not None) == 1
+        ]
         return systematic + [Deviation(spreads={name: size}) for name, size in self.spreads.items()]
 
     def samples(self, count: int, seed: int) -> list[Deviation]:
@@ -81,6 +88,23 @@ class Tolerances:
         ]
 
 
+def _astray(name: str, results: Sequence[Columns]) -> FloatArray | None:
+    """For a metric that is best at one value, how far it lies from that at each corner."""
+
+    def across(metric: str) -> FloatArray:
+        return np.array([result[metric] for result in results], dtype=float)
+
+    if name == "power_balance":
+        return np.abs(across(name) - 1)
+    if name != "beam_deg":
+        return None
+    if "pointing_error_deg" in results[0]:
+        return across("pointing_error_deg")
+    # A scanned array's beam, and the top of a shaped one, are aimed where the design has them; any other at the axis.
+    is_off_axis = "pointing_error" in results[0] or "ripple_db" in results[0]
+    return np.abs(across(name) - (across(name)[0] if is_off_axis else 0))
+
+
 def worst(
     results: Sequence[Columns], objectives: Sequence[Objective], constraints: Sequence[Constraint]
 ) -> dict[str, FloatArray]:
@@ -92,8 +116,8 @@ def worst(
         values = np.array([result[name] for result in results], dtype=float).reshape(len(results), -1)
         low, high = values.min(axis=0), values.max(axis=0)
         limit = limits.get(name)
-        if limit is None and name in _BEST_AS_DESIGNED and name not in aims:
-            combined[name] = np.where(values[0] - low > high - values[0], low, high)
+        if limit is None and name not in aims and (astray := _astray(name, results)) is not None:
+            combined[name] = np.take_along_axis(values, astray.reshape(values.shape).argmax(axis=0)[None], 0)[0]
         elif limit is None:
             combined[name] = low if aims.get(name, name.endswith(_BETTER_HIGH)) else high
         else:
@@ -105,12 +129,13 @@ def worst(
 
 @dataclass(frozen=True)
 class WorstCase:
-    """A model whose every metric is the worst over `corners`."""
+    """A model whose every metric is the worst over `corners`; and between those of them that lie on a `transect`."""
 
     model: BuiltModel
     corners: Sequence[Deviation]
     objectives: Sequence[Objective] = ()
     constraints: Sequence[Constraint] = ()
+    transect: Transect | None = None
 
     @property
     def batch_size(self) -> int:
@@ -126,10 +151,20 @@ class WorstCase:
             replace(deviation, frequency=deviation.frequency or c.frequency, offsets={**c.offsets, **deviation.offsets})
             for c in self.corners
         ]
-        return replace(self, corners=list({repr(corner): corner for corner in merged}.values()))
+        return replace(self, corners=list({repr(corner): corner for corner in merged}.values()), transect=None)
 
     def evaluate(self, designs: Columns) -> dict[str, FloatArray]:
-        results = [self.model.at(corner).evaluate(designs) for corner in self.corners]
+        results = []
+        for corner in self.corners:
+            heed()
+            results.append(self.model.at(corner).evaluate(designs))
+        if self.transect:
+
+            def measure_some(place: Deviation, chosen: BoolArray) -> Columns:
+                return self.model.at(place).evaluate({name: column[chosen] for name, column in designs.items()})
+
+            along = [results[self.corners.index(sample)] for sample in self.transect.samples]
+            results += [metrics for _, metrics in self.transect.between(along, measure_some, self.constraints)]
         return worst(results, self.objectives, self.constraints)
 
 
@@ -180,9 +215,9 @@ def monte_carlo(
     seed: int,
     constraints: Sequence[Constraint],
 ) -> dict[str, object]:
-    """The yield and each metric's spread. A sample passes if it keeps every limit at the band's middle and ends."""
-    over_band = WorstCase(model, Tolerances(tolerances.band).corners(), (), constraints)
-    name = digest(getattr(model, "identity", None), dict(design))
+    """The yield and each metric's spread. A sample passes if it keeps every limit at each frequency of the corners."""
+    over_band = WorstCase(model, tolerances.frequencies(), (), constraints)
+    name = digest(getattr(model, "identity", None), dict(design), over_band.corners)
     items = {f"sample {name} {digest(sample)}": sample for sample in tolerances.samples(count, seed)}
     outcomes = runner.each("monte carlo", partial(_deviated, over_band, design), items, threaded=_threaded(model))
     built = [outcome for outcome in outcomes if not isinstance(outcome, str)]

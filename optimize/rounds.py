@@ -62,7 +62,11 @@ def begin(job: Refinement[Any]) -> Progress:
     if len(job.corners) <= _ALL_WATCHED:  # one that is left out and then fails a check costs far more
         watched += [n for n in readings if n not in watched]
     margin = Course.margin_db * min(len(job.corners), 2)  # more corners have more peaks between their samples
-    course = Course(watched[:2], watched, margin_db=margin, ended="its start cannot be solved" * (not readings))
+    course = Course(watched[:2], watched, margin_db=margin)
+    if not readings:
+        course = replace(course, ended="its start cannot be solved")
+    elif not np.isfinite(scorer.rules(design)[0]):
+        course = replace(course, ended="its start breaks the rules of manufacture, and cannot be brought within them")
     multipliers = np.zeros((len(watched), len(scorer.stiffness)), np.float32)
     return Progress(descent, design, [trial], course, multipliers, descent.x, metrics)
 
@@ -147,21 +151,22 @@ class _Round:
         anchor, (corners, drafts) = self.descent.x, self.extrapolation(design, full)
         lagrangian, gained = Lagrangian(self.scorer, self.moves, corners, self.penalty(), (anchor, drafts)), 0.0
         count = min(self.course.length, self.job.next_check(self.course.steps + 1) - self.course.steps)
-        for _ in range(count // _UPDATE):
-            before = lagrangian(self.descent.x)[0]
+        for tried in range(0, count, _UPDATE):
+            before, steps = lagrangian(self.descent.x)[0], self.course.steps
             with suppress(ModelError):  # an adjoint solve that does not converge ends the run of steps
-                for state in islice(descend(lagrangian, self.descent, self.moves.stride), _UPDATE):
+                for state in islice(descend(lagrangian, self.descent, self.moves.stride), min(_UPDATE, count - tried)):
                     self.descent = state
+                    steps += 1
             after = lagrangian(self.descent.x)[0]
             gained += before - after if np.isfinite(after) else 0.0
             lagrangian.update()
-            self.course, self.multipliers = (
-                replace(self.course, steps=self.course.steps + _UPDATE),
-                lagrangian.penalty.multipliers,
-            )
+            self.course = replace(self.course, steps=steps)
+            self.multipliers = lagrangian.penalty.multipliers
             lagrangian.penalty = self.penalty()
         expected = np.ravel(lagrangian.parts()).tolist()
-        self.course = replace(self.course, expected=expected, price=lagrangian.price(), gained=gained)
+        self.course = replace(
+            self.course, expected=expected, price=lagrangian.price(), gained=gained, rate=gained / count
+        )
         if gained > _LEAST_GAIN * count:
             self.course = replace(self.course, setbacks=0)
         else:
@@ -236,12 +241,12 @@ def advance(job: Refinement[Any], before: Progress) -> Progress:
         anchor, corners = state.step(anchor)
     except ModelError:  # the full model cannot solve what the last round left
         state.descent, state.course = Descent.start(anchor), replace(state.course, expected=[], length=_UPDATE)
-        state.course = replace(state.course, steps=state.course.steps + _UPDATE)
         state.answer_setback()
-    due = state.course.steps == job.next_check(state.course.steps)
+    has_moved = state.course.steps > before.course.steps
+    due = has_moved and state.course.steps == job.next_check(state.course.steps)
     if due and job.subject.lands and state.course.steps < _EARLY and not state.course.ended:
         deferred = [*deferred, (state.course, state.descent.x)]
-    elif due or state.course.ended:
+    elif due or (state.course.ended and state.course.steps):
         design, trial = state.checked(corners)
         best = design if job.judge.rank(trial) < min(map(job.judge.rank, trials)) else best
         trials = [*trials, trial]

@@ -14,6 +14,7 @@ from slotwright.optimize.problem import Objective, Problem, Trial
 from slotwright.optimize.runner import Runner, Stopped, digest
 from slotwright.optimize.search import Settings, engine_for, standing
 
+_PRICE = 0.2  # of a violation: a dB of sidelobe, which is a violation of 0.23, costs about 0.04 of efficiency to mend
 Design = dict[str, float]
 Work = Callable[[Design, int, Runner], tuple[Trial, dict[str, Any]]]
 """From a design and a budget to its best trial, and other plain data. The runner's journal is that design's own."""
@@ -54,7 +55,7 @@ class Ladder:
 
     def _promise(self, trial: Trial) -> list[float]:
         """Costs that rise with the violation. After a few steps a design that is just over a limit is not yet lost."""
-        return [math.asinh(cost) + self.problem.violation(trial) for cost in self.problem.costs(trial)]
+        return [math.asinh(cost) + _PRICE * self.problem.violation(trial) for cost in self.problem.costs(trial)]
 
     def _climb(self, total: int, task: tuple[Candidate, int]) -> None:
         """The very first is tried even when time is up, so that there is a result."""

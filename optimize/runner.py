@@ -9,6 +9,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -16,15 +17,15 @@ from typing import Any
 import numpy as np
 
 from slotwright.models.base import columns_of
+from slotwright.models.stopping import Stopped as Stopped
+from slotwright.models.stopping import heed, heeding
 from slotwright.models.threads import on_threads
 from slotwright.optimize.problem import Model, Trial
 from slotwright.optimize.workers import Workers
 
 Arrays = dict[str, Any]
-
-
-class Stopped(Exception):
-    """Time is up, or the user asked to stop. The stage that catches it keeps its best design so far."""
+_OVERTIME_SECONDS = {"interrupted": 10.0, "time limit": 20.0}  # enough to check a small design at its corners
+_OVERTIME_SHARE = 0.25  # of the time that was allowed, if that is more
 
 
 class Journal:
@@ -71,7 +72,7 @@ def measure(model: Model, designs: Sequence[Mapping[str, float]]) -> list[dict[s
         columns = {
             name: np.broadcast_to(np.asarray(values, float), len(designs)).tolist() for name, values in found.items()
         }
-    except MemoryError:
+    except (MemoryError, Stopped):
         raise
     except getattr(model, "failures", Exception) as error:
         if len(designs) == 1:
@@ -106,13 +107,36 @@ class Runner:
     interrupted: threading.Event = field(default_factory=threading.Event)
     stopped: str | None = None
     """Why some work was left undone, if any was."""
+    _begun: float = field(default_factory=time.monotonic, init=False, repr=False)
+    _overdue: dict[str, float] = field(default_factory=dict, init=False, repr=False)
+    """For each reason to stop, when it was first met in overtime."""
+
+    def _reason_to_stop(self) -> str | None:
+        self.deadline = min(self.deadline, time.monotonic() + self.time_limit)
+        if self.interrupted.is_set():
+            return "interrupted"
+        return "time limit" if time.monotonic() > self.deadline else None
 
     def check(self) -> None:
         """Call before new work."""
-        self.deadline = min(self.deadline, time.monotonic() + self.time_limit)
-        if self.interrupted.is_set() or time.monotonic() > self.deadline:
-            self.stopped = "interrupted" if self.interrupted.is_set() else "time limit"
+        if reason := self._reason_to_stop():
+            self.stopped = reason
             raise Stopped
+
+    def _check_overtime(self) -> None:
+        if reason := self._reason_to_stop():
+            allowed = _OVERTIME_SECONDS[reason]
+            if reason == "time limit":
+                allowed = max(allowed, _OVERTIME_SHARE * (self.deadline - self._begun))
+            if time.monotonic() > self._overdue.setdefault(reason, time.monotonic()) + allowed:
+                self.check()
+
+    def overtime(self) -> AbstractContextManager[None]:
+        """Around work that makes a result of what has been found. All such work shares a short while after a stop."""
+        return heeding(self._check_overtime)
+
+    def _stopping(self, stoppable: bool) -> AbstractContextManager[None]:
+        return heeding(self.check) if stoppable else nullcontext()
 
     def trials(
         self, model: Model, designs: Sequence[Mapping[str, float]], stage: str, stoppable: bool = True
@@ -121,13 +145,11 @@ class Runner:
         keys = [f"{_label(model)} " + json.dumps(list(design.values())) for design in designs]
         new = {key: design for key, design in zip(keys, designs, strict=True) if key not in self.journal.records}
         if new:
-            if stoppable:
-                self.check()
             size, waiting = getattr(model, "batch_size", 16), list(new.values())
             tasks = [waiting[start : start + size] for start in range(0, len(waiting), size)]
-            outcomes = [
-                row for rows in self.workers.map(partial(measure, model), tasks, cheap="trials") for row in rows
-            ]
+            with self._stopping(stoppable):
+                measured = self.workers.map(partial(measure, model), tasks, cheap="trials")
+            outcomes = [row for rows in measured for row in rows]
             self.journal.add({key: [stage, outcome] for key, outcome in zip(new, outcomes, strict=True)})
         return [_trial(design, stage, self.journal.records[key][1]) for key, design in zip(keys, designs, strict=True)]
 
@@ -159,47 +181,38 @@ class Runner:
             self.journal.add(outcomes)
             self.progress(stage, sum(key in self.journal.records for key in items), len(items), {})
 
-        if waiting and threaded and self.workers.width == 1:
-            self._on_threads(function, {key: items[key] for key in waiting}, keep, stoppable)
-        elif waiting:
-            size = 4 * self.workers.width
-            for start in range(0, len(waiting), size):
-                if stoppable:
-                    self.check()
-                keys = waiting[start : start + size]
-                keep(dict(zip(keys, self.workers.map(function, [items[key] for key in keys], stage), strict=True)))
+        with self._stopping(stoppable):
+            if threaded and self.workers.width == 1:
+                _on_threads(function, {key: items[key] for key in waiting}, keep)
+            elif waiting:
+                size = 4 * self.workers.width
+                for keys in (waiting[start : start + size] for start in range(0, len(waiting), size)):
+                    outcomes = self.workers.map(function, [items[key] for key in keys], stage)
+                    keep(dict(zip(keys, outcomes, strict=True)))
         return [self.journal.records[key] for key in items]
 
-    def _on_threads(
-        self,
-        function: Callable[[Any], Any],
-        items: Mapping[str, Any],
-        keep: Callable[[Mapping[str, Any]], None],
-        stoppable: bool,
-    ) -> None:
-        """No thread waits for another. The calling one alone does `keep`, between its own items."""
-        caller, found, errors = threading.current_thread(), dict[str, Any](), list[BaseException]()
 
-        def hand_in() -> None:
-            if keys := list(found):
-                keep({key: found.pop(key) for key in keys})
+def _on_threads(
+    function: Callable[[Any], Any], items: Mapping[str, Any], keep: Callable[[Mapping[str, Any]], None]
+) -> None:
+    """No thread waits for another. The calling one alone does `keep`, between its own items."""
+    caller = threading.current_thread()
+    found: dict[str, Any] = {}
 
-        def work(key: str) -> None:
-            try:
-                if not errors:
-                    if stoppable:
-                        self.check()
-                    found[key] = function(items[key])
-                    if threading.current_thread() is caller:
-                        hand_in()
-            except BaseException as error:
-                errors.append(error)
-                raise
+    def hand_in() -> None:
+        if keys := list(found):
+            keep({key: found.pop(key) for key in keys})
 
-        try:
-            on_threads(work, list(items))
-        finally:
+    def work(key: str) -> None:
+        heed()
+        found[key] = function(items[key])
+        if threading.current_thread() is caller:
             hand_in()
+
+    try:
+        on_threads(work, list(items))
+    finally:
+        hand_in()
 
 
 def _trial(design: Mapping[str, float], stage: str, outcome: dict[str, float] | str) -> Trial:

@@ -88,6 +88,13 @@ def _exact(problem: Problem, asked: list[dict[str, float]], seeds: list[dict[str
     ]
 
 
+def _first_batch(problem: Problem, runner: Runner, designs: list[dict[str, float]]) -> list[Trial]:
+    """It is tried even when time is up; and if it takes too long for that, its first design is."""
+    with suppress(Stopped), runner.overtime():
+        return runner.trials(problem.model, designs, "search", stoppable=False)
+    return runner.trials(problem.model, designs[:1], "search", stoppable=False)
+
+
 def search(
     problem: Problem,
     settings: Settings | None = None,
@@ -115,7 +122,7 @@ def search(
     def evaluate(designs: list[dict[str, float]], stage: str = "polish") -> list[Trial]:
         if not trials and problem.free:
             designs = _exact(problem, designs, seeds)
-        found = runner.trials(problem.model, designs, stage, stoppable=bool(trials))
+        found = runner.trials(problem.model, designs, stage) if trials else _first_batch(problem, runner, designs)
         trials.extend(found)
         leaders[:] = [min([*leaders, *found], key=problem.rank)]
         runner.progress("search", len(trials), budget + extra, standing(problem, leaders[0]))

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import multiprocessing
 import os
 import signal
 import sys
@@ -9,12 +10,14 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, wait
+from concurrent.futures import wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing, suppress
 from functools import cache, partial
 from typing import Any, TypeVar
 
+from slotwright.models.stopping import Stopped, heed
+from slotwright.optimize.background import follow_parent, in_background
 from slotwright.optimize.mailbox import ClusterMailbox, FolderMailbox, Mailbox
 
 Item = TypeVar("Item")
@@ -26,6 +29,7 @@ PATIENCE = 20.0
 """Seconds for which a cluster may do none of our work before we give up."""
 _WORTH_SENDING = 0.03  # seconds of work, below which a batch is faster in this process
 _WORTH_STARTING = 1.0  # seconds of such batches, before the workers are started
+_GLANCE = 0.2  # seconds of one wait, after which signals and a stop are answered
 _making_pool = threading.Lock()
 
 
@@ -53,21 +57,6 @@ def _call(task: Callable[[], Outcome]) -> Outcome:
     return task()
 
 
-def _follow_parent(parent: int) -> None:
-    """Leave Ctrl-C to the process `parent`, and end when it does. On Windows an orphan keeps its parent's number."""
-    import psutil
-
-    def watch() -> None:
-        with suppress(psutil.Error):
-            process = psutil.Process(parent)
-            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(0.5)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
-
-
 def _prepare_worker(parent: int) -> None:
     from joblib.externals.loky import process_executor
 
@@ -75,21 +64,7 @@ def _prepare_worker(parent: int) -> None:
     process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
     gc.set_threshold(100_000)  # as in the command's own process: the libraries' objects live to the end
     atexit.register(gc.freeze)
-    _follow_parent(parent)
-
-
-def _in_background(work: Callable[[], Outcome]) -> Future[Outcome]:
-    """On a thread that does not keep the process from ending."""
-    outcome: Future[Outcome] = Future()
-
-    def run() -> None:
-        try:
-            outcome.set_result(work())
-        except BaseException as error:
-            outcome.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    return outcome
+    follow_parent(parent)
 
 
 class Workers:
@@ -99,6 +74,8 @@ class Workers:
         self.jobs, self._client = jobs, None
         self._seconds_each: dict[str, float] = {}
         self._spent = 0.0
+        self._under_way: set[threading.Event] = set()
+        """For each batch that the local workers have, a flag that gives it up."""
         if scheduler is not None:
             try:
                 from distributed import Client
@@ -114,7 +91,19 @@ class Workers:
         """How many tasks can run at once."""
         return self.jobs if self._client is None else max(2, sum(self._client.nthreads().values()))
 
+    def _abandon(self) -> None:
+        """End what the local workers are doing. joblib starts new ones when it next needs them."""
+        batches = list(self._under_way)
+        for abandoned in batches:
+            abandoned.set()
+        for process in multiprocessing.active_children() if batches else ():
+            if process.name.startswith("LokyProcess") and process.pid:
+                with suppress(OSError):
+                    os.kill(process.pid, signal.SIGTERM)
+
     def close(self) -> None:
+        """Work that is still under way, as after a second Ctrl-C, is given up."""
+        self._abandon()
         if self._client is not None:
             with suppress(Exception):  # a cluster that has gone needs no farewell
                 self._client.close(timeout=5)
@@ -122,7 +111,11 @@ class Workers:
     def map(
         self, function: Callable[[Item], Outcome], items: Sequence[Item], cheap: str | None = None
     ) -> list[Outcome]:
-        """`function` of each item, in order. Work of a kind named by `cheap` stays here until it proves slow."""
+        """`function` of each item, in order. Work of a kind named by `cheap` stays here until it proves slow.
+
+        A stop is heeded between the items that are done here, and while those that were sent away are waited for.
+        """
+        heed()
         if self._client is not None and items:
             return self._on_cluster(function, items)
         if cheap is not None and cheap not in self._seconds_each and self.jobs > 1 and len(items) > 1:
@@ -132,7 +125,10 @@ class Workers:
         if self.jobs > 1 and len(items) > 1 and slow:
             return self._on_processes(function, items)
         started = time.perf_counter()
-        outcomes = [function(item) for item in items]
+        outcomes = []
+        for item in items:
+            heed()
+            outcomes.append(function(item))
         if cheap is not None and items:
             elapsed = time.perf_counter() - started
             self._seconds_each[cheap] = elapsed / len(items)
@@ -153,13 +149,13 @@ class Workers:
             finally:
                 list(waiting)  # after an error nothing more is begun
 
-        running = [_in_background(share) for _ in range(min(self.width, len(items)))]
+        running = [in_background(share) for _ in range(min(self.width, len(items)))]
         try:
             meanwhile()
         except BaseException:
             list(waiting)
             raise
-        while wait(running, 0.2).not_done:  # in short waits, so that signals are answered
+        while wait(running, _GLANCE).not_done:
             pass
         for thread in running:
             thread.result()
@@ -171,7 +167,7 @@ class Workers:
             return task(hear)
         mailbox: Mailbox = FolderMailbox() if self._client is None else ClusterMailbox(self._client)
         send = self._on_processes if self._client is None else self._on_cluster
-        outcome = _in_background(lambda: send(task, [mailbox.put])[0])
+        outcome = in_background(lambda: send(task, [mailbox.put])[0])
 
         def listen() -> None:
             try:
@@ -184,7 +180,7 @@ class Workers:
                 mailbox.ask_to_stop()
                 raise
 
-        listening = _in_background(listen)  # a cluster that has gone would hold it for ever
+        listening = in_background(listen)  # a cluster that has gone would hold it for ever
         wait([outcome])
         wait([listening], 2 if outcome.exception() else None)
         with closing(mailbox):
@@ -196,23 +192,42 @@ class Workers:
         self, function: Callable[[Item], Outcome], items: Sequence[Item], kind: str
     ) -> list[Outcome]:
         """Time one item here; if it drags on, the others go to the workers without waiting for it."""
-        first = _in_background(lambda: self.map(function, items[:1], kind))
+        first = in_background(lambda: self.map(function, items[:1], kind))
         others = self.map(function, items[1:], kind if wait([first], _WORTH_STARTING).done else None)
         return first.result() + others
 
     def _on_processes(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
         from joblib import Parallel, delayed, parallel_config
 
-        for _ in range(3):
-            with (
-                suppress(BrokenProcessPool),
-                parallel_config("loky", inner_max_num_threads=1, initializer=_prepare_worker, initargs=(os.getpid(),)),
-            ):
-                pool = partial(Parallel, self.jobs, batch_size=1, max_nbytes=None)
-                with _making_pool, pool():  # joblib would hand a second thread the pool before it is whole
-                    pass
-                return pool()(delayed(_on_worker)(function, item) for item in items)
-        raise WorkersError("worker processes keep dying, perhaps for lack of memory; try fewer --jobs")
+        abandoned = threading.Event()
+
+        def work() -> list[Outcome]:
+            starting = {"initializer": _prepare_worker, "initargs": (os.getpid(),)}
+            for _ in range(3):
+                with suppress(BrokenProcessPool), parallel_config("loky", inner_max_num_threads=1, **starting):
+                    pool = partial(Parallel, self.jobs, batch_size=1, max_nbytes=None)
+                    with _making_pool, pool():  # joblib would hand a second thread the pool before it is whole
+                        pass
+                    return pool()(delayed(_on_worker)(function, item) for item in items if not abandoned.is_set())
+                if abandoned.is_set():
+                    raise Stopped
+            raise WorkersError("worker processes keep dying, perhaps for lack of memory; try fewer --jobs")
+
+        self._under_way.add(abandoned)
+        outcome = in_background(work)
+        try:
+            while wait([outcome], _GLANCE).not_done:
+                heed()
+        except BaseException:
+            while not outcome.done():  # its workers may not all have started yet
+                self._abandon()
+                wait([outcome], _GLANCE)
+            raise
+        finally:
+            self._under_way.discard(abandoned)
+        if abandoned.is_set():
+            raise Stopped
+        return outcome.result()
 
     def _on_cluster(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
         """Dask waits for ever on a cluster that has lost its workers, so it does so on a thread that we can leave.
@@ -222,12 +237,13 @@ class Workers:
         client: Any = self._client
         done = threading.Event()
         last_seen = time.monotonic()
+        tasks: list[Any] = []
 
         def work() -> list[Outcome]:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
                 # Each item is wrapped, since Dask would take a tuple or a string in it for a task or a task's name.
-                tasks = [client.submit(_call, partial(_on_worker, function, item), pure=False) for item in items]
+                tasks.extend(client.submit(_call, partial(_on_worker, function, item), pure=False) for item in items)
             return list(client.gather(tasks))
 
         def watch() -> None:
@@ -237,13 +253,18 @@ class Workers:
                     if any(client.processing().values()):
                         last_seen = time.monotonic()
 
-        outcome = _in_background(work)
+        outcome = in_background(work)
         outcome.add_done_callback(lambda _: done.set())
-        _in_background(watch)
-        while not done.wait(0.2) and time.monotonic() - last_seen < PATIENCE:
-            pass
-        lost = not done.is_set()
-        done.set()
+        in_background(watch)
+        try:
+            while not done.wait(_GLANCE) and time.monotonic() - last_seen < PATIENCE:
+                heed()
+            lost = not done.is_set()
+        except BaseException:
+            in_background(partial(client.cancel, tasks))
+            raise
+        finally:
+            done.set()
         error = None if lost else outcome.exception()
         if lost or (error and (isinstance(error, TimeoutError) or type(error).__module__.startswith("distributed"))):
             raise WorkersError(

@@ -36,9 +36,9 @@ TrackingUri = Annotated[
 
 
 def _overrides(texts: list[str] | None) -> dict[str, Any]:
-    from slotwright.studies.reading.documents import parse_override
+    from slotwright.studies.reading.documents import Typed, parse_override
 
-    return dict(map(parse_override, texts or ()))
+    return Typed(map(parse_override, texts or ()))
 
 
 @app.command()
@@ -227,6 +227,7 @@ def main() -> None:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     one_command.set()
+    os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")  # macOS's BLAS, which cannot be limited once it is loaded
     log = logging.getLogger("slotwright")
     log.handlers, log.propagate = [_Warnings()], False
     log.setLevel(logging.INFO)

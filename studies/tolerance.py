@@ -1,10 +1,10 @@
 """A finished design under its study's tolerances, as plain data for result.json."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from slotwright.models.base import Deviation, columns_of, rows_of
+from slotwright.models.base import Columns, Deviation, columns_of, rows_of
 from slotwright.optimize.robust import BuiltModel, Tolerances, measure_at, monte_carlo, worst
 from slotwright.optimize.runner import Runner, Stopped
 from slotwright.studies.reading.schema import ERROR_DIMENSIONS
@@ -42,17 +42,48 @@ def corner_summary(study: Study, corners: Sequence[Deviation], results: Measured
     }
 
 
+def _between_corners(
+    study: Study, tolerances: Tolerances, known: Measured, measure: Callable[[Sequence[Deviation]], Measured]
+) -> list[tuple[Deviation, dict[str, float] | str]]:
+    """The samples between the corners that cannot be solved, or at which a limit is nearer than at any corner."""
+    transect, corners = tolerances.transect, tolerances.corners()
+    solved = [metrics for metrics in known if not isinstance(metrics, str)]
+    if transect is None or len(solved) < len(known):
+        return []
+    found: list[tuple[Deviation, dict[str, float] | str]] = []
+
+    def measure_one(place: Deviation, _: object) -> Columns:
+        found.append((place, outcome := measure([place])[0]))
+        return {} if isinstance(outcome, str) else columns_of([outcome])
+
+    along = [columns_of([solved[corners.index(sample)]]) for sample in transect.samples]
+    list(transect.between(along, measure_one, study.constraints))
+    kept = {index for index, (_, outcome) in enumerate(found) if isinstance(outcome, str)}
+    for limit in study.constraints:
+        excesses = {n: limit.excess(each[limit.metric]) for n, (_, each) in enumerate(found) if isinstance(each, dict)}
+        if excesses and max(excesses.values()) > max(limit.excess(metrics[limit.metric]) for metrics in solved):
+            kept.add(max(excesses, key=excesses.__getitem__))
+    return [found[index] for index in sorted(kept)]
+
+
 def assess(
     study: Study, tolerances: Tolerances, model: BuiltModel, design: Mapping[str, float], runner: Runner
 ) -> dict[str, Any]:
-    """Corners, sensitivities and yield. A run that must stop keeps the corners and drops the Monte Carlo."""
-    corners, alone = tolerances.corners(), tolerances.alone()
-    summary = corner_summary(study, corners, measure_at(runner, "corners", model, design, corners, stoppable=False))
-    nominal, *results = measure_at(runner, "sensitivity", model, design, [Deviation(), *alone], stoppable=False)
-    summary["sensitivities"] = deviation_rows(alone, results)
-    for row in summary["sensitivities"]:
-        if "metrics" in row and not isinstance(nominal, str):
-            row["change"] = {name: value - nominal[name] for name, value in row["metrics"].items()}
+    """Corners, sensitivities and yield. A run that must stop drops the yield, and in the end the others too."""
+
+    def measure(deviations: Sequence[Deviation], stage: str = "corners") -> Measured:
+        return measure_at(runner, stage, model, design, deviations, stoppable=False)
+
+    summary: dict[str, Any] = {"corners": [], "worst_case": None, "sensitivities": []}
+    with suppress(Stopped), runner.overtime():
+        rows = list(zip(tolerances.corners(), known := measure(tolerances.corners()), strict=True))
+        rows += _between_corners(study, tolerances, known, measure)
+        summary |= corner_summary(study, [place for place, _ in rows], [outcome for _, outcome in rows])
+        nominal, *results = measure([Deviation(), *tolerances.alone()], "sensitivity")
+        summary["sensitivities"] = deviation_rows(tolerances.alone(), results)
+        for row in summary["sensitivities"]:
+            if "metrics" in row and not isinstance(nominal, str):
+                row["change"] = {name: value - nominal[name] for name, value in row["metrics"].items()}
     samples = study.antenna.default_samples if study.samples is None else study.samples
     if samples and (tolerances.bounds or tolerances.spreads):
         with suppress(Stopped):

@@ -6,13 +6,13 @@ A comparison with no tolerance is shown for information.
 
 import csv
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 
 from slotwright.models.arrays import dipoles, geometry, tapers
-from slotwright.models.base import LIGHT_SPEED, decibels, gauss_panels, wavenumber
+from slotwright.models.base import LIGHT_SPEED, Deviation, decibels, gauss_panels, wavenumber
 from slotwright.models.farfield import unit_vectors
 from slotwright.models.rlsa.aperture import Aperture, TaperModel, six_step_baseline
 from slotwright.models.rlsa.construction.layers import Layer
@@ -22,6 +22,7 @@ from slotwright.models.rlsa.model import PlateModel
 from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.slots import Slots
 from slotwright.models.rlsa.solver.cell import single_row
+from slotwright.models.rlsa.solver.feed_loop import Solution
 from slotwright.models.rlsa.solver.system import solve as solve_plate
 from slotwright.models.waveguide.apertures import Opening
 from slotwright.models.waveguide.decay import blind_angle, fit_decay
@@ -48,6 +49,13 @@ def _reference(name: str) -> list[dict[str, str]]:
     return list(csv.DictReader((_REFERENCES / name).read_text("utf-8").splitlines()))
 
 
+def _reference_model(study_file: str, layout_file: str) -> PlateModel:
+    study = load_study(_REFERENCES / study_file)
+    model = kind_of(study).fixed(study, _REFERENCES / layout_file, Placement()).model
+    assert isinstance(model, PlateModel)
+    return model
+
+
 def _layers(text: str) -> tuple[Layer, ...]:
     """From thickness/permittivity, in millimetres."""
     return tuple(Layer(float(depth) / 1e3, float(value)) for depth, value in (part.split("/") for part in text.split()))
@@ -71,8 +79,13 @@ def continuous_aperture() -> Iterator[Row]:
         yield f"convex optimum at {level} dB: efficiency", reference, bound.efficiency if bound else 0.0, 0.002
 
 
-def rlsa_table() -> Iterator[Row]:
-    """Takahashi, Nakagawa and Abe, Table 1, beside our unrefined layouts (the paper gives no slot sizes)"""
+def _papers_tapers() -> list[dict[str, float]]:
+    """Its Taylor taper for −25 dB, and that with its end corrected."""
+    return six_step_baseline(TaperModel(Aperture(12e9, 0.25, 0.025), 23.8), -25) or []
+
+
+def _papers_plate(taper: Mapping[str, float]) -> dict[str, float]:
+    """The metrics of our layout of a taper on the guide of Takahashi, Nakagawa and Abe."""
     antenna = {
         "kind": "rlsa",
         "frequency": "12 GHz",
@@ -83,19 +96,57 @@ def rlsa_table() -> Iterator[Row]:
         "slot_width": "1 mm",
         "max_coupling": "23.8 /m",
     }
-    taylor, corrected = six_step_baseline(TaperModel(Aperture(12e9, 0.25, 0.025), 23.8), -25) or []
+    return evaluate({"antenna": antenna, "variables": {**taper, "pair_pitch": "12.5 mm"}})["metrics"]
+
+
+def rlsa_table() -> Iterator[Row]:
+    """Takahashi, Nakagawa and Abe, Table 1, beside our unrefined layouts (the paper gives no slot sizes)"""
+    taylor, corrected = _papers_tapers()
     for name, design, published in (
         ("uniform", taylor | {"nbar": 1}, (-18.1, 34.6, 0.735, 3.1, 0.145, 1808)),
         ("Taylor", taylor, (-25.3, 32.9, 0.488, 3.5, 0.329, 1922)),
         ("corrected", corrected, (-25.3, 34.1, 0.645, 3.7, 0.008, 1804)),
     ):
-        ours = evaluate({"antenna": antenna, "variables": design | {"pair_pitch": "12.5 mm"}})["metrics"]
+        ours = _papers_plate(design)
         for metric, reference in zip(
             ("first_sll_db", "gain_dbi", "efficiency", "hpbw_deg", "termination_loss", "slot_count"),
             published,
             strict=True,
         ):
             yield f"{name}: {metric}", reference, ours[metric], None
+
+
+def built_antenna() -> Iterator[Row]:
+    """Takahashi, Nakagawa and Abe's MEASURED antenna, beside our lossless layout of its taper with an ideal feed"""
+    ours = _papers_plate(_papers_tapers()[1])
+    # Half a dB for a range's calibration, and as much for their loss, their mismatch and their unknown slots.
+    yield "gain, dBi", 34.1, ours["gain_dbi"], 1.0
+    yield (
+        "|S11| (measured: under −15 dB, mostly from the feed)",
+        0,
+        10 ** (ours["reflection_db"] / 20),
+        10 ** (-15 / 20),
+    )
+    # It has one figure, and holds the errors of their workshop and their range, which ours lacks.
+    yield "axial ratio, dB (measured: about 1)", 1, ours["axial_ratio_db"], 1.0
+    yield "first sidelobe, dB (measured at 7 m: about −30; not reproduced)", -30, ours["first_sll_db"], None
+
+
+def published_plate() -> Iterator[Row]:
+    """Afzal, Esselle and Koli's plate of 1,920 slots (simulated there; its sizes and figures are second-hand)"""
+    model = _reference_model("afzal.toml", "afzal.csv")
+
+    def solved_at(gigahertz: float) -> Solution:
+        return solve_plate(model.plate.as_built(Deviation(gigahertz * 1e9)))
+
+    radiation = Radiation(solved_at(20.1), model.beam)
+    directivity = float(decibels(radiation.lobes().peak / radiation.radiated_power()))
+    # The figure is given to the nearest dB, and the slots' lengths, the pairs' shape and the rim are guesses.
+    yield "directivity at 20.1 GHz, dBic", 34, directivity, 1.0
+    reflections = {gigahertz: abs(solved_at(gigahertz).reflection) for gigahertz in (18, 19, 20, 21)}
+    limit = 10 ** (-10 / 20)
+    yield "|S11| at 20 GHz (published: under −10 dB)", 0, reflections[20], limit
+    yield "greatest |S11| at 18, 19, 20 and 21 GHz (published: at most this)", limit, max(reflections.values()), None
 
 
 def fdtd() -> Iterator[Row]:
@@ -148,10 +199,8 @@ def small_antennas() -> Iterator[Row]:
         ("shorted", 18.94, 0.25, 0.121, 0.983),
         ("open", 18.78, 0.25, 0.193, 0.959),
     ):
-        study = load_study(_REFERENCES / f"small-{build}.toml")
-        outcome = kind_of(study).fixed(study, _REFERENCES / "small-plate.csv", Placement())
-        assert isinstance(outcome.model, PlateModel)
-        radiation = Radiation(solve_plate(outcome.model.plate), outcome.model.beam)
+        model = _reference_model(f"small-{build}.toml", "small-plate.csv")
+        radiation = Radiation(solve_plate(model.plate), model.beam)
         yield f"{build}: peak gain, dBi", gain, float(decibels(radiation.lobes().peak)), gain_tolerance
         yield f"{build}: |S11|", reflection, abs(radiation.solution.reflection), 0.03
         yield f"{build}: radiated share", radiated, radiation.radiated_power(), 0.025
@@ -264,6 +313,8 @@ def validate() -> list[Comparison]:
             for source in (
                 continuous_aperture,
                 rlsa_table,
+                built_antenna,
+                published_plate,
                 fdtd,
                 slot_rows,
                 probes,

@@ -73,25 +73,16 @@ def holes(slots: FloatArray, levels: Levels, size: float) -> list[Any]:
     return solids
 
 
-def meshed(solids: Sequence[Any], order: int, periodic: float | None = None) -> Any:
-    """Faces that bound one solid alone and have no name become `metal`; those `periodic` apart in y are joined."""
+def meshed(solids: Sequence[Any], order: int) -> Any:
+    """Faces that bound one solid alone and have no name become `metal`."""
     shape = occ.Glue(list(solids))
     owners: dict[Any, int] = {}
     for solid in shape.solids:
         for face in solid.faces:
             owners[face] = owners.get(face, 0) + 1
     for face, count in owners.items():
-        if periodic and abs(abs(face.center[1]) - periodic / 2) < 1e-6:
-            face.name = "side"
-        elif face.name is None:
+        if face.name is None:
             face.name = "metal" if count == 1 else "inside"
-    sides = [face for face in owners if face.name == "side"]
-    for low in (face for face in sides if face.center[1] < 0):
-        high = min(
-            (face for face in sides if face.center[1] > 0),
-            key=lambda face: np.hypot(face.center[0] - low.center[0], face.center[2] - low.center[2]),
-        )
-        low.Identify(high, "periodic", occ.IdentificationType.PERIODIC, occ.gp_Trsf.Translation((0, periodic, 0)))
     mesh = ng.Mesh(
         occ.OCCGeometry(shape).GenerateMesh(grading=0.9, curvaturesafety=1.2, segmentsperedge=0.5, closeedgefac=None)
     )
@@ -104,8 +95,12 @@ def solve(
 ) -> Any:
     """E, for `drive(test function)`. `stretches` are along x, y and z; or if `radial`, along ρ, φ and z."""
     lossy = build.skin_depth > 0
-    space = ng.HCurl(mesh, order=fineness.order, type1=True, complex=True, dirichlet="" if lossy else "metal|wall")
-    space = ng.Periodic(space) if "side" in mesh.GetBoundaries() else space
+    is_row = "side" in mesh.GetBoundaries()
+    # NGSolve's smaller space of the first type is right only on tetrahedra, and a row's mesh has none.
+    space = ng.HCurl(
+        mesh, order=fineness.order, type1=not is_row, complex=True, dirichlet="" if lossy else "metal|wall"
+    )
+    space = ng.Periodic(space) if is_row else space
     (u, v), (a, b, c) = space.TnT(), stretches
     values = {f"slab{number}": complex(value) for number, value in enumerate(levels.permittivities)}
     permittivity = mesh.MaterialCF(values | {"line": build.probe.permittivity if build.probe else 1}, default=1)

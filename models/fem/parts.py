@@ -9,7 +9,10 @@ import numpy as np
 from netgen import occ
 
 from slotwright.models.fem.build import Build, Fineness
-from slotwright.models.fem.maxwell import ABSORBER, STRETCH, Levels, guided_amplitude, holes, meshed, named, solve
+from slotwright.models.fem.maxwell import ABSORBER, STRETCH, Levels, guided_amplitude, solve
+from slotwright.models.fem.row_mesh import row_mesh
+
+_ROW_ORDER = 2  # with its graded mesh, the third order costs four times as much and moves S by under 0.01
 
 
 def slot_row(
@@ -17,24 +20,17 @@ def slot_row(
 ) -> tuple[complex, complex]:
     """S11 and S21 at the centres of an endless row of slots, `pitch` apart across a plane guided wave."""
     build = replace(build, slots=np.array([[0, 0, angle, length, width]]), probe=None)
-    fineness = replace(fineness, order=fineness.order + 1)
     levels, k = Levels(build), build.guided_wave()[0]
     guided, depth = 2 * np.pi / k.real, ABSORBER * build.wavelength
     clear = length / 2 + 0.6 * guided
     source, sky = clear + guided / 8, levels.meshed[-1] + 0.5 * build.wavelength
     cuts = [-source - depth, -source, -clear, source, source + depth]
-    slabs = [
-        (f"slab{n}", levels.meshed[n], levels.meshed[n + 1], guided)
-        for n in range(len(levels.stretches))
-        if n != levels.plate
-    ]
-    slabs += [("air", levels.meshed[-1], sky, build.wavelength), ("air", sky, sky + depth, build.wavelength)]
-    solids = [
-        named(occ.Box((left, -pitch / 2, bottom), (right, pitch / 2, top)), name, fineness.guide * size)
-        for name, bottom, top, size in slabs
-        for left, right in pairwise(cuts)
-    ]
-    mesh = meshed(solids + holes(build.slots, levels, 0.25 * fineness.slot * guided), 1, pitch)
+    heights = pairwise(levels.meshed.tolist())
+    slabs = [(f"slab{number}", low, high, fineness.guide * guided) for number, (low, high) in enumerate(heights)]
+    for low, high in pairwise([levels.meshed[-1], sky, sky + depth]):
+        slabs.append(("air", low, high, fineness.air * build.wavelength / 2))
+    mesh = row_mesh(build.slots[0], levels, slabs, cuts, pitch, (2 * fineness.slot * guided, fineness.guide * guided))
+    fineness = replace(fineness, order=_ROW_ORDER)
     along_z = levels.along_z(levels.stretches.tolist(), 1, ng.IfPos(ng.z - float(sky), STRETCH, 1))
     inside = ng.IfPos(ng.x + source, ng.IfPos(ng.x + clear, 0, 1), 0) * ng.IfPos(
         ng.z - float(levels.meshed[levels.plate]), 0, 1

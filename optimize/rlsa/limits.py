@@ -103,7 +103,8 @@ class Limits:
     def _borders(self) -> list[FloatArray]:
         """The rings on which a limit begins or steps, which the grid would miss."""
         beam = self.beam
-        return [beam.ring(beam.edge or 1.0, 64), *map(self._cone, beam.mask.edges if beam.mask else ())]
+        edges = [beam.edge or 1.0, *(beam.deeper or ())[:1]]
+        return [*(beam.ring(edge, 64) for edge in edges), *map(self._cone, beam.mask.edges if beam.mask else ())]
 
     def _own_samples(self) -> tuple[FloatArray, FloatArray, BoolArray, FloatArray]:
         """The aim in both polarisations, four directions just beside it, and the ring at half power.

@@ -11,8 +11,8 @@ from slotwright.models.base import ComplexArray, FloatArray, ModelError
 from slotwright.models.farfield import unit_vectors
 from slotwright.models.rlsa.aperture import Aperture
 from slotwright.models.rlsa.construction.plate import Plate
+from slotwright.models.rlsa.drift import drift
 from slotwright.models.rlsa.measurement import Errors, readings, with_errors
-from slotwright.models.rlsa.radiation.band import drift
 from slotwright.models.rlsa.radiation.beam import Beam
 from slotwright.optimize.rlsa.misfit import Cut, Gains, Measurement
 from slotwright.optimize.runner import Runner, digest
@@ -25,7 +25,7 @@ _Task = tuple[Plate, Errors, float, Beam, float, bool, FloatArray]
 
 def radian(plate: Plate) -> float:
     """The detuning, in Hz, by which the guided wave gains one radian between the feed and the rim."""
-    return 1 / drift(plate.stack, Aperture(plate.stack.frequency, plate.radius, 0.0))
+    return 1 / drift(Aperture(plate.stack.frequency, plate.radius, 0.0), plate.stack.wavelength)
 
 
 def half_band(plate: Plate) -> float:

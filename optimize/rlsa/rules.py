@@ -1,15 +1,17 @@
 """The rules of manufacture: walls, the rim's margin, the blocked centre and the slots' lengths."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from scipy import sparse
 
-from slotwright.models.base import FloatArray
+from slotwright.models.base import FloatArray, ModelError
 from slotwright.models.rlsa.slots import Slots, walls
 
 _RULE_STIFFNESS = 0.03  # per (a hundredth of a guide wavelength)², shared among the slots
+_LEFT_OUT = 0.2  # of the rules that are broken, the share that is mended at a time by leaving out a slot
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,18 @@ def slacks(
     return np.append(alone[rule, slot], between), sparse.csr_array(
         (np.concatenate(values), (rows, np.concatenate(columns))), shape
     )
+
+
+def brought_within(slots: Slots, rules: Rules, radius: float, wavelength: float) -> Slots:
+    """Slots that were laid out under other rules. Where nudging will not do, the worst offenders are left out."""
+    while len(slots) > 1:
+        if (kept := kept_to(slots, rules, radius, wavelength)) is not None:
+            return kept
+        slack, slopes = slacks(slots, rules, radius, wavelength, wavelength / 4000)
+        deepest = np.argsort(slack)[: math.ceil(_LEFT_OUT * len(slack))]
+        offenders = [slopes.indices[slopes.indptr[rule]] // 4 for rule in deepest]
+        slots = slots.select(np.setdiff1d(np.arange(len(slots)), offenders))
+    raise ModelError("no slot of this layout keeps the rules of manufacture")
 
 
 def kept_to(slots: Slots, rules: Rules, radius: float, wavelength: float) -> Slots | None:

@@ -39,7 +39,10 @@ class PlateSubject:
 
     @property
     def name(self) -> str:
-        return "plate-" + digest(self.start.identity, self.start.plate.stack, self.start.beam, self.goal, self.rules)
+        start = self.start
+        return "plate-" + digest(
+            start.identity, start.plate.stack, start.beam, self.goal, self.rules, *(start.beam.deeper or ())
+        )
 
     def model(self, design: FloatArray) -> PlateModel:
         return self.start.with_slots(Slots(design))
@@ -48,7 +51,9 @@ class PlateSubject:
     def lands(self) -> bool:
         """A landing follows a few dozen lobes. A mask or a shape binds in hundreds of places."""
         beam = self.start.beam
-        return bool(beam.sidelobe) and not (beam.mask or beam.shape) and len(self.start.plate.slots) <= _MOST_LANDED
+        return (
+            bool(beam.sidelobe_limits) and not (beam.mask or beam.shape) and len(self.start.plate.slots) <= _MOST_LANDED
+        )
 
     def moves(self) -> SlotMoves:
         return SlotMoves(self.start.plate.slots, self.start.plate.stack.wavelength)
@@ -68,9 +73,11 @@ class PlateSubject:
         return Slots(design).rounded().table
 
     def shortfall(self, metrics: Mapping[str, float]) -> float:
-        goal, beam, half_power = self.goal, self.start.beam, float(np.sin(np.radians(metrics["hpbw_deg"] / 2)))
+        goal, beam = self.goal, self.start.beam
+        half_power = float(np.sin(np.radians(metrics["hpbw_deg"] / 2)))
         levels = (
             (max(metrics["peak_sll_db"], metrics["beyond_edge_db"]), beam.sidelobe),
+            (metrics["first_sll_db"], beam.deeper[1] if beam.deeper else None),
             (beam.mask_margin_db - metrics.get("mask_margin_db", 0), 1 if beam.mask else None),
             ((metrics["ripple_db"] - beam.shape.ripple_db) / 2, 1) if beam.shape else (0, None),
             (20 * np.log10(half_power), goal.half_power),

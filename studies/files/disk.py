@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -20,6 +21,20 @@ OWNER = "state/study.json"
 def folder_name(name: str) -> str:
     """A name as one harmless part of a path."""
     return re.sub(r"[^\w.-]+", "-", name).strip(".-")[:60].rstrip(".") or "study"
+
+
+def as_path(value: object, argument: str) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{argument} must be the path of a file or a folder, not {type(value).__name__}")
+    return Path(value)
+
+
+def check_writable(folder: Path) -> None:
+    """Before long work whose result goes to `folder`, which need not be there yet. Nothing is left behind."""
+    nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
+    if nearest.is_dir():
+        with writing(folder), tempfile.TemporaryFile(dir=nearest):
+            pass
 
 
 @contextmanager

@@ -119,7 +119,8 @@ def cst_ffs(far: FarField) -> tuple[str, str]:
         "xAxis": "1.0 0.0 0.0",
         "Radiated/Accepted/Stimulated Power , Frequency": "\n".join(
             f"{value:.9e}" for value in (radiated, far.accepted, 1, far.frequency)
-        ),
+        )
+        + "\n",  # CST leaves two blank lines here, and some readers count them
         ">> Total #phi samples, total #theta samples": f"{len(phi)} {len(theta)}",
     }
     table = np.dstack([*np.meshgrid(phi, theta, indexing="ij"), _VOLTS * samples.spherical.transpose(1, 0, 2)])

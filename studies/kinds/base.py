@@ -16,6 +16,7 @@ from slotwright.studies.files.patterns import WRITERS, FarField
 from slotwright.studies.files.placement import Placement, Reading
 from slotwright.studies.reading.study import Antenna, Study
 from slotwright.studies.report.parts import Deliverables, Table, Verification
+from slotwright.studies.report.usual import Usual, cost_of_corners
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,8 @@ class Outcome:
     """Of its layout file."""
     study: Study | None = None
     """With the construction that was chosen, where that was left to the search."""
+    worst_case: Mapping[str, float] | None = None
+    """Where the search has solved this very design at every corner, on the full model."""
 
 
 @dataclass(frozen=True)
@@ -84,10 +87,22 @@ class Kind(Antenna):
 
     def forewarnings(self, study: Study) -> list[str]:
         """What can be said against a requirement before it is searched."""
+        return cost_of_corners(study)
+
+    def materials(self) -> list[dict[str, Any]]:
+        """The figures that were used for each dielectric, for result.json."""
+        return []
+
+    def material_doubts(self) -> list[str]:
+        """Where a material's name may stand for other figures than were used."""
+        return []
+
+    def usual(self, study: Study) -> list[Usual]:
+        """What a reader will take for granted unless it is told otherwise."""
         return []
 
     def advice(self, study: Study, outcome: Outcome, result: Mapping[str, Any]) -> list[str]:
-        """For a search that has missed its limits: which binds, and what would help."""
+        """How the search ended; and if it has missed its limits, which binds and what would help."""
         return []
 
     def starts(self, study: Study) -> list[dict[str, float]]:

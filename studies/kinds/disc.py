@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, ValidationInfo, model_validator
@@ -18,6 +18,7 @@ from slotwright.studies.kinds.layers import LayerKeys, Layers, layers_of
 from slotwright.studies.reading.schema import PERMITTIVITY, SIDELOBE, Depth, Length, Quantity
 from slotwright.studies.reading.study import Parameter, Study
 from slotwright.studies.reading.units import shown
+from slotwright.studies.report.usual import MOST_LOST, Usual
 
 APERTURE_METRICS = [
     "efficiency",
@@ -110,6 +111,25 @@ class DiscKind(Kind):
     def stack(self) -> Stack:
         return Stack(self.frequency, self._layers, layers_of(self.cover), self.plate_thickness)
 
+    @property
+    def named_layers(self) -> dict[str, LayerKeys]:
+        """Under the names that the report and the exports give them."""
+        listed = ("Layer", self.layers), ("Cover", self.cover)
+        return {f"{word} {number}": keys for word, part in listed for number, keys in enumerate(part, 1)}
+
+    def materials(self) -> list[dict[str, Any]]:
+        if not self.has_guide:
+            return []
+        rows, stack = [], self.stack
+        for word, part in (("Layer", stack.layers), ("Cover", stack.cover)):
+            for number, layer in enumerate(part, 1):
+                keys = self.named_layers.get(name := f"{word} {number}")
+                rows.append({"part": name, "material": keys.material if keys else None, **asdict(layer)})
+        return rows
+
+    def material_doubts(self) -> list[str]:
+        return list(dict.fromkeys(doubt for keys in self.named_layers.values() for doubt in keys.doubts))
+
     def edge(self, sll_db: float | None) -> float | None:
         """sinθ of the main lobe's edge, for a design that is to meet `sll_db`."""
         if self.main_lobe_edge is not None:
@@ -126,6 +146,12 @@ class DiscKind(Kind):
             f"the beam has widened: {edge:.3g}° from the axis or beyond, the level is still {beyond_edge_db:.3g} dB "
             f"(beyond_edge_db), though peak_sll_db is {metrics['peak_sll_db']:.3g} dB"
         ]
+
+    def usual(self, study: Study) -> list[Usual]:
+        meaning = (
+            "that share of the power reaches the rim unradiated; the slots couple too little for this guide and size"
+        )
+        return [Usual(Constraint("termination_loss", high=MOST_LOST), meaning)]
 
     def sizes(self, study: Study) -> tuple[float, float]:
         return (self.diameter * self.frequency / LIGHT_SPEED,) * 2

@@ -14,7 +14,7 @@ from slotwright.studies.reading.schema import DEPTH, PERMITTIVITY, Depth, Quanti
 from slotwright.studies.reading.units import plain
 
 LOSS_TANGENT = Quantity("number", 0, 0.05)
-_ALSO_CALLED = {"teflon": "ptfe", "vacuum": "air", "pp": "polypropylene", "pe": "polyethylene"}
+_ALSO_CALLED = {"teflon": "ptfe", "vacuum": "air", "pp": "polypropylene", "pe": "polyethylene", "2929": "bondply-2929"}
 
 
 def material_name(text: object) -> str:
@@ -65,6 +65,22 @@ class LayerKeys(Section):
         listed = MATERIALS[self.material or "air"]
         loss = listed.loss_tangent if self.loss_tangent is None else self.loss_tangent
         return Layer(self.thickness, self.permittivity or listed.permittivity, loss)
+
+    @property
+    def doubts(self) -> list[str]:
+        """About those of the material's figures that are used."""
+        listed, found = MATERIALS[self.material or "air"], []
+        if listed.permittivity_doubt and self.permittivity is None:
+            found.append(
+                f"{self.material} is taken to have a permittivity of {listed.permittivity:g}, but "
+                f"{listed.permittivity_doubt}; state your own sheet's permittivity"
+            )
+        if listed.loss_doubt and self.loss_tangent is None:
+            found.append(
+                f"{self.material} is taken to have a loss tangent of {listed.loss_tangent:g}, but {listed.loss_doubt}; "
+                "state your own sheet's loss_tangent"
+            )
+        return found
 
 
 def _listed(value: object) -> object:

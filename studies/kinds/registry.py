@@ -5,10 +5,12 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from slotwright.studies.errors import suggestion
+from slotwright.studies.errors import InputError, suggestion
+from slotwright.studies.files.disk import as_path
 from slotwright.studies.kinds.base import Kind
 from slotwright.studies.reading.documents import locate, read_document
 from slotwright.studies.reading.loading import read_study
+from slotwright.studies.reading.results import with_units
 from slotwright.studies.reading.study import Study
 from slotwright.studies.reading.units import plain
 
@@ -32,11 +34,23 @@ def kind_named(name: object) -> type[Kind]:
 
 
 def load_study(source: StudySource, overrides: Mapping[str, Any] | None = None) -> Study:
-    """Read a study from a file, a bundled name or a mapping. `overrides` maps dotted keys to values."""
+    """Read a study from a file, a bundled name or a mapping. `overrides` maps dotted keys to values.
+
+    A variable that is overridden with a bare float is in SI, as it is in a result.
+    """
+    if not isinstance(overrides or {}, Mapping) or not all(isinstance(key, str) for key in overrides or {}):
+        raise InputError('overrides must map dotted keys to values, as in {"search.trials": 50}')
     if isinstance(source, Mapping):
-        return read_study(dict(source), overrides or {}, "study", Path(), "study", kind_named)
-    path = locate(source)
-    return read_study(read_document(path), overrides or {}, str(source), path.parent, path.stem, kind_named)
+        document, origin, folder, stem = dict(source), "study", Path(), "study"
+    else:
+        as_path(source, "a study that is no mapping")
+        path = locate(source)
+        document, origin, folder, stem = read_document(path), str(source), path.parent, path.stem
+
+    def read(changes: Mapping[str, Any]) -> Study:
+        return read_study(document, changes, origin, folder, stem, kind_named)
+
+    return read(with_units(overrides or {}, read))
 
 
 def reread(study: Study, document: Mapping[str, Any]) -> Study:

@@ -71,6 +71,10 @@ def read_document(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: not valid TOML: {error}" + f" in `{line}`{hint}" * bool(line)) from None
 
 
+class Typed(dict[str, Any]):
+    """Overrides that a person typed, in which a bare number is a slip and not a value in SI."""
+
+
 def parse_override(text: str) -> tuple[str, Any]:
     """`KEY=VALUE` from the command line. A value that is not TOML is a string."""
     key, equals, value = text.partition("=")

@@ -236,7 +236,10 @@ def _study(
     )
     with blaming("search"):
         _ = study.settings
-    return kind.completed(_masked(study, document, context))
+    study = _masked(study, document, context)
+    if study.tolerances:
+        study = replace(study, tolerances=replace(study.tolerances, transect=kind.transect(study, study.tolerances)))
+    return kind.completed(study)
 
 
 def read_study(

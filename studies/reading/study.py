@@ -1,5 +1,6 @@
 """A study once it is read: everything resolved, in SI."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import asdict, astuple, dataclass, field, is_dataclass, replace
@@ -11,6 +12,7 @@ from slotwright.models.pattern.mask import Mask
 from slotwright.optimize.problem import Constraint, Objective, Problem, Variable
 from slotwright.optimize.robust import BuiltModel, Tolerances, WorstCase
 from slotwright.optimize.runner import digest
+from slotwright.optimize.sampling import Transect
 from slotwright.optimize.search import Settings
 from slotwright.studies.reading.construction import Construction, OpenKey, Spelt
 from slotwright.studies.reading.schema import DEFAULT_LEVELS, Frequency, Quantity, SearchSection, Section, Word
@@ -19,6 +21,10 @@ from slotwright.studies.reading.units import shown
 CANDIDATES = 32
 """Constructions that a search tries, unless `search.trials` says otherwise."""
 MASK_MARGIN = "mask_margin_db"
+ARRAY_STEP = 0.5
+"""Radians of phase across half an array, between the samples of its band: a sixth of a lobe."""
+MOST_ARRAY_STEPS = 12
+"""On each side of the design frequency. Over more, lobes only pass by as they have in these."""
 
 
 def canonical(value: Any) -> Any:
@@ -75,6 +81,8 @@ class Antenna(Section):
     """The metrics that every short table shows."""
     revision: ClassVar[int] = 1
     """Of the model. Raise it when a correction changes the figures, which are then never ranked against stored ones."""
+    searches_between: ClassVar[bool] = False
+    """True where a new frequency costs so little that every trial can be sampled between the corners."""
     default_objective: ClassVar[Objective] = Objective("efficiency")
     default_samples: ClassVar[int] = 500
 
@@ -102,6 +110,21 @@ class Antenna(Section):
     def model_revision(self) -> int:
         """`revision`, unless a correction touched only some antennas of this kind."""
         return self.revision
+
+    def is_corrected(self, study: "Study") -> bool:
+        """True where this study's figures are of the revision after `model_revision`.
+
+        A robust search used to see only the ends and the middle of its band.
+        """
+        return study.robust and study.tolerances is not None and study.tolerances.transect is not None
+
+    def transect(self, study: "Study", tolerances: Tolerances) -> Transect | None:
+        """Where the band is sampled. An array's lobes move as the phase across its half does."""
+        if tolerances.band is None:
+            return None
+        step = self.frequency * ARRAY_STEP / (math.pi * max(self.sizes(study)[1], 1))
+        widest = max(abs(end - self.frequency) for end in tolerances.band)
+        return Transect.across(self.frequency, tolerances.band, max(step, widest / MOST_ARRAY_STEPS), least=2)
 
     def error_parts(self, name: str) -> int:
         """How many layers the tolerance `name` can be given for, one by one."""
@@ -157,6 +180,10 @@ class Study:
         return self.antenna.metrics() + [MASK_MARGIN] * bool(self.mask)
 
     @property
+    def model_revision(self) -> int:
+        return self.antenna.model_revision + self.antenna.is_corrected(self)
+
+    @property
     def named_metrics(self) -> set[str]:
         """Those that have an objective or a limit."""
         return {aim.metric for aim in self.objectives} | {limit.metric for limit in self.constraints}
@@ -210,7 +237,8 @@ class Study:
     def problem(self, model: BuiltModel) -> Problem:
         """The search over `model`; for a robust study, over its worst case."""
         if self.robust and self.tolerances:
-            model = WorstCase(model, self.tolerances.corners(), self.objectives, self.constraints)
+            transect = self.tolerances.transect if self.antenna.searches_between else None
+            model = WorstCase(model, self.tolerances.corners(), self.objectives, self.constraints, transect)
         return Problem(model, self.variables, self.objectives, self.constraints)
 
     @cached_property

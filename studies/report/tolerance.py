@@ -31,7 +31,7 @@ def tolerance_tables(study: Study, result: Mapping[str, Any]) -> list[Table]:
         tables.append(
             deviation_table("The nominal design at the same corners", nominal["corners"], study, caption=caption)
         )
-    if found:
+    if found.get("sensitivities"):
         tables.append(
             deviation_table("Sensitivities: the change from each error alone", found["sensitivities"], study, "change")
         )

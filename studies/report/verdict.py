@@ -16,6 +16,8 @@ def margins(
     A limit's `margin` is in its metric's own unit, and negative where it is missed.
     """
     corners = [row for row in result.get("tolerances", {}).get("corners", ()) if "metrics" in row]
+    if not corners and result["best"].get("worst_case"):
+        corners = [{"metrics": result["best"]["worst_case"], "case": "the worst corner"}]
     aims, found = {aim.metric: aim.maximize for aim in objectives}, []
     for metric in dict.fromkeys([*aims, *(limit.metric for limit in constraints)]):
         limit, limited = Constraint.on(metric, constraints), any(each.metric == metric for each in constraints)
@@ -49,7 +51,7 @@ def verdict(result: Mapping[str, Any]) -> Verdict:
     robust, limits = "worst_case" in result["best"], [entry for entry in result["margins"] if "limit" in entry]
     missed = [entry for entry in limits if entry["margin"] < 0]
     details = list(map(_miss, missed))
-    if limits and not missed:  # a pattern's margin says more than that of a rule of manufacture
+    if limits and not missed and result["feasible"]:  # a pattern's margin says more than that of a rule of manufacture
         levels = [entry for entry in limits if unit_of(entry["metric"]).startswith("dB")]
         least = min(levels or limits, key=lambda entry: entry["margin"] / (1 if levels else abs(entry["value"]) or 1))
         by = amount(least["metric"], least["margin"], small=True)
@@ -60,6 +62,8 @@ def verdict(result: Mapping[str, Any]) -> Verdict:
         details.append(f"{metric} is {amount(metric, designed)}{worst}.")
     if not result["feasible"]:
         searched = "no feasible design was found; this is the closest" if "stopped" in result else "it misses a limit"
+        if result.get("stopped"):
+            searched = "it was stopped before a design met the limits; this is the closest so far"
         return Verdict(searched if result["violations"] else "the limits could not be shown to hold", details)
     scope = " at every corner" if robust else " as designed, but not at every corner" * bool(missed)
     return Verdict(f"all limits are met{scope}", details)

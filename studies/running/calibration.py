@@ -3,7 +3,7 @@
 import itertools
 import math
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from slotwright.models.base import ModelError
 from slotwright.optimize.runner import Runner, Stopped
 from slotwright.optimize.workers import WorkersError
 from slotwright.studies.errors import InputError, RunError, blaming, computing
-from slotwright.studies.files.disk import FORMAT, OWNER, json_text, read_json, write_files
+from slotwright.studies.files.disk import FORMAT, OWNER, as_path, json_text, read_json, write_files
 from slotwright.studies.files.journal import DiskJournal
 from slotwright.studies.kinds.base import kind_of
 from slotwright.studies.reading.units import quantity
@@ -62,14 +62,17 @@ def calibrate(
     `distance`, such as "7 m", is the range's length where that is not the far field. Returns the content of
     calibration.json, with `folder`, which is `out` or a new one within the design's, and the `tables` to print.
     """
-    folder, paths = Path(folder), [measurements] if isinstance(measurements, str | Path) else measurements
+    folder, out = as_path(folder, "folder"), None if out is None else as_path(out, "out")
+    is_several = isinstance(measurements, Iterable) and not isinstance(measurements, str)
+    listed: Any = measurements if is_several else [measurements]
+    paths = [as_path(each, "a measurement") for each in listed]
     with blaming("--distance"):
         metres = math.inf if distance is None else quantity(distance, "length", unit="m")
     study, outcome, design = stored_design(folder)
     with command_context(jobs, None, tracking_uri, progress) as context:
-        job = kind_of(study).calibration(study, outcome, design["best"], list(map(Path, paths)), metres)
+        job = kind_of(study).calibration(study, outcome, design["best"], paths, metres)
         places = (folder / ("calibration" + f"-{number}" * (number > 1)) for number in itertools.count(1))
-        place = Path(out) if out else next(each for each in places if not each.is_file() and _is_free(each, job.key))
+        place = out or next(each for each in places if not each.is_file() and _is_free(each, job.key))
         with locked(place):
             about: dict[str, Any] = {
                 "experiment": study.name,

@@ -10,6 +10,7 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import takewhile
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +20,21 @@ from slotwright.optimize.runner import Runner
 from slotwright.optimize.search import SearchError
 from slotwright.optimize.workers import Workers, WorkersError, one_blas_thread
 from slotwright.studies.errors import InputError, RunError, blaming, computing
-from slotwright.studies.files.disk import FORMAT, folder_name, json_text, read_json, write_files
+from slotwright.studies.files.disk import (
+    FORMAT,
+    as_path,
+    check_writable,
+    folder_name,
+    json_text,
+    read_json,
+    write_files,
+)
 from slotwright.studies.files.journal import DiskJournal
 from slotwright.studies.files.placement import Placement
 from slotwright.studies.kinds.base import WarmStart, kind_of
 from slotwright.studies.kinds.registry import StudySource, load_study
 from slotwright.studies.reading.study import Study
+from slotwright.studies.report.usual import cost_of_corners
 from slotwright.studies.running.folder import (
     claim,
     corrected_start,
@@ -35,6 +45,7 @@ from slotwright.studies.running.folder import (
 )
 from slotwright.studies.running.results import header, judge, present
 from slotwright.studies.running.sweep import sweep_files, sweep_summary
+from slotwright.studies.running.verified import standing_check, with_check
 from slotwright.studies.surroundings import handling, one_command, untouched
 from slotwright.studies.tracking.link import Link
 from slotwright.studies.tracking.store import resolve_uri
@@ -63,7 +74,7 @@ def command_context(
     jobs: int, scheduler: str | None, tracking_uri: str | None, listener: Listener | None
 ) -> Iterator[Context]:
     """The first Ctrl-C or SIGTERM asks for a clean stop; the second ends the process at once."""
-    if not 1 <= jobs <= 1024:
+    if not isinstance(jobs, Integral) or not 1 <= jobs <= 1024:
         raise InputError(f"--jobs must be from 1 to 1024, not {jobs}")
     link = Link(resolve_uri(tracking_uri), apart=one_command.is_set())
     try:
@@ -86,12 +97,12 @@ def _designed(study: Study, earlier: WarmStart, runner: Runner) -> tuple[dict[st
         outcome = kind_of(study).design(study, runner, earlier)
         study = outcome.study or study
         result = judge(study, outcome, runner)
-        result["notes"] += kind_of(study).forewarnings(study) + kind_of(study).advice(study, outcome, result)
         result |= {
             "evaluations": len(outcome.trials),
             "failed": sum(bool(trial.error) for trial in outcome.trials),
             "stopped": runner.stopped,
         }
+        result["notes"] += kind_of(study).forewarnings(study) + kind_of(study).advice(study, outcome, result)
         return result, present(study, outcome, result, runner)
 
 
@@ -179,6 +190,16 @@ def _sweep(
     return result, sweep_files(study, result)
 
 
+def _written(folder: Path, study: Study, result: dict[str, Any], files: dict[str, str]) -> dict[str, Any]:
+    """Write a result over the folder's last one. Returns it, with the check of that one if the design is the same."""
+    warn_of_old_exports(folder, result)
+    if check := standing_check(folder, study, result, files.get("slots.csv")):
+        result, page = with_check(result, files["report.html"], check)
+        files = files | {"report.html": page}
+    write_files(folder, files | {"result.json": json_text(result)})
+    return result
+
+
 def run_study(
     study: Study,
     folder: Path,
@@ -223,8 +244,7 @@ def run_study(
                 result, files = _design(study, folder, context, tracker, deadline, earlier or WarmStart())
                 context.link.wake(0 if alone else _REST)
             result["mlflow"] = tracker.address()
-            warn_of_old_exports(folder, result)
-            write_files(folder, files | {"result.json": json_text(result)})
+            result = _written(folder, study, result, files)
         except BaseException as error:
             tracker.fail(wait=not isinstance(error, KeyboardInterrupt))
             raise
@@ -248,8 +268,9 @@ def run(
     `progress` is called with a stage's name, how much of it is done, its size, and the leading design's figures.
     """
     loaded = load_study(study, overrides)
+    folder = Path("runs", folder_name(loaded.name)) if out is None else as_path(out, "out")
     with command_context(jobs, scheduler, tracking_uri, progress) as context:
-        return run_study(loaded, Path("runs", folder_name(loaded.name)) if out is None else Path(out), context)
+        return run_study(loaded, folder, context)
 
 
 @untouched()
@@ -270,10 +291,15 @@ def evaluate(
     placement = Placement.of(units, feed_at)
     if layout is None and placement != Placement():
         raise InputError("--units and --feed-at describe a layout file; give one with --layout")
+    table = None if layout is None else as_path(layout, "layout")
     loaded, runner = load_study(study, overrides), Runner()
+    if out is not None:
+        check_writable(as_path(out, "out"))
+        for warning in cost_of_corners(loaded):
+            log.warning("%s: %s", loaded.origin, warning)
     place = loaded.origin if layout is None else f"{loaded.origin} with {layout}"
     with one_blas_thread(), blaming(place, (InputError, ModelError)), computing(ModelError):
-        outcome = kind_of(loaded).fixed(loaded, None if layout is None else Path(layout), placement)
+        outcome = kind_of(loaded).fixed(loaded, table, placement)
         result = judge(loaded, outcome, runner, with_tolerances=out is not None)
     for note in result["notes"]:
         log.log(logging.INFO if note in outcome.reading.facts else logging.WARNING, "%s", note)
@@ -285,6 +311,5 @@ def evaluate(
                 refuse_other_results(Path(out))
             with blaming(place, ModelError), computing(ModelError):
                 files = present(loaded, outcome, result, runner)
-            warn_of_old_exports(Path(out), result)
-            write_files(Path(out), files | {"result.json": json_text(result)})
+            result = _written(Path(out), loaded, result, files)
     return {"format": FORMAT, **result, "metrics": result["best"]["metrics"]}

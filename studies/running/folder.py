@@ -94,7 +94,7 @@ def holds(folder: Path, study: Study) -> bool:
 
 
 def _begin(folder: Path, study: Study, document: Mapping[str, Any]) -> dict[str, Any]:
-    stored = {"fingerprint": study.fingerprint, "key": uuid.uuid4().hex, "model": study.antenna.model_revision}
+    stored = {"fingerprint": study.fingerprint, "key": uuid.uuid4().hex, "model": study.model_revision}
     write_files(folder, {OWNER: json_text(stored | {"study": document})})
     return stored | {"study": document}
 
@@ -145,9 +145,9 @@ def claim(folder: Path, study: Study) -> tuple[Study, str]:
     if stored is None:
         refuse_other_results(folder)
         stored = _begin(folder, study, study.document)
-    if stored.get("model", 1) > study.antenna.model_revision:
+    if stored.get("model", 1) > study.model_revision:
         raise InputError(f"{folder} was computed by a later Slotwright; upgrade to go on with it")
-    if stored.get("model", 1) < study.antenna.model_revision:
+    if stored.get("model", 1) < study.model_revision:
         _set_aside(folder, stored)
         stored = _begin(folder, study, stored["study"])
     return _in_stored_order(study, stored["study"]), str(stored["key"])

@@ -64,7 +64,7 @@ class History:
         self._starts: dict[str, WarmStart | None] = {}
 
     def _same_model(self, entry: Entry) -> bool:
-        return bool(entry.get("model", 1) == self.study.antenna.model_revision)
+        return bool(entry.get("model", 1) == self.study.model_revision)
 
     def _handed_on(self, entry: Entry) -> WarmStart | None:
         """What a night's folder holds to start from; None if it is gone or damaged."""
@@ -114,7 +114,7 @@ class History:
             elif len(costs := _costs(result, self.aims)):
                 beyond = 0.1 * np.ptp(costs, axis=0) + 0.01 * np.abs(costs).max(axis=0)
                 entry["corner"] = (costs.max(axis=0) + beyond).tolist()
-        return entry | {"score": _score_like(result, entry), "model": self.study.antenna.model_revision}
+        return entry | {"score": _score_like(result, entry), "model": self.study.model_revision}
 
     def verdict(self, result: Mapping[str, Any], tolerance: float) -> Entry:
         """Tonight against the last night and the best. A night whose designs are lost cannot be asked for again."""

@@ -12,6 +12,7 @@ from slotwright.studies.files.tables import csv_text
 from slotwright.studies.kinds.base import Outcome, kind_of
 from slotwright.studies.reading.study import Study
 from slotwright.studies.report.run import run_page
+from slotwright.studies.report.usual import poor_figures
 from slotwright.studies.report.verdict import margins
 from slotwright.studies.tolerance import assess
 
@@ -22,6 +23,8 @@ _EXPORTS = {
     "openems": "A full-wave model, for a reviewer",
     "pattern-csv": "The pattern as a table",
 }
+_UNCHECKED = "the run was stopped before its corners were solved, so these figures hold only for the design as drawn"
+_UNLISTED = "the run was stopped before its corners were listed; the worst case is that of refinement's own check"
 
 
 def header(study: Study) -> dict[str, Any]:
@@ -29,7 +32,7 @@ def header(study: Study) -> dict[str, Any]:
     return {
         "name": study.name,
         "kind": study.antenna.kind,
-        "model": study.antenna.model_revision,
+        "model": study.model_revision,
         "seed": study.search.seed,
         "versions": versions,
         "study": study.document,
@@ -56,6 +59,8 @@ def judge(study: Study, outcome: Outcome, runner: Runner, with_tolerances: bool 
     judged: Mapping[str, float] | None = metrics
     if study.tolerances and with_tolerances:
         result["tolerances"] = assess(study, study.tolerances, outcome.model, outcome.variables, runner)
+        if not result["tolerances"]["corners"] and outcome.worst_case:
+            result["tolerances"]["worst_case"] = dict(outcome.worst_case)
         if study.robust:
             judged = result["best"]["worst_case"] = result["tolerances"]["worst_case"]
     violations = [
@@ -64,9 +69,15 @@ def judge(study: Study, outcome: Outcome, runner: Runner, with_tolerances: bool 
         if judged is not None and limit.excess(judged[limit.metric]) > 0
     ]
     notes = [*outcome.reading.facts, *outcome.reading.warnings, *_cautions(study, outcome, result)]
+    notes += poor_figures(study, kind_of(study).usual(study), judged or metrics)
+    notes += kind_of(study).material_doubts()
+    if materials := kind_of(study).materials():
+        result["materials"] = materials
     if study.robust and not with_tolerances:
         notes.append("only the design as drawn was judged; --out adds its corners")
-    if judged is None:
+    if "tolerances" in result and not result["tolerances"]["corners"]:
+        notes.append(_UNLISTED if outcome.worst_case else _UNCHECKED)
+    elif judged is None:
         notes.append("a corner of the tolerances could not be solved, so the design does not count as feasible")
     return {
         **header(study),

@@ -3,22 +3,21 @@
 import logging
 import os
 from collections.abc import Mapping
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from slotwright.models.base import ModelError
 from slotwright.optimize.workers import one_blas_thread
-from slotwright.studies.errors import InputError, blaming, computing, suggestion
-from slotwright.studies.files.disk import json_text, read_json, write_files
+from slotwright.studies.errors import InputError, RunError, blaming, computing, suggestion
+from slotwright.studies.files.disk import as_path, check_writable, json_text, read_json, write_files
 from slotwright.studies.kinds.base import FORMATS, Outcome, kind_of
 from slotwright.studies.kinds.registry import kind_named
 from slotwright.studies.reading.loading import candidate, read_study
 from slotwright.studies.reading.study import Study
 from slotwright.studies.reading.units import plain
-from slotwright.studies.report.page import with_table
 from slotwright.studies.report.parts import Verification
 from slotwright.studies.running.folder import locked
+from slotwright.studies.running.verified import with_check
 from slotwright.studies.surroundings import untouched
 
 log = logging.getLogger("slotwright")
@@ -40,7 +39,7 @@ def _stored_study(folder: Path) -> tuple[Study, Mapping[str, Any]]:
 
 
 def _restored(folder: Path, study: Study, result: Mapping[str, Any]) -> Outcome:
-    if result.get("model", 1) != study.antenna.model_revision:
+    if result.get("model", 1) != study.model_revision:
         log.warning(
             "%s was computed by another revision of the model; its design is solved afresh with this one", folder
         )
@@ -57,21 +56,31 @@ def stored_design(folder: Path) -> tuple[Study, Outcome, Mapping[str, Any]]:
 @untouched()
 def export(folder: str | Path, format: str, out: str | Path | None = None) -> Path:
     """Write the design in `folder` in one of the `FORMATS`, there or at `out`. Returns the file's path."""
-    word = plain(format).replace("_", "-")
+    folder, word = as_path(folder, "folder"), plain(str(format)).replace("_", "-")
     if word not in FORMATS:
         raise InputError(f"there is no format called {format!r}; {suggestion(word, FORMATS)}")
-    study, result = _stored_study(Path(folder))
+    study, result = _stored_study(folder)
     if isinstance(writer := kind_of(study).exporter(word), str):
         raise InputError(f"{folder}: {word} does not apply: {writer}")
-    outcome = _restored(Path(folder), study, result)
+    into = out is None or as_path(out, "out").is_dir() or str(out).endswith(("/", os.sep))
+    check_writable(Path(out or folder) if into else Path(str(out)).parent)
+    outcome = _restored(folder, study, result)
     with one_blas_thread(), blaming(str(folder), (InputError, ModelError)), computing(ModelError):
         name, content = writer(study, outcome)
-    into = out is None or Path(out).is_dir() or str(out).endswith(("/", os.sep))
     path = Path(out or folder, name) if into else Path(str(out))
     if path.resolve() in [Path(folder, own).resolve() for own in result.get("files", ())]:
         raise InputError(f"{path} is one of the run's own files; choose another --out")
     write_files(path.parent, {path.name: content})
     return path
+
+
+def _store_check(folder: Path, result: Mapping[str, Any], found: Verification) -> None:
+    with locked(folder):
+        if read_json(folder / "result.json") != result:
+            raise InputError(f"{folder} has changed since the check began; repeat it")
+        report = folder / "report.html"
+        checked, page = with_check(result, report.read_text("utf-8") if report.is_file() else "", found)
+        write_files(folder, {"result.json": json_text(checked)} | ({report.name: page} if page else {}))
 
 
 @untouched()
@@ -80,17 +89,16 @@ def verify(folder: str | Path, *, coarse: bool = False, parts: bool = False) -> 
 
     With `parts`, even a small antenna is checked only by its probe and by rows of its slots.
     """
-    folder = Path(folder)
+    folder = as_path(folder, "folder")
     study, outcome, result = stored_design(folder)
+    try:
+        check_writable(folder)
+        can_store = True
+    except RunError:
+        log.warning("%s cannot be written to, so the check is shown and not stored", folder)
+        can_store = False
     with one_blas_thread(), blaming(str(folder), (InputError, ModelError)), computing(ModelError):
         found = kind_of(study).verify(study, outcome, coarse, parts)
-    with locked(folder):
-        if read_json(folder / "result.json") != result:
-            raise InputError(f"{folder} has changed since the check began; repeat it")
-        rows = [asdict(row) | {"agrees": row.agrees} for row in found.rows]
-        record = {"agrees": found.agrees, "whole": found.whole, "scope": found.scope, "rows": rows}
-        files = {"result.json": json_text({**result, "verification": record})}
-        if (report := folder / "report.html").is_file():
-            files[report.name] = with_table(report.read_text("utf-8"), "verification", found.table)
-        write_files(folder, files)
+    if can_store:
+        _store_check(folder, result, found)
     return found

@@ -3,13 +3,13 @@
 import gc
 import os
 import pickle
-import queue
 import subprocess
 import sys
-import threading
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
+
+from slotwright.optimize.background import follow_parent
 
 Outcome = TypeVar("Outcome")
 _START = f"""
@@ -18,27 +18,22 @@ for number in signal.SIGINT, signal.SIGTERM:  # the command stops cleanly on the
     signal.signal(number, signal.SIG_IGN)
 sys.path[:] = pickle.load(sys.stdin.buffer)
 from {__name__} import serve
-serve()
+serve(int(sys.argv[1]))
 """
 
 
-def serve() -> None:
-    """Answer each call in turn. The process ends when its input does, even within a call, and so with its parent."""
-    calls, answers = queue.SimpleQueue[Callable[[], object]](), os.fdopen(os.dup(1), "wb")
+def serve(parent: int) -> None:
+    """Answer each call in turn, until the input ends or, even within a call, the process `parent` does.
+
+    The input is read only between calls. On Windows, loading NumPy deadlocks while another thread waits on it.
+    """
+    answers = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     gc.set_threshold(100_000)
-
-    def listen() -> None:
-        try:
-            while True:
-                calls.put(pickle.load(sys.stdin.buffer))
-        finally:
-            os._exit(0)
-
-    threading.Thread(target=listen, daemon=True).start()
-    with suppress(BrokenPipeError):
+    follow_parent(parent)
+    with suppress(BrokenPipeError, EOFError, pickle.UnpicklingError):
         while True:
-            call = calls.get()
+            call = pickle.load(sys.stdin.buffer)
             try:
                 answer = pickle.dumps((call(), None))
             except Exception as error:  # as text, since MLflow's own errors would import it in the parent
@@ -55,11 +50,11 @@ class Helper:
         self._process: Any = None
 
     def call(self, work: Callable[[], Outcome]) -> Outcome:
-        """`work` must pickle. Whatever goes wrong is an OSError with the same message."""
+        """`work` must pickle. Whatever goes wrong is an OSError with the same message; `close` ends the wait."""
         message = pickle.dumps(work)
         if self._process is None:
-            pipe = subprocess.PIPE
-            self._process = subprocess.Popen([sys.executable, "-P", "-c", _START], stdin=pipe, stdout=pipe)
+            command = [sys.executable, "-P", "-c", _START, str(os.getpid())]
+            self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
             message = pickle.dumps(sys.path) + message
         process = self._process
         try:
@@ -67,7 +62,8 @@ class Helper:
             process.stdin.flush()
             outcome, error = pickle.load(process.stdout)
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
-            self.close()
+            if process is self._process:
+                self.close()
             raise OSError("the process that speaks to it has ended") from None
         if error is not None:
             raise OSError(error)

@@ -4,15 +4,18 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache, partial
 from typing import Any, TypeVar
 
+from slotwright.optimize.background import in_background
 from slotwright.studies.tracking import store
 from slotwright.studies.tracking.helper import Helper
 
 log = logging.getLogger("slotwright")
 Outcome = TypeVar("Outcome")
+PATIENCE = 60.0
+"""Seconds for one action. Loading MLflow and making a new store take about ten."""
 
 
 @cache
@@ -23,6 +26,14 @@ def _helpers_client(uri: str) -> Any:
 def _with_client(connect: Callable[[str], Any], uri: str, action: Callable[[Any], Outcome]) -> Outcome:
     with store.mlflow_settings(uri):
         return action(connect(uri))
+
+
+def within_patience(work: Callable[[], Outcome]) -> Outcome:
+    """Work that takes longer is left to itself, and TimeoutError is raised."""
+    outcome = in_background(work)
+    if wait([outcome], PATIENCE).not_done:
+        raise TimeoutError(f"it gave no answer in {PATIENCE:g} s")
+    return outcome.result()
 
 
 class Link:
@@ -38,6 +49,7 @@ class Link:
         self._connect, self._helper = cache(store.connect), Helper() if apart else None
         self._turns = ThreadPoolExecutor(1)
         self._failed_at: float | None = None
+        self._has_hung = False
         self._quiet = False
 
     @property
@@ -45,7 +57,11 @@ class Link:
         return self._failed_at is None and self.reserved_for in (None, threading.current_thread())
 
     def wake(self, after: float = 0.0) -> None:
-        """Allow another try, if the last failure was at least `after` seconds ago."""
+        """Allow another try, if the last failure was at least `after` seconds ago.
+
+        A store that has hung would cost as long again, so it is left for several such waits.
+        """
+        after = max(after, 10 * PATIENCE) if self._has_hung else after
         if self._failed_at is not None and time.monotonic() - self._failed_at >= after:
             self._failed_at = None
 
@@ -54,10 +70,14 @@ class Link:
             return None
         try:
             if self._helper:
-                return self._helper.call(partial(_with_client, _helpers_client, self.uri, action))
-            return _with_client(self._connect, self.uri, action)
+                call = partial(_with_client, _helpers_client, self.uri, action)
+                return within_patience(partial(self._helper.call, call))
+            return within_patience(partial(_with_client, self._connect, self.uri, action))
         except Exception as error:  # MLflow passes on errors of requests, SQLAlchemy and the file system
             self._failed_at = time.monotonic()
+            self._has_hung = isinstance(error, TimeoutError)
+            if self._has_hung and self._helper:
+                self._helper.close()
             if not self._quiet:
                 self._quiet = True
                 log.warning(

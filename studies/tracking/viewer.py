@@ -4,12 +4,14 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
+from functools import partial
 from importlib.metadata import entry_points
 
 import psutil
 
 from slotwright.studies.errors import InputError, RunError
 from slotwright.studies.surroundings import handling, untouched
+from slotwright.studies.tracking.link import within_patience
 from slotwright.studies.tracking.store import (
     ARTIFACTS,
     connect,
@@ -61,7 +63,10 @@ def ui(tracking_uri: str | None = None, port: int = 5000) -> None:
     if (path := database_path(uri)) is not None:
         if not path.exists():
             raise InputError(f"{path}: no runs are stored here yet; run a study first, or give --tracking-uri")
-        connect(uri)
+        try:
+            within_patience(partial(connect, uri))
+        except TimeoutError as error:
+            raise RunError(f"{path} cannot be opened ({error}); another program may hold it") from None
         # A study that is tracked through this server keeps its files where one that is tracked directly does.
         command += ["--default-artifact-root", (path.parent / ARTIFACTS).as_uri()]
     print(f"MLflow is starting on http://127.0.0.1:{port}; stop it with Ctrl-C", flush=True)

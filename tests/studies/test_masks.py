@@ -90,9 +90,9 @@ def test_a_mask_implies_its_limit_and_is_part_of_the_requirement():
     [
         (
             {"mask.standard": "ITU-R S.1855", "antenna.diameter": "300 mm"},
-            "15 to 46.8 wavelengths across, and this one is 12",
+            "15 or more wavelengths across, and this one is 12",
         ),
-        ({"mask.standard": "ITU-R S.1855", "antenna.diameter": "1.5 m"}, "give ITU-R S.465 or ITU-R S.580"),
+        ({"mask.standard": "ITU-R S.580", "antenna.diameter": "1 m"}, "give ITU-R S.1855 or ITU-R S.465"),
         ({"mask.standard": "ITU-R S.1856"}, "did you mean ITU-R S.1855"),
         ({"mask": {}}, "give a standard"),
         ({"mask": TABLE | {"standard": "S.1855"}}, "give a standard"),

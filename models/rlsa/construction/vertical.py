@@ -18,7 +18,7 @@ from slotwright.models.base import ComplexArray, FloatArray
 ORDER = 3
 _GROWTH = 2.5
 _POINTS, _POINT_WEIGHTS = legendre.leggauss(ORDER)
-_NODES = np.concatenate([[-1], legendre.Legendre.basis(ORDER).deriv().roots(), [1]])
+_NODES = np.concatenate([[-1], legendre.Legendre.basis(ORDER).deriv().roots().real, [1]])
 _NODE_WEIGHTS = 2 / (ORDER * (ORDER + 1) * legendre.Legendre.basis(ORDER)(_NODES) ** 2)
 _SLOPES = legendre.legval(_POINTS, legendre.legder(np.linalg.inv(legendre.legvander(_NODES, ORDER)))).T
 _ENDS = legendre.legvander(np.array([-1, 1]), ORDER - 1) @ np.linalg.inv(legendre.legvander(_POINTS, ORDER - 1))

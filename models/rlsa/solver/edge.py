@@ -49,10 +49,8 @@ class Edge:
         returned = self._closed()
         far = np.zeros((0, 2, 2, 1, len(face)), complex)
         if rim.body or rim.is_open:
-            far = (
-                self._through_the_side(cylinder, returned)
-                * halved[: travelling_orders(stack.k_air * cylinder.radius), ..., None, None, None]
-            )
+            far = self._through_the_side(cylinder, returned)
+            far *= halved[: len(far), ..., None, None, None]
         self.ports = travelling_orders(k * radius) * rim.reflects
         # Scaled so that a port's equation is about as large as a slot's.
         ported, slope = returned[: self.ports], bessel_slopes(self.kappa[:1] * radius, self.orders)[: self.ports, 0]
@@ -93,7 +91,7 @@ class Edge:
         terms = {region: cylinder.terms(region, self.orders) for region in [*inside, cylinder.outside]}
         size = self.stack.k_air * (cylinder.radius + sum(layer.thickness for layer in self.stack.cover) - cylinder.base)
         nodes = chebyshev.chebpts1(int(0.8 * size) + 14 + 16 * bool(self.stack.cover))
-        count = travelling_orders(self.stack.k_air * cylinder.radius)
+        count = min(travelling_orders(self.stack.k_air * cylinder.radius), self.orders)  # the slots launch no more
         waves = PlaneWaves(cylinder, np.pi / 4 * np.append(nodes + 1, nodes + 3), count)
         far = np.zeros((count, len(self.kappa), 4 * len(nodes)), complex)
         for m in range(self.orders):

@@ -21,6 +21,7 @@ from slotwright.models.rlsa.solver.polar import polar_mesh
 from slotwright.models.rlsa.solver.preconditioner import Preconditioner
 from slotwright.models.rlsa.solver.reactions import block_product, pair_blocks, pair_gradient
 from slotwright.models.rlsa.solver.returns import Returns, reflected, with_ports
+from slotwright.models.stopping import heed
 from slotwright.models.threads import on_threads
 
 MOST_ITERATIONS = 600
@@ -98,6 +99,7 @@ class System:
 
     def _invert(self, currents: ComplexArray, tolerance: float, guess: ComplexArray | None) -> Krylov:
         """Z⁻¹·currents, preconditioned from the right so that the tolerance is on the true residual."""
+        heed()
         krylov = Krylov(self.product, currents)
         scale = krylov.size
         if guess is not None:
@@ -125,8 +127,13 @@ class System:
         return solution
 
     def _solve_adjoint(self, currents: ComplexArray) -> ComplexArray:
-        self._adjoint = self._invert(currents, 3 * self.tolerance, self._adjoint).solution
-        return self._adjoint
+        """A corner that counts for next to nothing has a source whose square single precision cannot hold."""
+        largest = float(np.abs(currents).max())
+        if largest < np.finfo(np.float32).tiny:
+            return np.zeros(len(currents), complex)
+        scale = 2.0 ** round(np.log2(largest))
+        self._adjoint = self._invert(currents / scale, 3 * self.tolerance, self._adjoint).solution
+        return scale * self._adjoint
 
     def gradient(
         self,

@@ -9,12 +9,15 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
-from slotwright.models.base import ComplexArray, Deviation, FloatArray, ModelError, columns_of, rows_of
+from slotwright.models.base import LIGHT_SPEED, ComplexArray, Deviation, FloatArray, ModelError, columns_of, rows_of
 from slotwright.models.pattern.charts import UP
 from slotwright.models.pattern.mask import Margin, Mask, cut_margins
 from slotwright.models.rlsa.aperture import TaperModel, own_level, power_budget, six_step_baseline, taylor_amplitude
+from slotwright.models.rlsa.drift import drift_step
 from slotwright.optimize.rlsa.bound import aperture_bound
+from slotwright.optimize.robust import Tolerances
 from slotwright.optimize.runner import Runner
+from slotwright.optimize.sampling import Transect
 from slotwright.studies.errors import InputError, computing
 from slotwright.studies.files.patterns import FarField
 from slotwright.studies.files.tables import csv_text
@@ -32,6 +35,7 @@ class ApertureKind(DiscKind):
 
     errors: ClassVar[tuple[str, ...]] = ("permittivity", "amplitude", "phase")
     most_wavelengths: ClassVar[int] = 400
+    searches_between: ClassVar[bool] = True
 
     @model_validator(mode="after")
     def _has_limit(self) -> Self:
@@ -92,11 +96,24 @@ class ApertureKind(DiscKind):
             raise InputError("antenna.permittivity is needed for tolerances.band and tolerances.permittivity")
         return super().completed(study)
 
+    @property
+    def _permittivity(self) -> float:
+        return self.stack.effective_permittivity if self.layers else self.permittivity or 1.0
+
+    def transect(self, study: Study, tolerances: Tolerances) -> Transect | None:
+        """Frequency and permittivity do one thing here, so it runs through every drift that they can give together."""
+        bound = tolerances.bounds.get("permittivity")
+        if not (tolerances.band or bound):
+            return None
+        step = drift_step(self.aperture, LIGHT_SPEED / self.frequency / self._permittivity**0.5)
+        transect = Transect.across(self.frequency, tolerances.band, step, least=2)
+        if bound is None:
+            return transect
+        return transect.extended("permittivity", bound, 2 * self._permittivity * step / self.frequency)
+
     def model(self, study: Study) -> TaperModel:
-        permittivity = self.stack.effective_permittivity if self.layers else self.permittivity or 1.0
-        return TaperModel(
-            self.aperture, self.coupling_limit, self.edge(study.sidelobe_limit), permittivity, mask=study.mask
-        )
+        edge = self.edge(study.sidelobe_limit)
+        return TaperModel(self.aperture, self.coupling_limit, edge, self._permittivity, mask=study.mask)
 
     def deliverables(self, study: Study, outcome: Outcome, runner: Runner) -> Deliverables:
         model, level, aperture = self.model(study), study.sidelobe_limit, self.aperture

@@ -35,6 +35,7 @@ from slotwright.studies.reading.schema import (
 from slotwright.studies.reading.study import Parameter, Study
 from slotwright.studies.report.mask import mask_details
 from slotwright.studies.report.parts import Deliverables
+from slotwright.studies.report.usual import MATCHED, MOST_LOST, Usual
 
 _MOST_DIPOLES = 2_500
 _MOST_CONVEX = 400
@@ -242,6 +243,12 @@ class ArrayKind(Kind):
         return [
             f"the beam lies {abs(metrics['beam_deg']):.3g}° from the normal, away from antenna.scan, where the level "
             f"is {metrics['pointing_loss_db']:.3g} dB lower; every figure is that of the beam where it is"
+        ]
+
+    def usual(self, study: Study) -> list[Usual]:
+        return [
+            Usual(Constraint("load_loss", high=MOST_LOST), "that share of the power never reaches an element"),
+            MATCHED,
         ]
 
     def model(self, study: Study) -> ArrayModel:

@@ -4,15 +4,19 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from slotwright.models.rlsa.radiation.band import drift
+from slotwright.models.rlsa.drift import drift
 from slotwright.optimize.problem import Constraint, Trial
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
+from slotwright.studies.kinds.rlsa.stages import CONVERGED, STILL_IMPROVING
+from slotwright.studies.kinds.rlsa.steering import unsteered_limits
 from slotwright.studies.reading.study import Study
 from slotwright.studies.reading.units import shown
+from slotwright.studies.report.usual import MOST_LOST, MOST_LOST_DB, Usual
 
 _SPREAD = 18**-0.5  # the standard deviation of radius over a disc, as a share of its rim's
 _ONE_DB = 0.48  # radians of phase error, rms, that cost it
 _OVER_SIDELOBE = 1.5  # how far the error's own field may exceed the limit; refinement takes back about as much
+_CIRCULAR_DB, _LINEAR_DB = 3.0, 15.0  # the usual bound of circular polarisation, and the same purity of a linear one
 _NARROWER = "a narrower tolerances.band, a smaller antenna.diameter or a lower permittivity"
 _CURES = {
     "peak_sll_db": "a smaller antenna.blocking_diameter, a larger antenna.diameter or a wider antenna.main_lobe_edge",
@@ -43,7 +47,7 @@ def band_warning(kind: RlsaKeys, study: Study) -> list[str]:
         return []
     level = study.sidelobe_limit
     allowed = min(_ONE_DB, math.inf if level is None else _OVER_SIDELOBE * 10 ** (level / 20))
-    holds = allowed / (_SPREAD * drift(kind.stack, kind.aperture))
+    holds = allowed / (_SPREAD * drift(kind.aperture, kind.stack.wavelength))
     if (asked := max(abs(end - kind.frequency) for end in band)) <= holds:
         return []
     what = "its gain within 1 dB" if allowed == _ONE_DB else f"sidelobes of {level:g} dB"
@@ -89,17 +93,64 @@ def _cure(study: Study, limit: Constraint, result: Mapping[str, Any]) -> tuple[s
 
 
 def advice(study: Study, trials: Sequence[Trial], result: Mapping[str, Any]) -> list[str]:
-    """The limit that is missed by the greatest share of itself binds."""
+    """The limit that is missed by the most binds. A run that was stopped has not shown any to."""
     if not result["violations"]:
         return []
+    if result.get("stopped"):
+        return [f"the run was stopped ({result['stopped']}) before it had met its limits; the same command goes on"]
     missed = max(result["violations"], key=lambda entry: study.limit(entry["metric"]).excess(entry["value"]))
     limit = study.limit(missed["metric"])
+    assert isinstance(study.antenna, RlsaKeys)
+    if any(
+        each.metric == limit.metric and each.excess(missed["value"]) > 0
+        for each in unsteered_limits(study.antenna, study)
+    ):
+        return [
+            f"{limit} is the limit that binds: the best design reaches {missed['value']:.4g}. Nothing steered for it, "
+            "so that does not show it to be out of reach; limit a figure that is steered, or search the construction"
+        ]
     place, cure = _cure(study, limit, result)
     *before, last = [limit.excess(t.metrics[limit.metric]) for t in trials if "slot_count" in t.metrics] or [math.inf]
     gaining = last < 0.9 * min(before[-1:], default=math.inf)
     return [
         f"{limit} is the limit that binds: the best design reaches {missed['value']:.4g}{place}. What would help: "
         f"{'more search.steps, since the last ones still gained; ' * gaining}{cure}; or a limit no stricter than that"
+    ]
+
+
+def endings(refinements: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Of those that were still improving, or that ended before their steps were spent."""
+    notes = [
+        f"refinement ({row['stage']}) ended after {row['steps']} steps: {row['ended']}"
+        for row in refinements
+        if row["ended"] not in (STILL_IMPROVING, CONVERGED)
+    ]
+    improving = [row for row in refinements if row["ended"] == STILL_IMPROVING]
+    if improving:
+        steps = max(row["steps"] for row in improving)
+        note = f"refinement was still improving after {steps} steps, so more search.steps would do better"
+        if len(refinements) > 1:
+            note += (
+                f". That holds for {len(improving)} of the {len(refinements)} plates; the front misstates the trade-off"
+            )
+        notes.append(note)
+    return notes
+
+
+def usual_figures(kind: RlsaKeys, study: Study) -> list[Usual]:
+    """Besides the rim's loss. A limit on either figure of polarisation stands for both."""
+    found = [
+        Usual(Constraint("material_loss", high=MOST_LOST), "that share of the power becomes heat"),
+        Usual(Constraint("surface_wave_loss", high=MOST_LOST), "that share of the power runs off along the cover"),
+        Usual(Constraint("reflection_db", high=MOST_LOST_DB), "over a quarter of the power goes back into the feed"),
+    ]
+    if {"xpd_db", "axial_ratio_db"} & {limit.metric for limit in study.constraints}:
+        return found
+    if kind.hand:
+        return [*found, Usual(Constraint("axial_ratio_db", high=_CIRCULAR_DB), "the wave is elliptical, not circular")]
+    return [
+        *found,
+        Usual(Constraint("xpd_db", low=_LINEAR_DB), "the wave is not linear in the plane that was asked for"),
     ]
 
 
@@ -122,7 +173,7 @@ def fragility(study: Study, errors: Sequence[Mapping[str, Any]]) -> list[str]:
     A long refinement makes the plate resonate, and the model's own small errors then cost as much as these do.
     """
     gains = [(row["metrics"]["gain_dbi"], row["case"]) for row in errors if "metrics" in row]
-    if study.robust or (lost := gains[0][0] - min(gains)[0]) < 1:
+    if study.robust or not gains or (lost := gains[0][0] - min(gains)[0]) < 1:
         return []
     return [
         f"this design is fragile: {min(gains)[1]} costs it {lost:.1f} dB of gain, so a built one may fall well short "

@@ -14,7 +14,15 @@ from slotwright.optimize.search import SearchError
 from slotwright.studies.kinds.base import Outcome, WarmStart
 from slotwright.studies.kinds.rlsa.files import slot_files
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
-from slotwright.studies.kinds.rlsa.stages import best_trial, is_trading, refined, stage_rows, steps_of
+from slotwright.studies.kinds.rlsa.stages import (
+    best_trial,
+    ending_rows,
+    is_checked,
+    is_trading,
+    refined,
+    stage_rows,
+    steps_of,
+)
 from slotwright.studies.kinds.rlsa.starts import Starts, match_probe
 from slotwright.studies.reading.construction import Construction
 from slotwright.studies.reading.loading import candidate
@@ -76,9 +84,12 @@ class ConstructionSearch:
             every, details = refined(study, runner, jobs[0], steps, persist=steps == steps_of(study))
         except ModelError as error:
             return Trial(values, error=str(error)), {}
+        if not is_checked(study, every[-1]):
+            return Trial(values, error="the run was stopped before its corners were solved; repeat it to go on"), {}
+        details |= {"stages": stage_rows(every), "refinements": ending_rows(every[-1:], runner.stopped)}
         runner.journal.save(f"slots-{steps}", {"table": every[-1][1].best})
         trial, aim = best_trial(every[-1]), {"sll_target_db": level} if level and is_trading(study) else {}
-        return replace(trial, variables={**values, **trial.variables, **aim}), details | {"stages": stage_rows(every)}
+        return replace(trial, variables={**values, **trial.variables, **aim}), details
 
     def _plate(self, runner: Runner, entry: Candidate, steps: int) -> tuple[Study, PlateModel]:
         variables = entry.reached[steps][0].variables
@@ -114,7 +125,8 @@ class ConstructionSearch:
             front[number - 1] = replace(member, stage=f"front/slots-{number}.csv")
         built, model = self._plate(runner, entry, budget)
         details = entry.reached[budget][1] | {"candidates": [self._row(problem, each) for each in found]}
-        return Outcome(model, best.variables, trials, front, details, files, study=built)
+        worst_case = best.metrics if study.robust else None
+        return Outcome(model, best.variables, trials, front, details, files, study=built, worst_case=worst_case)
 
     def _row(self, problem: Problem, entry: Candidate) -> dict[str, Any]:
         trial, steps = min((trial for trial, _ in entry.reached.values()), key=problem.rank), max(entry.reached)

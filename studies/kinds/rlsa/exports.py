@@ -14,7 +14,6 @@ from slotwright.studies.errors import RunError
 from slotwright.studies.files.patterns import FarField
 from slotwright.studies.kinds.base import Export, Outcome
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
-from slotwright.studies.kinds.rlsa.section import parts_table
 from slotwright.studies.kinds.rlsa.workshop.openems import openems_script
 from slotwright.studies.reading.study import Study
 
@@ -46,8 +45,8 @@ def _as_drawn(keys: RlsaKeys, outcome: Outcome) -> Plate:
 def _gerber(keys: RlsaKeys, study: Study, outcome: Outcome) -> tuple[str, bytes]:
     from slotwright.studies.kinds.rlsa.workshop.gerber import gerber_zip
 
-    plate = _as_drawn(keys, outcome)
-    return "gerber.zip", gerber_zip(study.name, plate, parts_table(keys, plate))
+    names = {name: layer.material for name, layer in keys.named_layers.items() if layer.material}
+    return "gerber.zip", gerber_zip(study.name, _as_drawn(keys, outcome), names)
 
 
 def _step(keys: RlsaKeys, study: Study, outcome: Outcome) -> tuple[str, bytes]:

@@ -1,18 +1,21 @@
 """The keys of the feed and of the body, the probe's ranges, and their checks."""
 
+import math
 from collections.abc import Sequence
 from typing import Annotated, Self
 
 from pydantic import model_validator
 
 from slotwright.models.rlsa.construction.probe import Coax
-from slotwright.models.rlsa.construction.rim import Body
+from slotwright.models.rlsa.construction.rim import Body, Rim
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.optimize.problem import Variable
 from slotwright.studies.errors import InputError
 from slotwright.studies.reading.schema import DEPTH, LENGTH, PERMITTIVITY, Depth, Length, Section
 from slotwright.studies.reading.study import Parameter
 from slotwright.studies.reading.units import shown
+
+_THICKEST_BASE = 10  # wavelengths
 
 
 class BodyKeys(Section):
@@ -39,6 +42,22 @@ class FeedKeys(Section):
     @property
     def coax(self) -> Coax:
         return Coax(self.pin_diameter, self.bore_diameter, self.permittivity)
+
+
+def check_body(rim: Rim, stack: Stack, diameter: float, most_wavelengths: int) -> None:
+    """The edge is solved on a line through the whole height, at a cost that grows as the cube of its length."""
+    assert rim.body
+    wavelength = 2 * math.pi / stack.k_air
+    if (size := (diameter + 2 * rim.wall) / wavelength) > most_wavelengths:
+        raise InputError(
+            f"antenna.body.wall ({shown(rim.wall, 'length')}) makes the antenna {size:.4g} wavelengths across, over "
+            f"the limit of {most_wavelengths}"
+        )
+    if rim.body.base_thickness > _THICKEST_BASE * wavelength:
+        raise InputError(
+            f"antenna.body.base_thickness ({shown(rim.body.base_thickness, 'length')}) is over the limit of "
+            f"{_THICKEST_BASE} wavelengths, which is {shown(_THICKEST_BASE * wavelength, 'length')} here"
+        )
 
 
 def probe_parameters(coax: Coax, stack: Stack, room: float) -> dict[str, Parameter]:

@@ -15,20 +15,22 @@ from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.construction.probe import Probe
 from slotwright.models.rlsa.construction.rim import Body, OpenRim, Rim, ShortedRim
 from slotwright.models.rlsa.construction.stack import Stack
+from slotwright.models.rlsa.drift import drift_step
 from slotwright.models.rlsa.layouts.layout import Layout
 from slotwright.models.rlsa.layouts.spiral import Spiral
 from slotwright.models.rlsa.layouts.turns import Turns
 from slotwright.models.rlsa.model import LayoutEstimate, PlateModel
-from slotwright.models.rlsa.radiation.band import between
 from slotwright.models.rlsa.radiation.beam import Beam
 from slotwright.models.rlsa.slots import Slots
 from slotwright.optimize.problem import Constraint, Variable
+from slotwright.optimize.robust import Tolerances
 from slotwright.optimize.runner import Runner
+from slotwright.optimize.sampling import Transect
 from slotwright.studies.errors import InputError, blaming
 from slotwright.studies.kinds.disc import APERTURE_METRICS, DiscKind
 from slotwright.studies.kinds.layers import LOSS_TANGENT, open_layer_keys
 from slotwright.studies.kinds.rlsa.beam import RIPPLE_DB, BeamKeys, check_beam
-from slotwright.studies.kinds.rlsa.feed import BodyKeys, FeedKeys, check_probe, probe_parameters
+from slotwright.studies.kinds.rlsa.feed import BodyKeys, FeedKeys, check_body, check_probe, probe_parameters
 from slotwright.studies.kinds.rlsa.files import MOST_SLOTS
 from slotwright.studies.reading.construction import OpenKey
 from slotwright.studies.reading.schema import DEPTH, LENGTH, PERMITTIVITY, Angle, Depth, Quantity, Word, whole
@@ -36,6 +38,7 @@ from slotwright.studies.reading.study import MASK_MARGIN, Parameter, Study
 from slotwright.studies.reading.units import shown
 from slotwright.studies.tolerance import deviation_label
 
+_ONCE_MOST_STEPS = 12  # of a band on each side of the design frequency, at revision 4
 _RIMS = {"absorber": Rim, "short": ShortedRim, "open": OpenRim}
 
 
@@ -98,6 +101,8 @@ class RlsaKeys(DiscKind):
                 "antenna.diameter must exceed antenna.blocking_diameter by three guide wavelengths, "
                 "to hold a turn of slots"
             )
+        if self.body:
+            check_body(self.ending, self.stack, self.diameter, self.most_wavelengths)
         if abs(self.etch_bias) >= (self.slot_width or 0):
             raise InputError("antenna.etch_bias must be smaller than antenna.slot_width")
         if self.polarization_angle and self.hand:
@@ -151,8 +156,13 @@ class RlsaKeys(DiscKind):
 
     def wanted_beam(self, study: Study, level: float | None) -> Beam:
         """The beam whose sidelobes are to stay under `level`, in dB."""
-        asked, sidelobe = self._beam, None if level is None else 10 ** (level / 20)
-        beam = Beam(self.hand, self.edge(level), sidelobe, self.polarization_angle)
+        asked = self._beam
+        held = min(0.0 if level is None else level, study.limit("beyond_edge_db").high)
+        if level is not None and level != study.sidelobe_limit:  # a level of a trade-off has an edge of its own
+            held = level
+        beam = Beam(self.hand, self.edge(level), 10 ** (held / 20) if held < 0 else None, self.polarization_angle)
+        if (first := study.limit("first_sll_db").high) < held:
+            beam = replace(beam, deeper=(self.edge(first) or 1.0, 10 ** (first / 20)))
         if study.mask:
             beam = replace(beam, mask=study.mask, mask_margin_db=study.limit(MASK_MARGIN).low)
         ripple = study.limit("ripple_db").high
@@ -258,9 +268,6 @@ class RlsaKeys(DiscKind):
             )
         if study.tolerances and study.tolerances.bounds.get("etch_bias", 0) >= (self.slot_width or 0):
             raise InputError("tolerances.etch_bias must be smaller than antenna.slot_width")
-        if study.tolerances and study.tolerances.band:
-            within = between(self.stack, self.aperture, study.tolerances.band)
-            study = replace(study, tolerances=replace(study.tolerances, within=within))
         stacks = []
         for corner in study.tolerances.corners() if study.tolerances else [Deviation()]:
             with blaming(f"tolerances: at {deviation_label(corner)}", ModelError):
@@ -298,6 +305,17 @@ class RlsaKeys(DiscKind):
         if self.rim_margin is not None:
             return max(self.rim_margin, limit)
         return limit if limit >= 0 else self.min_wall(study)
+
+    def transect(self, study: Study, tolerances: Tolerances) -> Transect | None:
+        step = drift_step(self.aperture, self.stack.wavelength)
+        return Transect.across(self.frequency, tolerances.band, step) if tolerances.band else None
+
+    def is_corrected(self, study: Study) -> bool:
+        """A very wide band had too few samples, and a shaped beam's bandwidth was that of the gain on its axis."""
+        transect = study.tolerances.transect if study.tolerances and study.robust else None
+        centre = transect.samples.index(Deviation()) if transect else 0
+        was_coarse = transect is not None and max(centre, len(transect.samples) - 1 - centre) > _ONCE_MOST_STEPS
+        return was_coarse or (self.is_shaped and "bandwidth_mhz" in study.named_metrics)
 
     def implied_keys(self) -> set[str]:
         return super().implied_keys() | {"rim_margin"}

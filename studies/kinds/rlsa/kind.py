@@ -20,14 +20,22 @@ from slotwright.models.rlsa.slots import thinnest_wall
 from slotwright.models.rlsa.solver.nearby import solved
 from slotwright.optimize.problem import Trial
 from slotwright.optimize.robust import Tolerances, measure_at
-from slotwright.optimize.runner import Runner, digest
+from slotwright.optimize.runner import Runner, Stopped, digest
 from slotwright.studies.errors import InputError
 from slotwright.studies.files.journal import DiskJournal
 from slotwright.studies.files.patterns import FarField
 from slotwright.studies.files.placement import Placement
 from slotwright.studies.files.touchstone import touchstone_text
 from slotwright.studies.kinds.base import CalibrationJob, Export, Outcome, WarmStart, fixed_values
-from slotwright.studies.kinds.rlsa.advice import advice, band_warning, between_corners, fragility, grating_warning
+from slotwright.studies.kinds.rlsa.advice import (
+    advice,
+    band_warning,
+    between_corners,
+    endings,
+    fragility,
+    grating_warning,
+    usual_figures,
+)
 from slotwright.studies.kinds.rlsa.candidates import ConstructionSearch
 from slotwright.studies.kinds.rlsa.exports import model_of, plate_field, workshop_exporter
 from slotwright.studies.kinds.rlsa.figures import cell_figure, plate_figures, power_table, sweep_figures
@@ -36,12 +44,14 @@ from slotwright.studies.kinds.rlsa.keys import RlsaKeys
 from slotwright.studies.kinds.rlsa.section import parts_table, section_figure
 from slotwright.studies.kinds.rlsa.stages import PlateDesigner
 from slotwright.studies.kinds.rlsa.starts import Starts, match_probe
+from slotwright.studies.kinds.rlsa.steering import steering_warnings
 from slotwright.studies.kinds.rlsa.verification import verify_plate
 from slotwright.studies.reading.study import Study
 from slotwright.studies.reading.units import shown
 from slotwright.studies.report.mask import mask_details, sphere_mask_figure
 from slotwright.studies.report.parts import Deliverables, Verification
 from slotwright.studies.report.tolerance import deviation_table
+from slotwright.studies.report.usual import Usual
 from slotwright.studies.tolerance import deviation_rows
 
 _STARTS = "Variables describe the layout that refinement started from; slots.csv is the design."
@@ -92,10 +102,15 @@ class RlsaKind(RlsaKeys):
         return notes
 
     def forewarnings(self, study: Study) -> list[str]:
-        return band_warning(self, study) + grating_warning(self)
+        own = steering_warnings(self, study) + band_warning(self, study) + grating_warning(self)
+        return super().forewarnings(study) + own
+
+    def usual(self, study: Study) -> list[Usual]:
+        return super().usual(study) + usual_figures(self, study)
 
     def advice(self, study: Study, outcome: Outcome, result: Mapping[str, Any]) -> list[str]:
-        return advice(study, outcome.trials, result)
+        ended = [] if result["stopped"] else endings(outcome.details.get("refinements", ()))
+        return ended + advice(study, outcome.trials, result)
 
     def design(self, study: Study, runner: Runner, earlier: WarmStart) -> Outcome:
         if study.construction and study.chooses_construction:
@@ -186,21 +201,28 @@ class RlsaKind(RlsaKeys):
         around = [] if runner.stopped else (self.frequency * np.linspace(0.98, 1.02, 17)).round().tolist()
         frequencies = around[::2]
         if self.feed:
-            band = study.tolerances or Tolerances()
-            frequencies = [self.frequency, *around, *(band.band or ()), *band.within]
+            band = (study.tolerances or Tolerances()).frequencies()
+            frequencies = [*around, *(corner.frequency or self.frequency for corner in band)]
         tasks = {float(round(f)): round(f) in around[::2] for f in sorted(frequencies)}
         items = {f"frequency {digest(model.identity)} {task}": task for task in tasks.items()}
         work = partial(_at_frequency, model)
-        found = dict(zip(tasks, runner.each("frequency sweep", work, items, False, threaded=True), strict=True))
+        try:
+            with runner.overtime():
+                found = dict(zip(tasks, runner.each("frequency sweep", work, items, False, threaded=True), strict=True))
+        except Stopped:
+            return [], {}
         rows = deviation_rows([Deviation(f) for f in around[::2]], [found[f][1] for f in around[::2]])
         return rows, {f: complex(*pair) for f, (pair, _) in found.items() if pair}
 
     def deliverables(self, study: Study, outcome: Outcome, runner: Runner) -> Deliverables:
         model = model_of(outcome)
         errors = [Deviation(), *_ALWAYS_SHOWN.alone()]
-        rows = deviation_rows(
-            errors, measure_at(runner, "sensitivity", model, outcome.variables, errors, stoppable=False)
-        )
+        measure = partial(measure_at, runner, "sensitivity", model, outcome.variables, stoppable=False)
+        try:
+            with runner.overtime():
+                rows = deviation_rows(errors, measure(errors))
+        except Stopped:
+            rows = deviation_rows(errors[:1], measure(errors[:1]))
         table = deviation_table("What etching and material errors do", rows, study)
         sweep, s11 = self._sweep(study, model, runner)
         solution = solved(model.plate, Deviation())[1]
@@ -217,6 +239,7 @@ class RlsaKind(RlsaKeys):
         files = slot_files(self.drawn(model.plate.slots), self.diameter / 2)
         figures.insert(0, section_figure(model.plate))
         if isinstance(model.plate.feed, Probe):
+            s11 = s11 or {self.frequency: complex(solution.reflection)}
             files["antenna.s1p"] = touchstone_text(s11, model.plate.feed.coax.impedance, _PLANE)
         if "pair_pitch" in outcome.variables:
             family = self.arrangement(study).pairs(outcome.variables["pair_pitch"])

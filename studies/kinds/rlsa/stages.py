@@ -28,6 +28,7 @@ STEPS = 80
 _SMALL = 15  # wavelengths across, below which steps cost little and a plate gets twice as many
 NOMINAL_STEPS = 20  # before a robust refinement
 _ESTIMATES = 160  # trials
+STILL_IMPROVING, CONVERGED = "still improving", "its last steps gained next to nothing"
 Refined = tuple[Job, Progress]
 
 
@@ -53,6 +54,25 @@ def stage_rows(every: Sequence[Refined]) -> list[dict[str, Any]]:
     return [{"stage": t.stage, "metrics": dict(t.metrics)} for each in ends for t in each.values() if not t.error]
 
 
+def ending_rows(every: Sequence[Refined], stopped: str | None) -> list[dict[str, Any]]:
+    """How many steps each refinement took and why it took no more, for result.json."""
+    rows = []
+    for job, progress in every:
+        course = progress.course
+        ended = course.ended or stopped or (STILL_IMPROVING if course.is_improving else CONVERGED)
+        rows.append({"stage": job.label, "steps": course.steps, "ended": ended})
+    return rows
+
+
+def is_checked(study: Study, refined: Refined) -> bool:
+    """False of a robust study's design that was stopped before its corners were solved."""
+    return not study.robust or len(refined[0].corners) > 1
+
+
+def _as_drawn(job: Job) -> Job:
+    return replace(job, corners=[Deviation()])
+
+
 def refined(
     study: Study, runner: Runner, job: Job, steps: int, persist: bool = True
 ) -> tuple[list[Refined], dict[str, Any]]:
@@ -64,9 +84,11 @@ def refined(
         return refine(runner, [job], steps, "refine", persist), {}
     nominal = []
     if not job.inherited:
-        nominal = refine(runner, [replace(job, corners=[Deviation()])], min(steps_of(study), NOMINAL_STEPS), "refine")
+        nominal = refine(runner, [_as_drawn(job)], min(steps_of(study), NOMINAL_STEPS), "refine")
         job = replace(job, label="robust", subject=replace(job.subject, start=job.subject.model(nominal[0][1].best)))
     hardened = refine(runner, [job], steps, "robust", persist)
+    if not hardened:
+        return nominal or refine(runner, [_as_drawn(job)], 0, "refine"), {}
     unsolved: Measured = [str(hardened[0][1].trials[0].error)] * len(job.corners)
     return nominal + hardened, {"nominal_design": corner_summary(study, job.corners, hardened[0][1].start or unsolved)}
 
@@ -108,6 +130,7 @@ class PlateDesigner:
         shown = [job for job in inherited + [taper] * (not study.robust) if job.key != winner.key]
         others = refine(self.runner, shown, 0, "starts")
         every, details = refined(study, self.runner, winner, steps_of(study))
+        details["refinements"] = ending_rows(every[-1:], self.runner.stopped)
         return others + every, others + every[-1:], details
 
     def _levels(self, found: Trial, earlier: WarmStart) -> list[Refined]:
@@ -118,7 +141,8 @@ class PlateDesigner:
             known = starts.inherited(earlier, f"front/slots{level:g}dB.csv", level) or starts.synthesised(pitch, level)
             job = known[0] if known else starts.searched(found, level)
             jobs.append(replace(job, variables={**job.variables, "sll_target_db": level}))
-        return refine(self.runner, jobs, steps_of(study), "refine", persist=True)
+        every = refine(self.runner, jobs, steps_of(study), "refine", persist=True)
+        return every or refine(self.runner, [_as_drawn(jobs[0])], 0, "refine")
 
     def _with_earlier(self, finalists: list[Refined]) -> list[tuple[Trial, PlateModel]]:
         """The finalists' layouts, and that of the folder's last finished run, so that more budget never does worse."""
@@ -135,14 +159,16 @@ class PlateDesigner:
         trading = is_trading(study)
         if trading:
             every = finalists = self._levels(found, earlier)
+            details["refinements"] = ending_rows(every, self.runner.stopped)
         else:
             every, finalists, details = self._single(found, earlier)
         judge = Problem(self.starts.estimate, [], study.objectives, study.constraints)
-        layouts = self._with_earlier(finalists)
+        layouts = self._with_earlier([entry for entry in finalists if is_checked(study, entry)])
         handed_on = [(progress.trials[0], job.subject.start) for job, progress in self._earlier_front(earlier)]
         unbeaten = judge.front([trial for trial, _ in handed_on + layouts])
         layouts += [entry for entry in handed_on if any(entry[0] is member for member in unbeaten)]
-        best, model = min(layouts, key=lambda entry: judge.rank(entry[0]))
+        unchecked = best_trial(finalists[-1]), finalists[-1][0].subject.model(finalists[-1][1].best)
+        best, model = min(layouts, key=lambda entry: judge.rank(entry[0]), default=unchecked)
         if best.error:
             raise SearchError(f"no layout could be solved: {best.error}")
         if not self.runner.stopped and not trading:
@@ -165,4 +191,5 @@ class PlateDesigner:
             front,
             details,
             files,
+            worst_case=best.metrics if study.robust and layouts else None,
         )

@@ -1,5 +1,6 @@
 """What refinement starts from: the matched probe, and layouts with the limits and rules that they are held to."""
 
+import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -17,14 +18,14 @@ from slotwright.models.rlsa.slots import Slots
 from slotwright.optimize.problem import Constraint, Objective, Problem, Trial
 from slotwright.optimize.refinement import Refinement
 from slotwright.optimize.rlsa.bound import aperture_bound
-from slotwright.optimize.rlsa.limits import Goal
-from slotwright.optimize.rlsa.rules import Rules
+from slotwright.optimize.rlsa.rules import Rules, brought_within, rule_penalty
 from slotwright.optimize.rlsa.shaping import ApertureField, shaped_fields
 from slotwright.optimize.rlsa.subject import PlateSubject
 from slotwright.optimize.runner import Runner
 from slotwright.optimize.search import SearchError, Settings, search
 from slotwright.studies.kinds.base import WarmStart
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
+from slotwright.studies.kinds.rlsa.steering import goal_of
 from slotwright.studies.reading.study import Study
 
 _PROBE_TRIALS = 144
@@ -66,29 +67,6 @@ class Starts:
     def _layout(self) -> Layout:
         return self.kind.arrangement(self.study, self.probe)
 
-    def _goal(self) -> Goal:
-        limit = self.study.limit
-
-        def ratio(decibels: float) -> float | None:
-            return 10 ** (decibels / 20) if np.isfinite(decibels) else None
-
-        ellipse, beamwidth, loss = (
-            ratio(limit("axial_ratio_db").high),
-            limit("hpbw_deg").high,
-            limit("termination_loss").high,
-        )
-        purities = [ratio(-limit("xpd_db").low), max((ellipse - 1) / (ellipse + 1), 1e-4) if ellipse else None]
-        # Half of the limit, since it is held along u and v alone, and a tapered beam is flatter than is reckoned.
-        pointing = float(np.radians(np.clip(limit("pointing_error_deg").high, 1e-3, 0.1)) * np.cos(self.kind.tilt)) / 2
-        return Goal(
-            float(np.sin(np.radians(beamwidth / 2))) if beamwidth < 180 else None,
-            min((purity for purity in purities if purity), default=None),
-            ratio(limit("reflection_db").high),
-            max(loss, 1e-4) if loss < 1 else None,
-            ratio(-limit("front_to_back_db").low),
-            pointing if self.kind.tilt else None,
-        )
-
     def _rules(self, plate: Plate) -> Rules:
         """A robust design keeps its walls when every slot has grown by the etch bias."""
         study, kind = self.study, self.kind
@@ -105,6 +83,13 @@ class Starts:
         start = replace(
             self.kind.plate_model(self.study, slots, variables), beam=self.kind.wanted_beam(self.study, level)
         )
+        rules = self._rules(start.plate)
+        bounds = rules, start.plate.radius, start.plate.stack.wavelength
+        if not np.isfinite(rule_penalty(slots, *bounds)[0]):  # from there no step would be allowed
+            start = start.with_slots(brought_within(slots, *bounds).rounded())
+            label += ", brought within the rules"
+            if lost := len(slots) - len(start.plate.slots):
+                label += f" without {lost} slots"
         judge = Problem(start, [], self.study.objectives, self.study.constraints)
         if level is not None and level != self.study.sidelobe_limit:
             limits = [
@@ -114,7 +99,7 @@ class Starts:
             ]
             judge = replace(judge, objectives=[Objective("efficiency")], constraints=limits)
         corners = self.study.tolerances.corners() if self.study.robust and self.study.tolerances else [Deviation()]
-        return Refinement(label, PlateSubject(start, self._goal(), self._rules(start.plate)), judge, variables, corners)
+        return Refinement(label, PlateSubject(start, goal_of(self.kind, self.study), rules), judge, variables, corners)
 
     def _laid_out(
         self, label: str, layout: Layout, amplitude: FloatArray, pitch: float, level: float | None
@@ -147,7 +132,11 @@ class Starts:
         if self.kind.is_shaped:
             return self._shaped(pitch, level)
         limit, mask = float(self.estimate.max_coupling(np.array(pitch))), self.study.held_mask if masked else None
-        bound = aperture_bound(self.kind.aperture, limit, level if masked else None, self.kind.edge(level), mask=mask)
+        edge, held = self.kind.edge(level), level
+        if limits := self.kind.wanted_beam(self.study, level).sidelobe_limits:
+            edge, ratio = limits[-1]
+            held = round(20 * math.log10(ratio), 9)
+        bound = aperture_bound(self.kind.aperture, limit, held if masked else None, edge, mask=mask)
         return self._laid_out("convex optimum", self._layout, bound.amplitude, pitch, level) if bound else []
 
     def searched(self, found: Trial, level: float | None) -> Job:

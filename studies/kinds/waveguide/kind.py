@@ -46,10 +46,12 @@ from slotwright.studies.reading.schema import (
     Word,
     whole,
 )
-from slotwright.studies.reading.study import Parameter, Study
+from slotwright.studies.reading.study import ARRAY_STEP, MOST_ARRAY_STEPS, Parameter, Study
 from slotwright.studies.report.mask import mask_details
 from slotwright.studies.report.parts import Deliverables
+from slotwright.studies.report.usual import MATCHED, Usual
 
+_LEAST_BAND_STEPS = 4
 _MOST_WAVELENGTHS = 200
 
 
@@ -161,8 +163,19 @@ class WaveguideKind(Kind):
 
     @property
     def frequencies(self) -> list[float]:
-        """The design frequency, and five more across the band."""
-        return sorted({self.frequency, *(np.round(np.linspace(*self.band, 5)).tolist() if self.band else ())})
+        """The design frequency, and those across the band."""
+        across = np.round(np.linspace(*self.band, self._band_steps + 1)).tolist() if self.band else []
+        return sorted({self.frequency, *across})
+
+    @property
+    def _band_steps(self) -> int:
+        low, high = self.band or (0, 0)
+        phase = math.pi * self._size * (high - low) / self.frequency
+        return min(max(math.ceil(phase / ARRAY_STEP), _LEAST_BAND_STEPS), 2 * MOST_ARRAY_STEPS)
+
+    def is_corrected(self, study: Study) -> bool:
+        """`band` too had only its least number of samples."""
+        return super().is_corrected(study) or self._band_steps > _LEAST_BAND_STEPS
 
     def parameters(self) -> dict[str, Parameter]:
         array = self.array
@@ -192,11 +205,18 @@ class WaveguideKind(Kind):
     def metrics(self) -> list[str]:
         return ["min_scan_gain_dbi", "scan_ripple_db", "grating_margin_db", "max_active_reflection_db", "peak_sll_db"]
 
+    def usual(self, study: Study) -> list[Usual]:
+        return [MATCHED]
+
     def sizes(self, study: Study) -> tuple[float, float]:
+        return self._size, self._size
+
+    @property
+    def _size(self) -> float:
         edges = np.array(
             [[o.x + side * o.width / 2, o.y + side * o.height / 2] for o in self._guides for side in (-1, 1)]
         )
-        return (float(np.ptp(edges, axis=0).max()) * wavenumber(self.frequency) / (2 * np.pi),) * 2
+        return float(np.ptp(edges, axis=0).max()) * wavenumber(self.frequency) / (2 * np.pi)
 
     def completed(self, study: Study) -> Study:
         lowest = {variable.name: variable.low for variable in study.variables}

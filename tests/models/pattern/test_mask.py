@@ -21,6 +21,8 @@ def test_the_standards_follow_their_formulas():
     wanted = [np.inf, 11.526, 8.677, 7.9, 1.239, -4.928, -5, -5, 0, 0]
     assert S1855.mask(20).level_db(np.radians(degrees)) == pytest.approx(wanted, abs=1e-3)
     assert np.degrees(S1855.mask(46.8).angles[0]) == pytest.approx(2.0, abs=0.01)
+    large = S1855.mask(60).level_db(np.radians([1.5, 5, 8, 17, 40, 47.9, 50, 179]))
+    assert large == pytest.approx([np.inf, 11.526, 7.9, 1.239, -8.051, -10.008, -10, -10], abs=1e-3)
     assert S465.mask(100).level_db(np.radians([0.99, 1, 10, 90])) == pytest.approx([np.inf, 32, 7, -10])
     assert S580.mask(50).level_db(np.radians([1.9, 10, 23, 40])) == pytest.approx([np.inf, 4, -3.5, -8.051], abs=1e-3)
 

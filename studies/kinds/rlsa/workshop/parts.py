@@ -12,6 +12,10 @@ class Slab(NamedTuple):
     bottom: float
     top: float
 
+    @property
+    def is_cover(self) -> bool:
+        return self.name.startswith("Cover")
+
 
 def millimetres(metres: float) -> float:
     return round(float(metres) * 1e3, 6)

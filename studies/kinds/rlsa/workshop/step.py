@@ -68,7 +68,7 @@ def _sections(plate: Plate) -> dict[str, Any]:
         parts |= {"Probe": probe, "Coaxial line": ring(pin, bore, -base, 0)}
     for slab in slabs(stack):
         if slab.layer.permittivity > 1:
-            reach = outside if slab.name.startswith("Cover") else plate.radius
+            reach = outside if slab.is_cover else plate.radius
             parts[slab.name] = ring(0, reach, slab.bottom, slab.top).difference(probe)
     parts |= {"Base": ring(bore, outside, -base, 0), "Rim": ring(plate.radius, outside, 0, stack.height)}
     return {name: section.simplify(0) for name, section in parts.items() if section.area}

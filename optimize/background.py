@@ -1,0 +1,41 @@
+"""Threads and processes that never keep a command from ending."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import TypeVar
+
+Outcome = TypeVar("Outcome")
+
+
+def follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the process `parent`, and end when it does. On Windows an orphan keeps its parent's number."""
+    import psutil
+
+    def watch() -> None:
+        with suppress(psutil.Error):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def in_background(work: Callable[[], Outcome]) -> Future[Outcome]:
+    """On a thread that does not keep the process from ending."""
+    outcome: Future[Outcome] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return outcome

@@ -1,0 +1,159 @@
+"""Which of a stack a board house can make, and the loose parts that make up the rest. Sizes are in millimetres."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import takewhile
+from typing import NamedTuple
+
+from slotwright.models.rlsa.construction.materials import MATERIALS
+from slotwright.models.rlsa.construction.plate import Plate
+from slotwright.models.rlsa.construction.probe import Probe
+from slotwright.models.rlsa.construction.rim import Body
+from slotwright.models.rlsa.measurement import THICKEST_FOIL
+from slotwright.studies.kinds.rlsa.workshop.parts import Slab, millimetres, slabs
+
+_FOAM = 1.3  # a lower permittivity is that of air, foam or honeycomb
+_NOTHING = 1e-3  # a thinner recess, or a thinner floor under one, is not there
+Names = Mapping[str, str]
+"""The material that the study names for a slab, by the slab's name."""
+
+
+class Recess(NamedTuple):
+    """A round hole on the axis, from `low` to `high` above the underside of a part of this `thickness`."""
+
+    diameter: float
+    low: float
+    high: float
+    thickness: float
+
+    @property
+    def opens_below(self) -> bool:
+        return self.low < _NOTHING
+
+    @property
+    def opens_above(self) -> bool:
+        return self.high > self.thickness - _NOTHING
+
+    @property
+    def is_through(self) -> bool:
+        return self.opens_below and self.opens_above
+
+    def __str__(self) -> str:
+        size, depth = f"{self.diameter:.3f} mm across", f"{self.high - self.low:.3f} mm deep"
+        if self.is_through:
+            return f"a hole {size}, through"
+        if self.opens_below or self.opens_above:
+            return f"a flat-bottomed hole {size} and {depth}, from {'below' if self.opens_below else 'above'}"
+        return f"a buried pocket {size}, from {self.low:.3f} to {self.high:.3f} mm above the underside"
+
+
+@dataclass(frozen=True)
+class Part:
+    """A disc that is cut from sheet. `file` is the name of its drawing, or empty if it is only a gap."""
+
+    name: str
+    file: str
+    material: str
+    diameter: float
+    thickness: float
+    recesses: Sequence[Recess] = ()
+
+
+def recesses(plate: Plate, bottom: float, top: float) -> list[Recess]:
+    """The room that the probe's pin and head take in a part that lies between these heights, in metres."""
+    if not isinstance(probe := plate.feed, Probe):
+        return []
+
+    def within(diameter: float, low: float, high: float) -> Recess:
+        ends = max(low, bottom) - bottom, min(high, top) - bottom
+        return Recess(millimetres(diameter), millimetres(ends[0]), millimetres(ends[1]), millimetres(top - bottom))
+
+    found = [within(probe.coax.pin_diameter, 0.0, probe.height)]
+    if 2 * probe.head_radius > probe.coax.pin_diameter:
+        head = within(probe.head_diameter, probe.height - probe.head_height, probe.height)
+        found = [head] if head.opens_below else [*found, head]
+    return [recess for recess in found if recess.high - recess.low > _NOTHING]
+
+
+def material_of(slab: Slab, names: Names) -> str:
+    layer = slab.layer
+    figures = f"permittivity {layer.permittivity:g}, loss tangent {layer.loss_tangent:g}"
+    if layer.permittivity == 1:
+        return "air"
+    if slab.name in names:
+        return f"{names[slab.name]}, {figures}"
+    return f"foam, {figures}" if layer.permittivity < _FOAM else figures
+
+
+@dataclass(frozen=True)
+class Board:
+    """The slotted copper with the slabs that carry it, from the top down; and the `loose` slabs, likewise."""
+
+    carriers: Sequence[Slab]
+    loose: Sequence[Slab]
+
+    @classmethod
+    def of(cls, plate: Plate, names: Names) -> "Board":
+        """The laminates under the copper carry it. Failing those, foil is carried by the sheet that it lies on."""
+
+        def is_laminate(slab: Slab) -> bool:
+            return is_solid(slab) and (slab.name not in names or MATERIALS[names[slab.name]].is_board)
+
+        def is_solid(slab: Slab) -> bool:
+            return slab.layer.permittivity >= _FOAM
+
+        every = slabs(plate.stack)[::-1]
+        guide = [slab for slab in every if not slab.is_cover]
+        cover = [slab for slab in every if slab.is_cover]
+        carriers = list(takewhile(is_laminate, guide))
+        if not carriers and len(guide) == 1 and is_solid(guide[0]):
+            carriers = guide
+        if not carriers and plate.stack.plate_thickness <= THICKEST_FOIL:
+            carriers = [slab for slab in (*guide[:1], *cover[-1:]) if is_solid(slab)]
+            carriers = (list(filter(is_laminate, carriers)) or carriers)[:1]
+        return cls(carriers, [slab for slab in every if slab not in carriers])
+
+    @property
+    def is_in_guide(self) -> bool:
+        """False of a bare sheet, and of copper that hangs under its cover."""
+        return bool(self.carriers) and not self.carriers[0].is_cover
+
+    @property
+    def is_two_sided(self) -> bool:
+        """Whether it fills the guide, so that its bottom copper is the floor."""
+        return self.is_in_guide and all(slab.is_cover for slab in self.loose)
+
+
+def outer_diameter(plate: Plate) -> float:
+    """Of a solid rim, which needs a wall even where the study's lies in an endless plane."""
+    is_shorted = plate.rim.reflects and not plate.rim.is_open
+    return 2 * millimetres(plate.radius + (plate.rim.wall or Body.wall * is_shorted))
+
+
+def loose_parts(plate: Plate, board: Board, names: Names, outside: float) -> tuple[list[Part], list[Part]]:
+    """Those above the board and those below it, each from the top down. The antenna is `outside` across."""
+    stack, inside = plate.stack, 2 * millimetres(plate.radius)
+    above, below = list[Part](), list[Part]()
+    for slab in board.loose:
+        name = slab.name.replace("Layer", "Spacer")
+        file = f"{name.lower().replace(' ', '-')}.dxf"
+        size = outside if slab.is_cover else inside
+        part = Part(name, file, material_of(slab, names), size, millimetres(slab.layer.thickness))
+        if slab.layer.permittivity == 1:
+            part = replace(part, name=f"Gap for {slab.name.lower()}", file="")
+        else:
+            part = replace(part, recesses=recesses(plate, slab.bottom, slab.top))
+        (above if slab.is_cover else below).append(part)
+
+    def metal(name: str, thickness: float, hole: float) -> Part:
+        holes = [Recess(hole, 0.0, thickness, thickness)] if hole else []
+        return Part(name, f"{name.lower()}.dxf", "metal", outside, thickness, holes)
+
+    if plate.rim.reflects and not plate.rim.is_open and not board.is_two_sided:
+        # A board that lies in the guide sits within the ring, which is flush with its copper.
+        below.append(metal("Rim", millimetres(stack.height + stack.plate_thickness * board.is_in_guide), inside))
+    base = (plate.rim.body or Body()).base_thickness
+    if not board.is_two_sided or (plate.rim.body and base > THICKEST_FOIL):
+        bore = plate.feed.coax.bore_diameter if isinstance(plate.feed, Probe) else 0.0
+        below.append(metal("Base", millimetres(base), millimetres(bore)))
+    return above, below

@@ -1,0 +1,56 @@
+"""The fence of plated vias that stands in for a shorted rim on a board. All sizes are in millimetres."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from slotwright.models.base import FloatArray
+from slotwright.models.rlsa.construction.plate import Plate
+from slotwright.studies.errors import InputError
+from slotwright.studies.kinds.rlsa.workshop.parts import millimetres
+
+LEAST_RING = 0.2
+"""The copper that a board house wants about a via."""
+_DRILL_STEP, _FINEST_DRILL, _LARGEST_DRILL = 0.05, 0.15, 1.0
+_PER_WAVELENGTH = 25  # drills; a fence of larger ones leaks
+_USUAL_DRILL, _USUAL_ASPECT = 0.2, 10  # the finest, and the deepest for its size, that most houses plate
+
+
+class Fence(NamedTuple):
+    """Vias of one `drill` on a circle of `radius`, with `gap` of copper from them to the nearest slot."""
+
+    drill: float
+    radius: float
+    places: FloatArray
+    gap: float
+
+
+def _fence(plate: Plate, drill: float) -> Fence:
+    """Vias two diameters apart, set out so that they reflect where the solid wall would: equation (30)."""
+    wall = millimetres(plate.radius)
+    count = int(np.ceil(np.pi * wall / drill))
+    pitch = 2 * np.pi * wall / count
+    radius = wall + drill**2 / (1.9 * pitch)
+    angles = 2 * np.pi * np.arange(count) / count
+    places = radius * np.column_stack([np.cos(angles), np.sin(angles)])
+    slots = shapely.STRtree(shapely.polygons(plate.slots.corners() * 1e3))
+    distances = slots.query_nearest(shapely.points(places), return_distance=True)[1]
+    return Fence(drill, radius, places, float(distances.min()) - drill / 2)
+
+
+def via_fence(plate: Plate) -> Fence:
+    """With the largest drill that keeps clear of the slots, unless that would be too fine to plate."""
+    largest = min(millimetres(plate.stack.wavelength) / _PER_WAVELENGTH, _LARGEST_DRILL)
+    steps = range(int(largest / _DRILL_STEP + 1e-6), round(_FINEST_DRILL / _DRILL_STEP) - 1, -1)
+    usual = max(_USUAL_DRILL, millimetres(plate.stack.height) / _USUAL_ASPECT)
+    for drill in (round(step * _DRILL_STEP, 2) for step in steps):
+        fence = _fence(plate, drill)
+        is_last_usual = drill - _DRILL_STEP < usual - 1e-9
+        if fence.gap >= LEAST_RING or (is_last_usual and fence.gap > 0):
+            return fence
+    room = millimetres(plate.radius - plate.slots.reach)
+    raise InputError(
+        f"a via fence would need drills under {_FINEST_DRILL} mm, at this frequency and with {room:.2g} mm between "
+        "the slots and the rim; use a solid wall, from the step file"
+    )

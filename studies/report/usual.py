@@ -1,0 +1,48 @@
+"""Cautions that hold for every kind: a figure that is poor though no limit forbids it, and corners that cost much."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from slotwright.optimize.problem import Constraint
+from slotwright.studies.reading.study import Study
+
+MOST_LOST = 0.25
+"""Of the power, in any one place: 1.2 dB."""
+MOST_LOST_DB = 10 * math.log10(MOST_LOST)
+_MANY_CORNERS = 100
+
+
+class Usual(NamedTuple):
+    """What an engineer takes for granted of a figure, and what it means if that is not so."""
+
+    limit: Constraint
+    meaning: str
+
+
+MATCHED = Usual(
+    Constraint("max_active_reflection_db", high=MOST_LOST_DB), "an element sends back over a quarter of its power"
+)
+
+
+def poor_figures(study: Study, usual: Sequence[Usual], metrics: Mapping[str, float]) -> list[str]:
+    """Only of those on which the study has no limit of its own."""
+    notes = []
+    for limit, meaning in usual:
+        own = study.limit(limit.metric)
+        is_stated = math.isfinite(own.low) if math.isfinite(limit.low) else math.isfinite(own.high)
+        if limit.metric in metrics and not is_stated and limit.excess(metrics[limit.metric]) > 0:
+            notes.append(f"{limit.metric} is {metrics[limit.metric]:.3g}, and the study has no limit on it: {meaning}")
+    return notes
+
+
+def cost_of_corners(study: Study) -> list[str]:
+    tolerances = study.tolerances
+    if tolerances is None or (count := len(tolerances.corners())) <= _MANY_CORNERS:
+        return []
+    when = "every check of a design" if study.robust else "the final check"
+    return [
+        f"tolerances has {count:,} corners, from {len(tolerances.bounds)} ± errors at "
+        f"{len(tolerances.frequencies())} frequencies, so {when} takes about {count:,} times as long as one solve. "
+        "Each error that is left out about halves that"
+    ]
