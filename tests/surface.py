@@ -64,14 +64,12 @@ def study_keys(load_study, names, tolerances):
     return found
 
 
-if __name__ == "__main__":  # with the modules of commit 5eea6bb
+if __name__ == "__main__":
     from slotwright.studies import examples
+    from slotwright.studies.kinds.registry import load_study
+    from slotwright.studies.reading.schema import TolerancesSection
 
-    keys = study_keys(
-        importlib.import_module("slotwright.studies.loading").load_study,
-        examples(),
-        importlib.import_module("slotwright.studies.schema").TolerancesSection,
-    )
+    keys = study_keys(load_study, examples(), TolerancesSection)
     parts = {"calls": calls(), "commands": commands(), "keys": keys}
     rows = (f' "{part} {name}": {json.dumps(value)}' for part, table in parts.items() for name, value in table.items())
     print("{\n" + ",\n".join(rows) + "\n}")

@@ -1,4 +1,4 @@
-"""A program that was written against commit 5eea6bb keeps working."""
+"""A program that was written against a released commit keeps working."""
 
 import json
 
@@ -10,16 +10,18 @@ from slotwright.studies import examples, run
 from slotwright.studies.kinds.registry import load_study
 from slotwright.studies.reading.schema import TolerancesSection
 
-RELEASED = json.loads((DATA / "released-surface.json").read_text())
+RELEASES = [json.loads((DATA / f"released-surface{commit}.json").read_text()) for commit in ("", "-0e56c1f")]
 
 
 def released(part):
-    return {key.partition(" ")[2]: value for key, value in RELEASED.items() if key.startswith(f"{part} ")}
+    return [
+        (key.partition(" ")[2], value) for each in RELEASES for key, value in each.items() if key.split()[0] == part
+    ]
 
 
 def test_every_name_takes_the_arguments_that_it_took():
     now = surface.calls()
-    for name, arguments in released("calls").items():
+    for name, arguments in released("calls"):
         by_place = [argument for argument in arguments if argument[1] != "KEYWORD_ONLY"]
         assert now[name][: len(by_place)] == by_place, name
         assert all(argument in now[name] for argument in arguments), name
@@ -29,7 +31,7 @@ def test_every_name_takes_the_arguments_that_it_took():
 @pytest.mark.parametrize("part", ["commands", "keys"])
 def test_every_command_flag_and_study_key_is_still_there(part):
     now = surface.commands() if part == "commands" else surface.study_keys(load_study, examples(), TolerancesSection)
-    for name, words in released(part).items():
+    for name, words in released(part):
         assert set(words) <= set(now[name]), name
 
 

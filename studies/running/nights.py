@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from slotwright.studies.errors import InputError, RunError, blaming
-from slotwright.studies.files.disk import folder_name, json_text, read_json, write_files
+from slotwright.studies.files.disk import as_path, folder_name, json_text, read_json, write_files
 from slotwright.studies.kinds.registry import load_study
 from slotwright.studies.reading.schema import Quantity
 from slotwright.studies.reading.study import Study
@@ -116,7 +116,7 @@ def nightly(
         )
     if not 0 <= tolerance < 1:
         raise InputError(f"--tolerance must be a fraction from 0 to 1, not {tolerance}")
-    end, studies, root = time.monotonic() + seconds, _studies(Path(folder)), Path(out)
+    end, studies, root = time.monotonic() + seconds, _studies(as_path(folder, "folder")), as_path(out, "out")
     with command_context(jobs, scheduler, tracking_uri, progress) as context, locked(root):
         nights = (read_json(root / "history.json", "nights") or {"nights": []})["nights"]
         studies = _under_earlier_keys(studies, nights, root)

@@ -60,3 +60,18 @@ def test_two_limits_on_one_metric_both_count(order):
     limits = [Constraint("m", low=1), Constraint("m", high=4)][::order]
     for corners, expected in (((0.0, 2, 3), 0), ((5.0, 2, 3), 5)):
         assert worst([{"m": np.array([value])} for value in corners], [], limits)["m"] == expected
+
+
+@pytest.mark.parametrize(
+    ("others", "expected"),
+    [({}, 0.28), ({"pointing_error": [0, 0, 0]}, 0.08), ({"pointing_error_deg": [3, 1, 2]}, 0.2)],
+)
+def test_the_worst_direction_is_the_furthest_from_the_aim(others, expected):
+    columns = {"beam_deg": [0.2, 0.08, 0.28], "power_balance": [0.999, 1.0001, 0.9995], **others}
+    found = worst([{name: np.array([values[n]]) for name, values in columns.items()} for n in range(3)], [], [])
+    assert (found["beam_deg"], found["power_balance"]) == (expected, 0.999)
+
+
+def test_decibels_count_as_decibels_whatever_the_limit():
+    sidelobe, mask = Constraint("peak_sll_db", high=-25), Constraint("mask_margin_db", low=0)
+    assert sidelobe.excess(-18) / mask.excess(-0.3) == pytest.approx(7 / 0.3)

@@ -2,6 +2,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 from contextlib import closing
 from functools import partial
 
@@ -9,6 +10,7 @@ import psutil
 import pytest
 from helpers import QUICK, background, options, result_in, wait_for
 
+from slotwright.studies.tracking import link
 from slotwright.studies.tracking.helper import Helper
 from slotwright.studies.tracking.store import connect
 
@@ -52,3 +54,25 @@ def test_a_command_is_tracked_without_loading_mlflow_itself(here, store):
     stored = client.get_run(result["mlflow"]["run_id"])
     assert (stored.info.status, stored.data.metrics["evaluations"]) == ("FINISHED", result["evaluations"])
     assert "report.html" in [each.path for each in client.list_artifacts(stored.info.run_id)]
+
+
+def test_no_thread_of_the_helper_waits_on_its_input_during_a_call():
+    """On Windows such a thread deadlocks the first import of NumPy."""
+    with closing(Helper()) as helper:
+        stack = "[call.name for call in __import__('traceback').extract_stack(frame)]"
+        stacks = helper.call(partial(eval, f"[{stack} for frame in __import__('sys')._current_frames().values()]", {}))
+    assert sorted(("serve" in calls, "watch" in calls) for calls in stacks) == [(False, True), (True, False)]
+
+
+@pytest.mark.parametrize("apart", [False, True])
+def test_a_store_that_hangs_costs_one_wait_and_one_warning(apart, store, monkeypatch, caplog):
+    monkeypatch.setattr(link, "PATIENCE", 0.5)
+    released = threading.Event()
+    monkeypatch.setattr(link.store, "connect", lambda uri: released.wait(60))
+    monkeypatch.setattr(Helper, "call", lambda self, work: released.wait(60))
+    with closing(link.Link(store, apart=apart)) as line:
+        assert line.attempt(str) is None
+        line.wake()
+        assert not line.online
+    released.set()
+    assert caplog.text.count("gave no answer in 0.5 s") == 1

@@ -1,13 +1,15 @@
 import shutil
 import sys
+import tempfile
 from dataclasses import replace
 
 import pytest
-from helpers import REFERENCE, cli, result_in
+from helpers import REFERENCE, SMALL_PLATE, cli, result_in
 
-from slotwright.studies import InputError, evaluate, verify
+from slotwright.studies import InputError, evaluate, run, verify
 from slotwright.studies.cli import app
 from slotwright.studies.kinds.rlsa import verification
+from slotwright.studies.report.parts import Comparison
 
 pytestmark = pytest.mark.xdist_group("verify")
 SLOTS = "x_mm,y_mm,angle_deg,length_mm,width_mm\n14,0,45,12.5,2\n0,17,45,12.5,2\n-20,0,45,12.5,2\n"
@@ -47,6 +49,44 @@ def test_a_wrong_model_is_caught_and_the_report_keeps_the_last_check_alone(folde
     assert "DISAGREE" in capsys.readouterr().out
     page = (folder / "report.html").read_text()
     assert (page.count("Finite elements DISAGREE"), page.count("Finite elements agree")) == (1, 0)
+
+
+def test_a_check_stays_for_as_long_as_the_design_does(here, monkeypatch):
+    monkeypatch.setattr(verification, "_parts", lambda *_: [Comparison("Finite elements", "S11", 0.5, 0.1, 0.02)])
+    changes = SMALL_PLATE | {"antenna.diameter": "110 mm", "search.steps": 0}
+    run("rlsa-12ghz", "out", changes)
+    assert not verify("out", parts=True).agrees
+    again = run("rlsa-12ghz", "out", changes)
+    assert again["verification"]["agrees"] is False
+    assert any("DISAGREE" in note for note in again["notes"])
+    assert "Finite elements DISAGREE" in (here / "out/report.html").read_text()
+    assert "verification" not in run("rlsa-12ghz", "out", changes | {"search.steps": 10})
+
+
+def test_a_folder_that_cannot_be_written_to_is_named_first_and_the_check_is_still_given(folder, monkeypatch, caplog):
+    def parts(*_):
+        assert "cannot be written to" in caplog.text
+        return [Comparison("Finite elements", "S11", 0.1, 0.1, 0.02)]
+
+    def refuse(**_):
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr(verification, "_parts", parts)
+    monkeypatch.setattr(tempfile, "TemporaryFile", refuse)
+    assert verify(folder, parts=True).agrees
+    assert "verification" not in result_in(folder)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("plate", ["35 um", "0 mm"])
+def test_a_resonant_row_on_a_dense_substrate_agrees(plate, here):
+    (here / "one.csv").write_text("x_mm,y_mm,angle_deg,length_mm,width_mm\n12,0,45,5.669,0.4\n")
+    dense = {"permittivity": 10.2, "guide_height": "1.9 mm", "slot_width": "0.4 mm", "plate_thickness": plate}
+    antenna = {"kind": "rlsa", "frequency": "12 GHz", "diameter": "60 mm", **dense}
+    evaluate({"antenna": antenna}, layout="one.csv", out="out")
+    found = verify("out", parts=True)
+    assert found.agrees, found.rows
+    assert found.rows[0].ours > 0.5
 
 
 def test_what_cannot_be_checked_is_refused_before_any_work(folder, monkeypatch, tmp_path):
