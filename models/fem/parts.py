@@ -25,11 +25,11 @@ def slot_row(
     clear = length / 2 + 0.6 * guided
     source, sky = clear + guided / 8, levels.meshed[-1] + 0.5 * build.wavelength
     cuts = [-source - depth, -source, -clear, source, source + depth]
-    heights = pairwise(levels.meshed.tolist())
-    slabs = [(f"slab{number}", low, high, fineness.guide * guided) for number, (low, high) in enumerate(heights)]
+    heights, size = pairwise(levels.meshed.tolist()), fineness.guide * guided * _ROW_ORDER / fineness.order
+    slabs = [(f"slab{number}", low, high, size) for number, (low, high) in enumerate(heights)]
     for low, high in pairwise([levels.meshed[-1], sky, sky + depth]):
         slabs.append(("air", low, high, fineness.air * build.wavelength / 2))
-    mesh = row_mesh(build.slots[0], levels, slabs, cuts, pitch, (2 * fineness.slot * guided, fineness.guide * guided))
+    mesh = row_mesh(build.slots[0], levels, slabs, cuts, pitch, (2 * fineness.slot * guided, size))
     fineness = replace(fineness, order=_ROW_ORDER)
     along_z = levels.along_z(levels.stretches.tolist(), 1, ng.IfPos(ng.z - float(sky), STRETCH, 1))
     inside = ng.IfPos(ng.x + source, ng.IfPos(ng.x + clear, 0, 1), 0) * ng.IfPos(

@@ -22,7 +22,7 @@ from slotwright.studies.errors import InputError
 from slotwright.studies.report.parts import Comparison, Verification
 
 _SMALL_WAVELENGTHS, _SMALL_SLOTS = 5.5, 100
-_PARTS_GIGABYTES = 2.0
+_PARTS_GIGABYTES = 2.5
 _SOURCE = "Finite elements"
 
 

@@ -71,6 +71,7 @@ def test_a_sweep_is_child_runs_and_one_table(here, store):
         )
 
 
+ROUNDING = 1e-12  # of a hypervolume that is summed in another order
 FRONT = examples()["rlsa-tradeoff"].replace("trials = 5000", "trials = 100\npopulation = 10")
 
 
@@ -88,11 +89,12 @@ def test_an_unchanged_front_is_handed_on_whole_and_a_lost_night_costs_only_itsel
     shutil.rmtree(f"out/{second['folder']}")
     write(here, front=FRONT.replace("trials = 100", "trials = 10"))
     third = night()
-    assert first["score"] == third["best"] <= third["score"] < second["score"]
+    assert first["score"] == third["best"]
+    assert first["score"] - ROUNDING <= third["score"] < second["score"]
     damaged = here / "out" / third["folder"] / "result.json"
     damaged.write_bytes(damaged.read_bytes()[:500])
     fourth = night()
-    assert fourth["score"] >= first["score"]
+    assert fourth["score"] >= first["score"] - ROUNDING
     assert [entry["status"] for entry in (first, second, third, fourth, night())] == ["ok"] * 5
 
 
@@ -103,7 +105,7 @@ def test_a_front_can_regress_after_its_antenna_has_shrunk(here, monkeypatch):
     write(here, front=text.replace("500 mm", "250 mm"))
     shrunk, again = night(), night()
     assert (shrunk["status"], again["status"]) == ("regressed", "ok")
-    assert again["score"] >= shrunk["score"] > 0
+    assert again["score"] + ROUNDING >= shrunk["score"] > 0
     monkeypatch.setattr(Aperture, "ideal_gain", property(lambda disc: 0.8 * (np.pi / disc.lobe_width) ** 2))
     assert night()["status"] == "regressed"
 

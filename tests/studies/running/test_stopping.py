@@ -6,7 +6,7 @@ import threading
 
 import psutil
 import pytest
-from helpers import COMMAND, DATA, SMALL_PLATE, background, options, result_in, wait_for
+from helpers import COMMAND, DATA, SMALL_PLATE, background, batches, options, result_in, wait_for
 
 from slotwright.models.threads import on_threads
 from slotwright.optimize import runner
@@ -31,11 +31,11 @@ def test_a_time_limit_ends_a_check_and_claims_nothing_for_its_corners(here, monk
 @pytest.mark.slow
 def test_sigterm_ends_a_check(here):
     with background([*COMMAND, "run", TEN_ERRORS, "--out", "out"]) as process:
-        wait_for(lambda: any(here.glob("out/state/plate-*.npz")))
+        wait_for(lambda: batches("out"))
         with pytest.raises(subprocess.TimeoutExpired):
-            process.wait(20)
+            process.wait(30)
         process.terminate()
-        assert process.wait(120) == 3  # its corners would take a quarter of an hour
+        assert process.wait(60) == 3  # its corners would take many minutes
     assert result_in("out")["stopped"] == "interrupted"
 
 

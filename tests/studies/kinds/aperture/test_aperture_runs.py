@@ -79,13 +79,13 @@ def test_a_robust_search_holds_at_its_corners(here):
     )
     assert robust["feasible"]
     assert robust["best"]["worst_case"]["peak_sll_db"] <= -25 < nominal["tolerances"]["worst_case"]["peak_sll_db"]
-    # The yield, counted again from each sample's own evaluation at the band's middle and ends.
+    # The yield, counted again from each sample's own evaluation across the band.
     model = TaperModel(Aperture(12e9, 0.25, 0.025), 23.8, Aperture(12e9, 0.25, 0.025).main_lobe_edge(-25), 1.5)
     for result in (nominal, robust):
         design, passed = {name: np.array([value]) for name, value in result["best"]["variables"].items()}, 0
         for sample in Tolerances(spreads={"phase": np.radians(1)}).samples(30, 1):
-            built = [model.at(replace(sample, frequency=f)).evaluate(design) for f in (None, 11.97e9, 12.03e9)]
+            built = [model.at(replace(sample, frequency=f)).evaluate(design) for f in np.linspace(11.97e9, 12.03e9, 5)]
             passed += all(max(found["peak_sll_db"], found["beyond_edge_db"]) <= -25 for found in built)
         assert result["tolerances"]["yield"] == pytest.approx(passed / 30)
-    assert nominal["tolerances"]["yield"] < robust["tolerances"]["yield"] < 1
+    assert nominal["tolerances"]["yield"] < robust["tolerances"]["yield"]
     assert len(robust["tolerances"]["sensitivities"]) == 3

@@ -58,8 +58,9 @@ def assert_pencil(folder, least):
 
 def test_a_linear_beam_at_any_angle_and_tilt(here):
     changes = {"antenna.polarization_angle": "65 deg", "antenna.beam.theta": "5 deg", "antenna.beam.phi": "20 deg"}
-    run("rlsa-linear", "out", SMALL | changes)
-    _, theirs = assert_pencil(here / "out", 0.7)
+    # Over seeds, 40 steps reach 0.70 to 0.90, and 80 reach 0.86 to 0.90.
+    run("rlsa-linear", "out", SMALL | changes | {"search.steps": 80})
+    _, theirs = assert_pencil(here / "out", 0.75)
     assert theirs["xpd_db"] > 24
     assert theirs["reflection_db"] < -14
     assert (theirs["theta"], theirs["phi"]) == (pytest.approx(5, abs=0.3), pytest.approx(20, abs=3))
@@ -109,8 +110,9 @@ def test_a_cosecant_beam_keeps_its_corridor(here):
     assert run("rlsa-12ghz", "out", SMALL | shape | {"search.steps": 80})["feasible"]
     ours, theirs = second_opinion(here / "out", functions=8)  # with four, its ripple is 0.1 dB from converged
     assert ours["ripple_db"] <= 4
-    for name in ("ripple_db", "coverage_gain_dbi"):
-        assert theirs[name] == pytest.approx(ours[name], abs=0.5)
+    assert theirs["coverage_gain_dbi"] == pytest.approx(ours["coverage_gain_dbi"], abs=0.3)
+    # Over nudged starts its ripple is 0.45 to 0.47 dB higher; five times that spread is allowed beyond it.
+    assert theirs["ripple_db"] == pytest.approx(ours["ripple_db"], abs=0.57)
 
 
 @pytest.mark.slow

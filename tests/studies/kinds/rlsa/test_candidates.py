@@ -96,9 +96,8 @@ def test_the_search_shuns_the_lossy_material_and_reports_the_plate_that_it_expor
     best = result["best"]
     assert {entry["variables"]["layer_material_1"] for entry in result["candidates"]} == {"ptfe", "fr4"}
     assert best["variables"]["layer_material_1"] == "ptfe"
-    assert best["metrics"]["efficiency"] == pytest.approx(
-        max(float(row["efficiency"] or 0) for row in rows_in(chosen / "trials.csv")), abs=1e-4
-    )
+    feasible = [float(row["efficiency"]) for row in rows_in(chosen / "trials.csv") if row["feasible"].lower() == "true"]
+    assert best["metrics"]["efficiency"] == pytest.approx(max(feasible), abs=1e-4)
     with pytest.raises(InputError, match="is a range"):
         evaluate(DOCUMENT, layout=chosen / "slots.csv")
     fixed = {"variables.layer_material": "ptfe", "variables.slot_width": f"{best['variables']['slot_width']} m"}
