@@ -193,7 +193,9 @@ def gerber_zip(name: str, plate: Plate, names: Names) -> bytes:
     ]
     made = _board_lines(plate, board, names, diameter)
     if fence:
-        made.append(f"    with {len(fence.places)} plated vias of {fence.drill:g}, {2 * fence.radius:.3f} across")
+        made.append(
+            f"    with {len(fence.places)} plated vias of {fence.drill:g}, on a circle {2 * fence.radius:.3f} across"
+        )
         notes.append("A fence of vias joins both copper layers, in place of the solid wall that was simulated.")
     lines = [
         *(line for part in above for line in _part_lines(part)),
