@@ -1,10 +1,10 @@
 """Problems and searches. A model of your own joins through `Model`."""
 
 from slotwright.optimize.arrays.weights import optimal_weights
+from slotwright.optimize.parallel.runner import Runner
+from slotwright.optimize.parallel.workers import Workers
 from slotwright.optimize.problem import Constraint, Model, Objective, Problem, Trial, Variable
-from slotwright.optimize.runner import Runner
-from slotwright.optimize.search import Result, Settings, search
-from slotwright.optimize.workers import Workers
+from slotwright.optimize.searching.search import Result, Settings, search
 
 __all__ = [
     "Constraint",

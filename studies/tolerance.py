@@ -5,8 +5,8 @@ from contextlib import suppress
 from typing import Any
 
 from slotwright.models.base import Columns, Deviation, columns_of, rows_of
+from slotwright.optimize.parallel.runner import Runner, Stopped
 from slotwright.optimize.robust import BuiltModel, Tolerances, measure_at, monte_carlo, worst
-from slotwright.optimize.runner import Runner, Stopped
 from slotwright.studies.reading.schema import ERROR_DIMENSIONS
 from slotwright.studies.reading.study import Study
 from slotwright.studies.reading.units import shown

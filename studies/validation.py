@@ -29,8 +29,8 @@ from slotwright.models.waveguide.decay import blind_angle, fit_decay
 from slotwright.models.waveguide.model import Stubs, WaveguideModel
 from slotwright.models.waveguide.network import solve
 from slotwright.models.waveguide.radiation import Scan, element_pattern, polarization_rotation
+from slotwright.optimize.parallel.workers import one_blas_thread
 from slotwright.optimize.rlsa.bound import aperture_bound
-from slotwright.optimize.workers import one_blas_thread
 from slotwright.studies.files.placement import Placement
 from slotwright.studies.kinds.base import kind_of
 from slotwright.studies.kinds.registry import load_study

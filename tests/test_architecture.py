@@ -46,7 +46,9 @@ def test_no_circle_joins_modules_or_packages(depth):
     assert len(order) > 15
 
 
-@pytest.mark.parametrize("room", [r"optimize\.\w+", r"studies\.(reading|report|running|tracking|files)\..*"])
+@pytest.mark.parametrize(
+    "room", [r"optimize\.(?!rlsa|arrays).*", r"studies\.(reading|report|running|tracking|files)\..*"]
+)
 def test_the_engine_knows_no_antenna(room):
     antennas = r"(models|optimize)\.(rlsa|arrays|waveguide).*|studies\.kinds\.(?!base|registry).*"
     members = [name for name in IMPORTS if re.fullmatch(room, name)]

@@ -16,8 +16,8 @@ from slotwright.models.rlsa.radiation.fields import gain_weights
 from slotwright.models.rlsa.slots import Slots
 from slotwright.models.rlsa.solver.sketch import Sketch
 from slotwright.models.threads import on_threads
-from slotwright.optimize.cone import Cone, Linear
-from slotwright.optimize.extrapolation import Extrapolation
+from slotwright.optimize.refining.cone import Cone, Linear
+from slotwright.optimize.refining.extrapolation import Extrapolation
 from slotwright.optimize.rlsa.limits import Limits
 from slotwright.optimize.rlsa.merit import PlateReading
 from slotwright.optimize.rlsa.rules import Rules, kept_to, slacks

@@ -10,7 +10,7 @@ from slotwright.models.rlsa.radiation.outgoing import OutgoingWave
 from slotwright.models.rlsa.solver.feed_loop import Solution
 from slotwright.models.rlsa.solver.mesh import Mesh
 from slotwright.models.rlsa.solver.system import System
-from slotwright.optimize.extrapolation import Reading
+from slotwright.optimize.refining.extrapolation import Reading
 from slotwright.optimize.rlsa.limits import Limits
 from slotwright.optimize.rlsa.samples import FieldSamples
 

@@ -14,8 +14,8 @@ from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.drift import drift
 from slotwright.models.rlsa.measurement import Errors, readings, with_errors
 from slotwright.models.rlsa.radiation.beam import Beam
+from slotwright.optimize.parallel.runner import Runner, digest
 from slotwright.optimize.rlsa.misfit import Cut, Gains, Measurement
-from slotwright.optimize.runner import Runner, digest
 
 Predictions = list[ComplexArray]
 _STEP, _MOST_STEPS = 0.18, 24  # radians of drift between two solves; a resonance of the turns spans about 0.3

@@ -14,13 +14,13 @@ from slotwright.models.rlsa.solver.mesh import mesh_for
 from slotwright.models.rlsa.solver.nearby import solved, solving_order
 from slotwright.models.rlsa.solver.system import System
 from slotwright.models.threads import on_threads
-from slotwright.optimize.extrapolation import Extrapolation, Reading
+from slotwright.optimize.parallel.runner import digest
+from slotwright.optimize.refining.extrapolation import Extrapolation, Reading
 from slotwright.optimize.rlsa.landing import land
 from slotwright.optimize.rlsa.limits import Goal, limits_for
 from slotwright.optimize.rlsa.merit import Gauge, PlateReading
 from slotwright.optimize.rlsa.moves import SlotMoves
 from slotwright.optimize.rlsa.rules import Rules, kept_to, rule_penalty
-from slotwright.optimize.runner import digest
 
 _OVERSAMPLING = 1.22  # of a draft; not the full model's, so that what the steps gain from its errors is never reported
 _FUNCTIONS = 3  # along a slot, in a draft

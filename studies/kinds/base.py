@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from slotwright.models.base import Deviation, FloatArray
+from slotwright.optimize.parallel.runner import Runner
 from slotwright.optimize.problem import Trial, Variable
 from slotwright.optimize.robust import BuiltModel
-from slotwright.optimize.runner import Runner
-from slotwright.optimize.search import search
+from slotwright.optimize.searching.search import search
 from slotwright.studies.errors import InputError
 from slotwright.studies.files.patterns import WRITERS, FarField
 from slotwright.studies.files.placement import Placement, Reading

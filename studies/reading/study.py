@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
 from slotwright.models.pattern.mask import Mask
+from slotwright.optimize.parallel.runner import digest
 from slotwright.optimize.problem import Constraint, Objective, Problem, Variable
 from slotwright.optimize.robust import BuiltModel, Tolerances, WorstCase
-from slotwright.optimize.runner import digest
 from slotwright.optimize.sampling import Transect
-from slotwright.optimize.search import Settings
+from slotwright.optimize.searching.search import Settings
 from slotwright.studies.reading.construction import Construction, OpenKey, Spelt
 from slotwright.studies.reading.schema import DEFAULT_LEVELS, Frequency, Quantity, SearchSection, Section, Word
 from slotwright.studies.reading.units import shown

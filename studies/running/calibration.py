@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from slotwright.models.base import ModelError
-from slotwright.optimize.runner import Runner, Stopped
-from slotwright.optimize.workers import WorkersError
+from slotwright.optimize.parallel.runner import Runner, Stopped
+from slotwright.optimize.parallel.workers import WorkersError
 from slotwright.studies.errors import InputError, RunError, blaming, computing
 from slotwright.studies.files.disk import FORMAT, OWNER, as_path, json_text, read_json, write_files
 from slotwright.studies.files.journal import DiskJournal

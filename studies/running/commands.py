@@ -15,10 +15,10 @@ from pathlib import Path
 from typing import Any
 
 from slotwright.models.base import ModelError
-from slotwright.optimize.delegation import delegate
-from slotwright.optimize.runner import Runner
-from slotwright.optimize.search import SearchError
-from slotwright.optimize.workers import Workers, WorkersError, one_blas_thread
+from slotwright.optimize.parallel.delegation import delegate
+from slotwright.optimize.parallel.runner import Runner
+from slotwright.optimize.parallel.workers import Workers, WorkersError, one_blas_thread
+from slotwright.optimize.searching.search import SearchError
 from slotwright.studies.errors import InputError, RunError, blaming, computing
 from slotwright.studies.files.disk import (
     FORMAT,

@@ -13,8 +13,8 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from slotwright.optimize.parallel.runner import Runner
 from slotwright.optimize.problem import Problem
-from slotwright.optimize.runner import Runner
 from slotwright.studies.errors import InputError, RunError
 from slotwright.studies.files.disk import OWNER, json_text, read_json, write_files, writing
 from slotwright.studies.files.journal import DiskJournal

@@ -6,8 +6,8 @@ from importlib import metadata
 from typing import Any
 
 from slotwright.models.base import Deviation, ModelError
+from slotwright.optimize.parallel.runner import Runner, measure
 from slotwright.optimize.problem import Problem, Trial
-from slotwright.optimize.runner import Runner, measure
 from slotwright.studies.files.tables import csv_text
 from slotwright.studies.kinds.base import Outcome, kind_of
 from slotwright.studies.reading.study import Study

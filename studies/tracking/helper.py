@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from slotwright.optimize.background import follow_parent
+from slotwright.optimize.parallel.background import follow_parent
 
 Outcome = TypeVar("Outcome")
 _START = f"""

@@ -8,7 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache, partial
 from typing import Any, TypeVar
 
-from slotwright.optimize.background import in_background
+from slotwright.optimize.parallel.background import in_background
 from slotwright.studies.tracking import store
 from slotwright.studies.tracking.helper import Helper
 

@@ -14,9 +14,9 @@ from slotwright.models.pattern.charts import UP
 from slotwright.models.pattern.mask import Margin, Mask, cut_margins
 from slotwright.models.rlsa.aperture import TaperModel, own_level, power_budget, six_step_baseline, taylor_amplitude
 from slotwright.models.rlsa.drift import drift_step
+from slotwright.optimize.parallel.runner import Runner
 from slotwright.optimize.rlsa.bound import aperture_bound
 from slotwright.optimize.robust import Tolerances
-from slotwright.optimize.runner import Runner
 from slotwright.optimize.sampling import Transect
 from slotwright.studies.errors import InputError, computing
 from slotwright.studies.files.patterns import FarField

@@ -12,8 +12,8 @@ from pydantic import BeforeValidator, ValidationInfo, model_validator
 from slotwright.models.arrays.model import ArrayModel, Beam, Drives
 from slotwright.models.base import LIGHT_SPEED, Deviation, FloatArray, wavenumber
 from slotwright.optimize.arrays.taper import ConvexTaper
+from slotwright.optimize.parallel.runner import Runner
 from slotwright.optimize.problem import Constraint
-from slotwright.optimize.runner import Runner
 from slotwright.studies.errors import InputError
 from slotwright.studies.files.patterns import FarField
 from slotwright.studies.files.placement import Placement, Reading

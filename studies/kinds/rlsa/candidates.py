@@ -7,10 +7,10 @@ from typing import Any, cast
 from slotwright.models.base import ModelError
 from slotwright.models.rlsa.model import PlateModel
 from slotwright.models.rlsa.slots import Slots
+from slotwright.optimize.parallel.runner import Runner
 from slotwright.optimize.problem import Model, Problem, Trial, Variable
-from slotwright.optimize.rungs import Candidate, Design, Ladder
-from slotwright.optimize.runner import Runner
-from slotwright.optimize.search import SearchError
+from slotwright.optimize.searching.rungs import Candidate, Design, Ladder
+from slotwright.optimize.searching.search import SearchError
 from slotwright.studies.kinds.base import Outcome, WarmStart
 from slotwright.studies.kinds.rlsa.files import slot_files
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys

@@ -22,9 +22,9 @@ from slotwright.models.rlsa.layouts.turns import Turns
 from slotwright.models.rlsa.model import LayoutEstimate, PlateModel
 from slotwright.models.rlsa.radiation.beam import Beam
 from slotwright.models.rlsa.slots import Slots
+from slotwright.optimize.parallel.runner import Runner
 from slotwright.optimize.problem import Constraint, Variable
 from slotwright.optimize.robust import Tolerances
-from slotwright.optimize.runner import Runner
 from slotwright.optimize.sampling import Transect
 from slotwright.studies.errors import InputError, blaming
 from slotwright.studies.kinds.disc import APERTURE_METRICS, DiscKind

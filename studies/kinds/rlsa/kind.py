@@ -18,9 +18,9 @@ from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.radiation.power import power_shares
 from slotwright.models.rlsa.slots import thinnest_wall
 from slotwright.models.rlsa.solver.nearby import solved
+from slotwright.optimize.parallel.runner import Runner, Stopped, digest
 from slotwright.optimize.problem import Trial
 from slotwright.optimize.robust import Tolerances, measure_at
-from slotwright.optimize.runner import Runner, Stopped, digest
 from slotwright.studies.errors import InputError
 from slotwright.studies.files.journal import DiskJournal
 from slotwright.studies.files.patterns import FarField

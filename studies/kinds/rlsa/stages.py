@@ -10,11 +10,11 @@ from slotwright.models.base import LIGHT_SPEED, Deviation
 from slotwright.models.rlsa.model import PlateModel
 from slotwright.models.rlsa.slots import Slots
 from slotwright.models.threads import on_threads
+from slotwright.optimize.parallel.runner import Runner
 from slotwright.optimize.problem import Objective, Problem, Trial, Variable
-from slotwright.optimize.refine import race, refine
-from slotwright.optimize.refinement import Progress, stored_trials
-from slotwright.optimize.runner import Runner
-from slotwright.optimize.search import SearchError, search
+from slotwright.optimize.refining.refine import race, refine
+from slotwright.optimize.refining.refinement import Progress, stored_trials
+from slotwright.optimize.searching.search import SearchError, search
 from slotwright.studies.kinds.base import Outcome, WarmStart
 from slotwright.studies.kinds.disc import APERTURE_METRICS
 from slotwright.studies.kinds.rlsa.files import slot_files

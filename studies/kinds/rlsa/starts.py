@@ -15,14 +15,14 @@ from slotwright.models.rlsa.layouts.layout import Layout, clearance
 from slotwright.models.rlsa.layouts.turns import Turns
 from slotwright.models.rlsa.model import LayoutEstimate, ProbeMatch
 from slotwright.models.rlsa.slots import Slots
+from slotwright.optimize.parallel.runner import Runner
 from slotwright.optimize.problem import Constraint, Objective, Problem, Trial
-from slotwright.optimize.refinement import Refinement
+from slotwright.optimize.refining.refinement import Refinement
 from slotwright.optimize.rlsa.bound import aperture_bound
 from slotwright.optimize.rlsa.rules import Rules, brought_within, rule_penalty
 from slotwright.optimize.rlsa.shaping import ApertureField, shaped_fields
 from slotwright.optimize.rlsa.subject import PlateSubject
-from slotwright.optimize.runner import Runner
-from slotwright.optimize.search import SearchError, Settings, search
+from slotwright.optimize.searching.search import SearchError, Settings, search
 from slotwright.studies.kinds.base import WarmStart
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
 from slotwright.studies.kinds.rlsa.steering import goal_of

@@ -17,9 +17,9 @@ from slotwright.models.waveguide.model import Stubs, WaveguideModel
 from slotwright.models.waveguide.network import MODES, modes_of
 from slotwright.models.waveguide.radiation import Scan, lobe_width, radiated_power
 from slotwright.models.waveguide.resonance import even_phase_depths
+from slotwright.optimize.parallel.runner import Runner
 from slotwright.optimize.problem import Objective
 from slotwright.optimize.robust import BuiltModel, WorstCase
-from slotwright.optimize.runner import Runner
 from slotwright.studies.errors import InputError
 from slotwright.studies.files.patterns import FarField
 from slotwright.studies.files.placement import Placement, Reading

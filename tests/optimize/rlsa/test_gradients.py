@@ -19,7 +19,7 @@ from slotwright.models.rlsa.slots import Slots, thinnest_wall
 from slotwright.models.rlsa.solver.mesh import mesh_for
 from slotwright.models.rlsa.solver.sketch import Sketch
 from slotwright.models.rlsa.solver.system import System, solve
-from slotwright.optimize.lagrangian import Penalty
+from slotwright.optimize.refining.lagrangian import Penalty
 from slotwright.optimize.rlsa.limits import Goal, limits_for
 from slotwright.optimize.rlsa.merit import Gauge
 from slotwright.optimize.rlsa.moves import SlotMoves

@@ -9,7 +9,7 @@ import pytest
 from helpers import COMMAND, DATA, SMALL_PLATE, background, batches, options, result_in, wait_for
 
 from slotwright.models.threads import on_threads
-from slotwright.optimize import runner
+from slotwright.optimize.parallel import runner
 from slotwright.studies import run
 from slotwright.studies.kinds.registry import load_study
 

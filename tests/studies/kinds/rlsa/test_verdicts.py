@@ -13,7 +13,7 @@ from slotwright.models.rlsa.radiation.beam import Beam
 from slotwright.models.rlsa.radiation.shape import Shape
 from slotwright.models.rlsa.solver.system import ConvergenceError, System, solve
 from slotwright.optimize import Runner
-from slotwright.optimize.refine import refine
+from slotwright.optimize.refining.refine import refine
 from slotwright.studies import InputError, evaluate, run
 from slotwright.studies.files.placement import Placement
 from slotwright.studies.kinds.base import WarmStart

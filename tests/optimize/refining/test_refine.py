@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from slotwright.models.base import Deviation, ModelError
-from slotwright.optimize.extrapolation import Extrapolation, Reading
+from slotwright.optimize.parallel.runner import Runner
 from slotwright.optimize.problem import Constraint, Objective, Problem
-from slotwright.optimize.refine import race, refine
-from slotwright.optimize.refinement import Refinement
-from slotwright.optimize.runner import Runner
+from slotwright.optimize.refining.extrapolation import Extrapolation, Reading
+from slotwright.optimize.refining.refine import race, refine
+from slotwright.optimize.refining.refinement import Refinement
 
 JUDGE = Problem(None, [], [Objective("loss", False)], [Constraint("size", high=1.0)])
 SHIFTED = [Deviation(offsets={"shift": shift} if shift else {}) for shift in (0, -0.1, 0.1, 0.2)]

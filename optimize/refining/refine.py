@@ -11,13 +11,13 @@ import numpy as np
 from slotwright.models.base import ModelError
 from slotwright.models.stopping import heed, heeding
 from slotwright.models.threads import on_threads, thread_count
-from slotwright.optimize.extrapolation import Extrapolation, furthest_apart
-from slotwright.optimize.lagrangian import Lagrangian, Penalty, merit
-from slotwright.optimize.lbfgs import Descent, descend
-from slotwright.optimize.refinement import Progress, Refinement, SubjectType
-from slotwright.optimize.rounds import SOFTEST, advance, begin, conclude, settle
-from slotwright.optimize.runner import Arrays, Runner, Stopped
-from slotwright.optimize.search import standing
+from slotwright.optimize.parallel.runner import Arrays, Runner, Stopped
+from slotwright.optimize.refining.extrapolation import Extrapolation, furthest_apart
+from slotwright.optimize.refining.lagrangian import Lagrangian, Penalty, merit
+from slotwright.optimize.refining.lbfgs import Descent, descend
+from slotwright.optimize.refining.refinement import Progress, Refinement, SubjectType
+from slotwright.optimize.refining.rounds import SOFTEST, advance, begin, conclude, settle
+from slotwright.optimize.searching.search import standing
 
 _SCOUTING = 10  # steps
 _UNSOLVED = 1e9

@@ -8,10 +8,10 @@ from typing import Generic, Protocol, TypeVar
 import numpy as np
 
 from slotwright.models.base import Deviation, FloatArray
-from slotwright.optimize.lagrangian import Moves, Scorer
-from slotwright.optimize.lbfgs import Descent
+from slotwright.optimize.parallel.runner import Arrays, digest
 from slotwright.optimize.problem import Problem, Trial
-from slotwright.optimize.runner import Arrays, digest
+from slotwright.optimize.refining.lagrangian import Moves, Scorer
+from slotwright.optimize.refining.lbfgs import Descent
 
 _CONVERGED = 2e-5  # of the merit in a step, at which a hundred more would gain 0.2% of the efficiency
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import rosen, rosen_der
 
-from slotwright.optimize.lbfgs import Descent, descend
+from slotwright.optimize.refining.lbfgs import Descent, descend
 
 
 def test_lbfgs_solves_rosenbrock_and_can_be_taken_up_again():

@@ -2,11 +2,11 @@ import os
 
 import pytest
 
+from slotwright.optimize.parallel.runner import Runner
+from slotwright.optimize.parallel.workers import Workers
 from slotwright.optimize.problem import Objective, Problem, Trial, Variable
-from slotwright.optimize.rungs import Ladder
-from slotwright.optimize.runner import Runner
-from slotwright.optimize.search import Settings
-from slotwright.optimize.workers import Workers
+from slotwright.optimize.searching.rungs import Ladder
+from slotwright.optimize.searching.search import Settings
 
 ONE, TWO = [Objective("height")], [Objective("height"), Objective("x")]
 

@@ -20,8 +20,8 @@ from slotwright.models.base import columns_of
 from slotwright.models.stopping import Stopped as Stopped
 from slotwright.models.stopping import heed, heeding
 from slotwright.models.threads import on_threads
+from slotwright.optimize.parallel.workers import Workers
 from slotwright.optimize.problem import Model, Trial
-from slotwright.optimize.workers import Workers
 
 Arrays = dict[str, Any]
 _OVERTIME_SECONDS = {"interrupted": 10.0, "time limit": 20.0}  # enough to check a small design at its corners

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from slotwright.optimize import Constraint, Objective, Problem, Runner, Settings, Variable, search
-from slotwright.optimize.search import SearchError
+from slotwright.optimize.searching.search import SearchError
 
 SINGLE = [
     ("optuna", "tpe"),

@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from slotwright.optimize.runner import Runner, Stopped
+from slotwright.optimize.parallel.runner import Runner, Stopped
 
 ITEMS = {str(number): number for number in range(12)}
 

@@ -25,7 +25,8 @@ from helpers import (
 from joblib.executor import MemmappingExecutor
 from joblib.externals.loky import get_reusable_executor
 
-from slotwright.optimize import Workers, workers
+from slotwright.optimize import Workers
+from slotwright.optimize.parallel import workers
 from slotwright.studies import examples, run
 
 STUDY = QUICK | {"search.trials": 600, "tolerances.phase": "2 deg", "tolerances.samples": 20}

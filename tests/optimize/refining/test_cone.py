@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize, sparse
 
-from slotwright.optimize.cone import Cone, Linear
+from slotwright.optimize.refining.cone import Cone, Linear
 
 
 @pytest.mark.parametrize("price", [100.0, 0.01])

@@ -7,9 +7,9 @@ from concurrent.futures import wait
 from functools import partial
 from typing import Any, TypeVar
 
-from slotwright.optimize.background import in_background
-from slotwright.optimize.runner import Arrays, Journal, Runner
-from slotwright.optimize.workers import Tell
+from slotwright.optimize.parallel.background import in_background
+from slotwright.optimize.parallel.runner import Arrays, Journal, Runner
+from slotwright.optimize.parallel.workers import Tell
 
 Outcome = TypeVar("Outcome")
 _ASKING = 1.0  # seconds between a task's questions whether it is to stop

@@ -17,8 +17,8 @@ from functools import cache, partial
 from typing import Any, TypeVar
 
 from slotwright.models.stopping import Stopped, heed
-from slotwright.optimize.background import follow_parent, in_background
-from slotwright.optimize.mailbox import ClusterMailbox, FolderMailbox, Mailbox
+from slotwright.optimize.parallel.background import follow_parent, in_background
+from slotwright.optimize.parallel.mailbox import ClusterMailbox, FolderMailbox, Mailbox
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")

@@ -7,9 +7,9 @@ from typing import Protocol
 
 import numpy as np
 
+from slotwright.optimize.parallel.runner import Runner, Stopped
+from slotwright.optimize.parallel.workers import one_blas_thread
 from slotwright.optimize.problem import Problem, Trial
-from slotwright.optimize.runner import Runner, Stopped
-from slotwright.optimize.workers import one_blas_thread
 
 ALGORITHMS = {"optuna": ("tpe", "cmaes", "nsga2"), "pymoo": ("de", "ga", "nsga2")}
 """The first of each engine is its default for one objective; NSGA-II is for several."""
@@ -66,10 +66,10 @@ def engine_for(
     """TPE draws its first `batches_at_random`."""
     arguments = problem, str(settings.algorithm), settings.seed, settings.population or 1, starts
     if settings.engine == "optuna":
-        from slotwright.optimize.optuna_engine import OptunaEngine
+        from slotwright.optimize.searching.optuna_engine import OptunaEngine
 
         return OptunaEngine(*arguments, batches_at_random)
-    from slotwright.optimize.pymoo_engine import PymooEngine
+    from slotwright.optimize.searching.pymoo_engine import PymooEngine
 
     return PymooEngine(*arguments)
 
@@ -136,7 +136,7 @@ def search(
                 if len(found) == len(designs):
                     engine.tell(found)
             if extra:
-                from slotwright.optimize.polish import polish
+                from slotwright.optimize.searching.polish import polish
 
                 polish(problem, trials + inherited, extra, settings.seed, evaluate)
         else:

@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 
 from slotwright.models.base import FloatArray, ModelError, rows_of
-from slotwright.optimize.extrapolation import Extrapolation, Reading, furthest_apart
-from slotwright.optimize.lagrangian import Lagrangian, Moves, Penalty, Scorer, merit
-from slotwright.optimize.lbfgs import Descent, descend
 from slotwright.optimize.problem import Trial
-from slotwright.optimize.refinement import Course, Progress, Refinement
+from slotwright.optimize.refining.extrapolation import Extrapolation, Reading, furthest_apart
+from slotwright.optimize.refining.lagrangian import Lagrangian, Moves, Penalty, Scorer, merit
+from slotwright.optimize.refining.lbfgs import Descent, descend
+from slotwright.optimize.refining.refinement import Course, Progress, Refinement
 from slotwright.optimize.robust import worst
 
 SOFTEST = 0.06

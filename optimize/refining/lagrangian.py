@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from slotwright.models.base import Columns, ComplexArray, FloatArray, ModelError
-from slotwright.optimize.extrapolation import Extrapolation, Reading
+from slotwright.optimize.refining.extrapolation import Extrapolation, Reading
 
 _SOFTNESS = 0.01  # of the maximum over corners, in units of the loss
 _MOST_EXCESS = 1.5  # beyond it the penalty is linear, so that a limit out of reach cannot overpower the rules

@@ -8,11 +8,11 @@ from functools import partial
 from typing import Any
 
 from slotwright.models.threads import on_threads
-from slotwright.optimize.delegation import delegate
-from slotwright.optimize.optuna_engine import Halving
+from slotwright.optimize.parallel.delegation import delegate
+from slotwright.optimize.parallel.runner import Runner, Stopped, digest
 from slotwright.optimize.problem import Objective, Problem, Trial
-from slotwright.optimize.runner import Runner, Stopped, digest
-from slotwright.optimize.search import Settings, engine_for, standing
+from slotwright.optimize.searching.optuna_engine import Halving
+from slotwright.optimize.searching.search import Settings, engine_for, standing
 
 _PRICE = 0.2  # of a violation: a dB of sidelobe, which is a violation of 0.23, costs about 0.04 of efficiency to mend
 Design = dict[str, float]

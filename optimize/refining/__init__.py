@@ -1,0 +1,1 @@
+"""Refinement by gradients: terms, the augmented Lagrangian, L-BFGS, and the loop about them."""

@@ -1,0 +1,1 @@
+"""Searches without gradients: Optuna, pymoo, a local polish, and successive halving."""
