@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Protocol, Self
@@ -15,17 +15,8 @@ from slotwright.optimize.parallel.runner import Runner, digest, measure
 from slotwright.optimize.problem import Constraint, Model, Objective
 from slotwright.optimize.sampling import Transect
 
-_BETTER_HIGH = (
-    "efficiency",
-    "gain_dbi",
-    "directivity_dbi",
-    "margin_db",
-    "xpd_db",
-    "min_wall_mm",
-    "margin_mm",
-    "to_back_db",
-    "bandwidth_mhz",
-)
+Badness = Callable[[str, Sequence[Columns]], FloatArray]
+"""From a metric's name and the results at some corners, how bad each of those is in it: (corners, designs)."""
 
 
 class BuiltModel(Model, Protocol):
@@ -88,38 +79,28 @@ class Tolerances:
         ]
 
 
-def _astray(name: str, results: Sequence[Columns]) -> FloatArray | None:
-    """For a metric that is best at one value, how far it lies from that at each corner."""
-
-    def across(metric: str) -> FloatArray:
-        return np.array([result[metric] for result in results], dtype=float)
-
-    if name == "power_balance":
-        return np.abs(across(name) - 1)
-    if name != "beam_deg":
-        return None
-    if "pointing_error_deg" in results[0]:
-        return across("pointing_error_deg")
-    # A scanned array's beam, and the top of a shaped one, are aimed where the design has them; any other at the axis.
-    is_off_axis = "pointing_error" in results[0] or "ripple_db" in results[0]
-    return np.abs(across(name) - (across(name)[0] if is_off_axis else 0))
+def higher_is_worse(name: str, results: Sequence[Columns]) -> FloatArray:
+    return np.array([result[name] for result in results], dtype=float).reshape(len(results), -1)
 
 
 def worst(
-    results: Sequence[Columns], objectives: Sequence[Objective], constraints: Sequence[Constraint]
+    results: Sequence[Columns],
+    objectives: Sequence[Objective],
+    constraints: Sequence[Constraint],
+    badness: Badness = higher_is_worse,
 ) -> dict[str, FloatArray]:
-    """Each metric at its worst: nearest to breaking its limit, else against its objective, else in its usual sense."""
+    """Each metric at its worst: nearest to breaking its limit, else against its objective, else by its `badness`."""
     limits = {limit.metric: Constraint.on(limit.metric, constraints) for limit in constraints}
     aims = {aim.metric: aim.maximize for aim in objectives}
     combined = {}
     for name in results[0]:
-        values = np.array([result[name] for result in results], dtype=float).reshape(len(results), -1)
+        values = higher_is_worse(name, results)
         low, high = values.min(axis=0), values.max(axis=0)
         limit = limits.get(name)
-        if limit is None and name not in aims and (astray := _astray(name, results)) is not None:
-            combined[name] = np.take_along_axis(values, astray.reshape(values.shape).argmax(axis=0)[None], 0)[0]
+        if limit is None and name not in aims:
+            combined[name] = np.take_along_axis(values, badness(name, results).argmax(axis=0)[None], 0)[0]
         elif limit is None:
-            combined[name] = low if aims.get(name, name.endswith(_BETTER_HIGH)) else high
+            combined[name] = low if aims[name] else high
         else:
             breaks_other_end = (low < limit.low) | (high > limit.high)
             nearer = np.where(low - limit.low < limit.high - high, low, high)
@@ -135,6 +116,7 @@ class WorstCase:
     corners: Sequence[Deviation]
     objectives: Sequence[Objective] = ()
     constraints: Sequence[Constraint] = ()
+    badness: Badness = higher_is_worse
     transect: Transect | None = None
 
     @property
@@ -165,7 +147,7 @@ class WorstCase:
 
             along = [results[self.corners.index(sample)] for sample in self.transect.samples]
             results += [metrics for _, metrics in self.transect.between(along, measure_some, self.constraints)]
-        return worst(results, self.objectives, self.constraints)
+        return worst(results, self.objectives, self.constraints, self.badness)
 
 
 def _threaded(model: BuiltModel) -> bool:
@@ -214,9 +196,10 @@ def monte_carlo(
     count: int,
     seed: int,
     constraints: Sequence[Constraint],
+    badness: Badness = higher_is_worse,
 ) -> dict[str, object]:
     """The yield and each metric's spread. A sample passes if it keeps every limit at each frequency of the corners."""
-    over_band = WorstCase(model, tolerances.frequencies(), (), constraints)
+    over_band = WorstCase(model, tolerances.frequencies(), (), constraints, badness)
     name = digest(getattr(model, "identity", None), dict(design), over_band.corners)
     items = {f"sample {name} {digest(sample)}": sample for sample in tolerances.samples(count, seed)}
     outcomes = runner.each("monte carlo", partial(_deviated, over_band, design), items, threaded=_threaded(model))

@@ -38,7 +38,9 @@ def corner_summary(study: Study, corners: Sequence[Deviation], results: Measured
     whole = len(solved) == len(results)
     return {
         "corners": deviation_rows(corners, results),
-        "worst_case": rows_of(worst(solved, study.objectives, study.constraints))[0] if whole else None,
+        "worst_case": rows_of(worst(solved, study.objectives, study.constraints, study.antenna.badness))[0]
+        if whole
+        else None,
     }
 
 
@@ -87,5 +89,7 @@ def assess(
     samples = study.antenna.default_samples if study.samples is None else study.samples
     if samples and (tolerances.bounds or tolerances.spreads):
         with suppress(Stopped):
-            summary |= monte_carlo(runner, model, design, tolerances, samples, study.search.seed, study.constraints)
+            summary |= monte_carlo(
+                runner, model, design, tolerances, samples, study.search.seed, study.constraints, study.antenna.badness
+            )
     return summary

@@ -1,6 +1,6 @@
 """`rlsa`: the quick estimate that a search runs on, and the whole plate that has the last word."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -32,6 +32,8 @@ from slotwright.models.rlsa.solver.feed_loop import Solution
 from slotwright.models.rlsa.solver.nearby import solved
 
 _WORST_BALANCE = 0.01
+Measure = Callable[[Radiation, Lobes], Mapping[str, float]]
+"""Further metrics of a solved plate."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,7 @@ class PlateModel:
     deviation: Deviation = field(default_factory=Deviation)
     swept: bool = False
     """True if its bandwidth is wanted, which takes a dozen more solves."""
+    measures: tuple[Measure, ...] = ()
     failures = DESIGN_FAILURES
     threaded = True
 
@@ -108,7 +111,7 @@ class PlateModel:
 
     def measure(self, solution: Solution) -> dict[str, FloatArray]:
         band = {"bandwidth_mhz": gain_bandwidth(self.plate, self.deviation, self.beam) / 1e6} if self.swept else {}
-        return columns_of([plate_metrics(solution, self.beam) | band])
+        return columns_of([plate_metrics(solution, self.beam, self.measures) | band])
 
     def evaluate(self, designs: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
         metal = self.metal()
@@ -137,12 +140,14 @@ def _shaped(radiation: Radiation, shape: Shape) -> tuple[Lobes, dict[str, float]
     return lobes, metrics | radiation.beam.purity(co[worst], cross[worst])
 
 
-def plate_metrics(solution: Solution, beam: Beam) -> dict[str, float]:
+def plate_metrics(solution: Solution, beam: Beam, measures: Sequence[Measure] = ()) -> dict[str, float]:
     """`power_balance` is the sum of all the `power_shares`."""
     plate, radiation = solution.plate, Radiation(solution, beam)
     lobes, own = _shaped(radiation, beam.shape) if beam.shape else _pencil(radiation)
     if beam.mask:
         own["mask_margin_db"] = radiation.margin(lobes).db
+    for measure in measures:
+        own |= measure(radiation, lobes)
     shares = power_shares(solution, radiation)
     balance = sum(shares.values())
     if not abs(balance - 1) < _WORST_BALANCE:

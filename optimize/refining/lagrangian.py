@@ -1,125 +1,114 @@
-"""The augmented Lagrangian of refinement: equation (17), over several corners of which only a few are solved."""
+"""The augmented Lagrangian of refinement, equation (17), and its descent on the corrected coarse model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from itertools import islice
 
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from slotwright.models.base import Columns, ComplexArray, FloatArray, ModelError
-from slotwright.optimize.refining.extrapolation import Extrapolation, Reading
-
-_SOFTNESS = 0.01  # of the maximum over corners, in units of the loss
-_MOST_EXCESS = 1.5  # beyond it the penalty is linear, so that a limit out of reach cannot overpower the rules
-
-
-class Scorer(Protocol):
-    """Reads the designs of one round. It may keep what speeds up the next design, for each corner.
-
-    A design that cannot be solved raises ModelError.
-    """
-
-    @property
-    def stiffness(self) -> FloatArray:
-        """Of the penalty on each figure."""
-
-    def rules(self, design: FloatArray) -> tuple[float, FloatArray]:
-        """A penalty that is the same at every corner, and its gradient. It rises without bound where no model holds."""
-
-    def kept(self, design: FloatArray) -> FloatArray | None:
-        """A design close to this one that keeps the rules, if one is found."""
-
-    def drafts(self, design: FloatArray, corners: Sequence[int]) -> Sequence[Reading]:
-        """On the quick model, with gradients."""
-
-    def readings(self, design: FloatArray, corners: Sequence[int]) -> dict[int, Reading]:
-        """On the full model."""
-
-    def checks(self, design: FloatArray) -> list[tuple[Reading, Columns]]:
-        """At every corner, with all the metrics."""
-
-    def landed(self, design: FloatArray, corners: Extrapolation, target: float) -> FloatArray:
-        """From a design that keeps the rules, one that keeps the limits too, as far as may be."""
-
-
-class Moves(Protocol):
-    """A map from a vector of `size` numbers to a design; zeros give the start."""
-
-    size: int
-
-    def apply(self, x: FloatArray) -> FloatArray: ...
-
-    def pull_back(self, gradient: FloatArray) -> FloatArray:
-        """From the gradient with respect to the design to that with respect to the vector."""
-
-    def stride(self, step: FloatArray) -> float:
-        """The size of a step, where 1 is the most that one may change."""
+from slotwright.models.base import ComplexArray, FloatArray, ModelError
+from slotwright.optimize.refining.correction import Corners, Correction
+from slotwright.optimize.refining.lbfgs import Descent, descend
+from slotwright.optimize.refining.settings import CORNER_SOFTNESS, MOST_EXCESS, TARGET
+from slotwright.optimize.refining.subject import Models, Subject
 
 
 @dataclass(frozen=True, eq=False)
-class Penalty:
-    """On figures (corners, n) that are aimed at `target`. Each is `hardness` times as stiff as its own `stiffness`."""
+class Lagrangian:
+    """The merit of a design's corners. `weights` are for each figure, and `multipliers` for each corner and figure."""
 
-    stiffness: FloatArray
-    hardness: float
-    target: float
+    weights: FloatArray
+    penalty: float
     multipliers: FloatArray
 
-    def __call__(self, figures: ComplexArray) -> tuple[FloatArray, FloatArray]:
-        """Its value at each corner, and the multipliers that these figures call for."""
-        beyond = np.maximum(np.abs(figures) - np.float32(self.target) + self.multipliers / np.float32(self.hardness), 0)
-        excess = np.minimum(beyond, _MOST_EXCESS)
-        return self.hardness * (excess * (beyond - excess / 2)) @ self.stiffness, np.float32(self.hardness) * excess
+    def _beyond(self, figures: ComplexArray) -> FloatArray:
+        shift = self.multipliers / np.float32(self.penalty)
+        return np.maximum(np.abs(figures) - np.float32(TARGET) + shift, 0)
+
+    def penalties(self, corners: Corners) -> FloatArray:
+        beyond = self._beyond(corners.figures)
+        excess = np.minimum(beyond, MOST_EXCESS)
+        return self.penalty * (excess * (beyond - excess / 2)) @ self.weights
+
+    def __call__(self, corners: Corners) -> float:
+        """A soft maximum of the losses, plus all the penalties."""
+        loss = CORNER_SOFTNESS * float(logsumexp(corners.losses / CORNER_SOFTNESS))
+        return loss + float(self.penalties(corners).sum())
+
+    def _forces(self, figures: ComplexArray) -> FloatArray:
+        return np.float32(self.penalty) * np.minimum(self._beyond(figures), MOST_EXCESS)
+
+    def slopes(self, corners: Corners) -> tuple[FloatArray, ComplexArray]:
+        """The weights on the losses and on the figures that the merit changes with."""
+        directions = corners.figures.conj() / np.maximum(np.abs(corners.figures), 1e-6)
+        on_losses = softmax(corners.losses / CORNER_SOFTNESS)
+        return on_losses, directions * (self._forces(corners.figures) * self.weights)
+
+    def updated(self, corners: Corners, penalty: float) -> "Lagrangian":
+        """With the multipliers that these corners call for, and a new penalty."""
+        return replace(self, multipliers=self._forces(corners.figures), penalty=penalty)
 
 
-def merit(losses: FloatArray, penalties: FloatArray) -> float:
-    """A soft maximum of the corners' losses, plus all their penalties."""
-    return _SOFTNESS * float(logsumexp(losses / _SOFTNESS)) + float(penalties.sum())
+class CoarseProblem:
+    """The `subject` on its coarse model, corrected to agree at the point of `descent` with the `full` one.
 
+    Without `full` it is left uncorrected. `descent` and `corners` follow the steps that are taken.
+    """
 
-@dataclass
-class Lagrangian:
-    """A `Merit` for `descend`."""
+    def __init__(
+        self, subject: Subject, models: Models, descent: Descent, modelled: Sequence[int], full: Corners | None = None
+    ) -> None:
+        self._subject = subject
+        self._models = models
+        self._moves = subject.moves()
+        self.descent = descent
+        self._point = descent.x
+        self._coarse = models.coarse(self.design, modelled)
+        self.corners = full or Corners.of(dict(zip(modelled, self._coarse, strict=True)))
+        self._correction = Correction(modelled, self._coarse, self.corners)
+        self.errors: list[str] = []
+        """Of each point that was tried and could not be solved."""
 
-    scorer: Scorer
-    moves: Moves
-    corners: Extrapolation
-    penalty: Penalty
-    accepted: tuple[FloatArray, Sequence[Reading]]
-    """The last point whose gradient was asked for, and its drafts at the steered corners."""
+    @property
+    def design(self) -> FloatArray:
+        return self._moves.apply(self.descent.x)
 
-    def parts(self) -> tuple[FloatArray, FloatArray]:
-        """Each watched corner's loss and penalty at the accepted point."""
-        losses, figures = self.corners(self.accepted[1])
-        return losses, self.penalty(figures)[0]
+    def merit(self, lagrangian: Lagrangian) -> float:
+        """Where the descent stands."""
+        return self._merit(lagrangian, self._point)[0]
 
-    def update(self) -> None:
-        """Move the multipliers on."""
-        self.penalty = replace(self.penalty, multipliers=self.penalty(self.corners(self.accepted[1])[1])[1])
-
-    def price(self) -> float:
-        """The loss that it takes to bring the accepted point onto its limits, to first order; it really takes more."""
-        excess = np.abs(self.corners(self.accepted[1])[1]) - self.penalty.target
-        return float(((self.penalty.multipliers * excess) @ self.penalty.stiffness).sum())
-
-    def __call__(self, x: FloatArray) -> tuple[float, Callable[[], FloatArray]]:
-        design, barred = self.moves.apply(x), (np.inf, lambda: np.zeros_like(x))
-        rules, on_rules = self.scorer.rules(design)
+    def _merit(self, lagrangian: Lagrangian, x: FloatArray) -> tuple[float, Callable[[], FloatArray]]:
+        """A `Merit` for `descend`, which asks for the gradient only at the points that it accepts."""
+        design = self._moves.apply(x)
+        barred = np.inf, lambda: np.zeros_like(x)
+        rules, on_rules = self._subject.rule_penalty(design)
         if not np.isfinite(rules):
             return barred
         try:
-            known = np.array_equal(self.accepted[0], x)
-            readings = self.accepted[1] if known else self.scorer.drafts(design, self.corners.steered)
-        except ModelError:
+            is_known = np.array_equal(x, self._point)
+            coarse = self._coarse if is_known else self._models.coarse(design, self._correction.modelled)
+        except ModelError as error:
+            self.errors.append(str(error))
             return barred
-        losses, figures = self.corners(readings)
-        penalties, multipliers = self.penalty(figures)
+        corners = self._correction(coarse)
 
         def gradient() -> FloatArray:
-            self.accepted = x, readings
-            forces = multipliers * self.penalty.stiffness.astype(np.float32) / np.maximum(np.abs(figures), 1e-6)
-            on_design = self.corners.gradient(readings, softmax(losses / _SOFTNESS), figures.conj() * forces)
-            return self.moves.pull_back(on_rules + on_design)
+            on_design = self._correction.gradient(coarse, *lagrangian.slopes(corners))
+            self._point = x
+            self._coarse = coarse
+            self.corners = corners
+            return self._moves.pull_back(on_rules + on_design)
 
-        return merit(losses, penalties) + rules + sum(reading.correction for reading in readings), gradient
+        return lagrangian(corners) + rules + sum(each.residual for each in coarse), gradient
+
+    def steps(self, lagrangian: Lagrangian, count: int) -> Iterator[None]:
+        """Take up to `count` steps of L-BFGS, and yield after each. An adjoint that cannot be solved ends them."""
+        try:
+            for descent in islice(
+                descend(lambda x: self._merit(lagrangian, x), self.descent, self._moves.stride), count
+            ):
+                self.descent = descent
+                yield
+        except ModelError as error:
+            self.errors.append(str(error))

@@ -14,6 +14,7 @@ from slotwright.optimize.problem import Constraint, Objective, Problem, Variable
 from slotwright.optimize.robust import BuiltModel, Tolerances, WorstCase
 from slotwright.optimize.sampling import Transect
 from slotwright.optimize.searching.search import Settings
+from slotwright.studies.reading.badness import UsualBadness
 from slotwright.studies.reading.construction import Construction, OpenKey, Spelt
 from slotwright.studies.reading.schema import DEFAULT_LEVELS, Frequency, Quantity, SearchSection, Section, Word
 from slotwright.studies.reading.units import shown
@@ -110,6 +111,10 @@ class Antenna(Section):
     def model_revision(self) -> int:
         """`revision`, unless a correction touched only some antennas of this kind."""
         return self.revision
+
+    @property
+    def badness(self) -> UsualBadness:
+        return UsualBadness()
 
     def is_corrected(self, study: "Study") -> bool:
         """True where this study's figures are of the revision after `model_revision`.
@@ -238,7 +243,9 @@ class Study:
         """The search over `model`; for a robust study, over its worst case."""
         if self.robust and self.tolerances:
             transect = self.tolerances.transect if self.antenna.searches_between else None
-            model = WorstCase(model, self.tolerances.corners(), self.objectives, self.constraints, transect)
+            model = WorstCase(
+                model, self.tolerances.corners(), self.objectives, self.constraints, self.antenna.badness, transect
+            )
         return Problem(model, self.variables, self.objectives, self.constraints)
 
     @cached_property

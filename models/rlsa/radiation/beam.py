@@ -1,6 +1,6 @@
 """The beam that a plate is to make: its direction or its shape, its polarisation and its masks."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -28,19 +28,11 @@ class Beam:
     shape: Shape | None = None
     mask: Mask | None = None
     mask_margin_db: float = 0.0
-    deeper: tuple[float, float] | None = field(default=None, repr=False)
-    """A second edge, and the lower ratio that holds from it outward: a limit on the first sidelobe."""
 
     @property
     def aim(self) -> FloatArray:
         """The unit vector along which the beam is to point."""
         return about(UP, self.theta, np.array(self.phi))
-
-    @property
-    def sidelobe_limits(self) -> list[tuple[float, float]]:
-        """Each edge, with the ratio that holds from it outward."""
-        limits = [(self.edge or 1.0, self.sidelobe)] if self.sidelobe else []
-        return [*limits, self.deeper] if self.deeper else limits
 
     def polarization(self, cross: bool = False) -> ComplexArray:
         """The weights that take the co-polar or cross-polar part of a field, from its components along x and y.
@@ -61,9 +53,9 @@ class Beam:
         apart = angle_from(self.aim, vectors)
         distance = np.linalg.norm(vectors[..., :2] - self.aim[:2], axis=-1)
         relative = none = apart + np.inf
-        for edge, ratio in self.sidelobe_limits:
-            beyond = self.shape.outside(apart) if self.shape else distance >= edge * (1 - 1e-12)
-            relative = np.where(beyond & (vectors[..., 2] >= 0), np.minimum(relative, ratio), relative)
+        if self.sidelobe:
+            beyond = self.shape.outside(apart) if self.shape else distance >= (self.edge or 1.0) * (1 - 1e-12)
+            relative = np.where(beyond & (vectors[..., 2] >= 0), self.sidelobe, np.inf)
         if self.mask is None:
             return relative, none
         masked = np.sqrt(self.mask.lowered(self.mask_margin_db).ceiling(apart))

@@ -50,14 +50,14 @@ def slot_rule(functions: int, points: int) -> tuple[FloatArray, FloatArray, Floa
     return np.cos(theta), along, across / (np.pi * np.array([2, 2, 1]))[:, None, None]
 
 
-def sample_points(slots: Slots, functions: int, points: int = 8, draft: bool = False) -> tuple[FloatArray, FloatArray]:
+def sample_points(slots: Slots, functions: int, points: int = 8, coarse: bool = False) -> tuple[FloatArray, FloatArray]:
     """Places (slots, n, 2) that stand for each slot in a smooth field, and weights (2, functions + EXTRA, n).
 
     The weights are of the current along a slot, per metre of its length, and across it, per metre of its width.
-    A `draft` has two points across the slot in place of three.
+    A `coarse` has two points across the slot in place of three.
     """
     x, along, _ = slot_rule(functions, max(points, functions + 2))
-    s, _, across = slot_rule(functions, 2 if draft else 3)
+    s, _, across = slot_rule(functions, 2 if coarse else 3)
     weights = (along[:2, :, :, None] * across[:2, :, None]).reshape(2, functions + EXTRA, -1)
     return slots.points(np.repeat(x, len(s)), np.tile(s, len(x))), weights
 

@@ -38,9 +38,9 @@ class Solution:
 class FeedLoop:
     """The slots send a wave back to the feed, which passes part of it to its line and sends part of it out again."""
 
-    def __init__(self, plate: Plate, edge: Edge | None = None, draft: bool = False) -> None:
+    def __init__(self, plate: Plate, edge: Edge | None = None, coarse: bool = False) -> None:
         self.plate, self.edge, self.scattering = plate, edge, plate.feed.scattering(plate.stack)
-        self._points, self._weights = sample_points(plate.slots, plate.functions, 5 if draft else 8, draft)
+        self._points, self._weights = sample_points(plate.slots, plate.functions, 5 if coarse else 8, coarse)
         self._source, self._order = SourceWave(plate.stack, self._points), plate.feed.order
         self._shape = len(plate.slots), plate.stack.faces * self._weights.shape[1]
         self.reactions = self._reactions(self._order)

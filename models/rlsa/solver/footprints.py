@@ -42,9 +42,9 @@ def window_spectrum(k: ComplexArray) -> ComplexArray:
 class Footprints:
     """`slots` on a `mesh`, with as many points along each as a wave of `cell` metres a sample needs."""
 
-    def __init__(self, mesh: Grid, cell: float, slots: Slots, functions: int, draft: bool = False) -> None:
+    def __init__(self, mesh: Grid, cell: float, slots: Slots, functions: int, coarse: bool = False) -> None:
         self.shape, self.slots, self.axes = mesh.shape, slots, slots.axes.astype(np.float32)
-        self.points, self.weights = sample_points(slots, functions, 4 + int(1.3 * slots.lengths.max() / cell), draft)
+        self.points, self.weights = sample_points(slots, functions, 4 + int(1.3 * slots.lengths.max() / cell), coarse)
         self.places, self._slopes = mesh.places(self.points)
         first = np.ceil(self.places - WIDTH / 2).astype(np.int64)
         sizes = np.ptp(first, axis=1) + WIDTH

@@ -103,8 +103,7 @@ def _delayed_stiffness(edge: Edge, delay: float) -> ComplexArray:
 class Preconditioner:
     """It stays useful while the slots move a little."""
 
-    def __init__(self, plate: Plate, edge: Edge | None, whole: bool = False) -> None:
-        """With `whole` the plate is one patch, however large."""
+    def __init__(self, plate: Plate, edge: Edge | None) -> None:
         stack, slots, functions = plate.stack, plate.slots, plate.functions
         kernel = whole_kernel(stack, 2 * plate.extent * (1 + _MOST_DELAY) + stack.wavelength)
         own = own_blocks(stack, slots, functions, WHOLE)
@@ -135,7 +134,7 @@ class Preconditioner:
         )
         everyone = np.arange(len(slots))
         most = _ONE_PATCH_REFLECTED if edge and edge.ports else _ONE_PATCH
-        cores = [everyone] if whole or len(slots) <= most else _cores(slots.centres, everyone)
+        cores = [everyone] if len(slots) <= most else _cores(slots.centres, everyone)
 
         def factorise(core: IntArray) -> Patch:
             distance = cKDTree(slots.centres[core]).query(

@@ -29,9 +29,9 @@ def with_ports(waves: ComplexArray, ports: ComplexArray) -> ComplexArray:
 class Returns:
     """The slots of `plate` as its edge sees them."""
 
-    def __init__(self, plate: Plate, edge: Edge, mesh: PolarMesh, draft: bool = False) -> None:
+    def __init__(self, plate: Plate, edge: Edge, mesh: PolarMesh, coarse: bool = False) -> None:
         self.edge, self.mesh, self._faces = edge, mesh, plate.stack.faces
-        self.footprints = Footprints(mesh, plate.stack.wavelength / 6, plate.slots, plate.functions, draft)
+        self.footprints = Footprints(mesh, plate.stack.wavelength / 6, plate.slots, plate.functions, coarse)
         self._sides = [
             (outer, 0 if outer else self._faces - 1) for outer in (False, True) if (edge.outer == outer).any()
         ]

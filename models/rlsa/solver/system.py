@@ -25,8 +25,8 @@ from slotwright.models.stopping import heed
 from slotwright.models.threads import on_threads
 
 MOST_ITERATIONS = 600
-_DRAFT_COUPLED = 0.7  # of the near radius
-_DRAFT_REDUCTION = 0.15  # of the residual that the last solution leaves
+_COARSE_COUPLED = 0.7  # of the near radius
+_COARSE_REDUCTION = 0.15  # of the residual that the last solution leaves
 
 
 class ConvergenceError(ModelError):
@@ -42,35 +42,31 @@ class System:
         like: "System | None" = None,
         tolerance: float = 1e-5,
         mesh: Mesh | None = None,
-        whole: bool = False,
-        draft: bool = False,
+        coarse: bool = False,
     ) -> None:
         """`like` is the system of a slightly different plate, which lends its preconditioner and its solution.
 
-        With `whole` the preconditioner is made afresh and in one piece, as a `Sketch` needs it. A `draft` is for the
-        steps of refinement: it has fewer points across a slot and fewer near pairs, which it keeps from `like`, and
-        it stops iterating once most of the change from `like` is found.
+        A `coarse` one is for the steps of refinement: it has fewer points across a slot and fewer near pairs, which it
+        keeps from `like`, and it stops iterating once most of the change from `like` is found.
         """
-        self.plate, self.tolerance, self.draft = plate, tolerance, draft
+        self.plate, self.tolerance, self.coarse = plate, tolerance, coarse
         self.returns: Returns | None = None
         if like and like.returns and like.plate.stack == plate.stack:
-            self.returns = Returns(plate, like.returns.edge, like.returns.mesh, draft)
+            self.returns = Returns(plate, like.returns.edge, like.returns.mesh, coarse)
         elif plate.rim.returns:
             self.returns = Returns(
-                plate, found := edge_of(plate.stack, plate.radius, plate.rim), polar_mesh(found), draft
+                plate, found := edge_of(plate.stack, plate.radius, plate.rim), polar_mesh(found), coarse
             )
         edge = self.returns.edge if self.returns else None
-        self.preconditioner: Preconditioner = (
-            like.preconditioner if like and not whole else Preconditioner(plate, edge, whole)
-        )
+        self.preconditioner: Preconditioner = like.preconditioner if like else Preconditioner(plate, edge)
         self.response: ComplexArray | None = like.response if like else None
         self._adjoint: ComplexArray | None = like._adjoint if like else None
         self.mesh = mesh or mesh_for(plate.stack, plate.extent)
-        self.footprints = Footprints(self.mesh, self.mesh.cell, plate.slots, plate.functions, draft)
-        self.loop = FeedLoop(plate, edge, draft)
+        self.footprints = Footprints(self.mesh, self.mesh.cell, plate.slots, plate.functions, coarse)
+        self.loop = FeedLoop(plate, edge, coarse)
         kernel = kernels_of(plate.stack).near_kernel
-        self._kernel, reach = (kernel.real, _DRAFT_COUPLED) if draft else (kernel, COUPLED)
-        self._pairs: IntArray = like._pairs if like and draft else plate.slots.within_gap(reach * kernel.reach)
+        self._kernel, reach = (kernel.real, _COARSE_COUPLED) if coarse else (kernel, COUPLED)
+        self._pairs: IntArray = like._pairs if like and coarse else plate.slots.within_gap(reach * kernel.reach)
         self._mutual = pair_blocks(self._kernel, plate.slots, self._pairs, plate.functions, 0, np.float32).astype(
             np.complex64
         )
@@ -104,8 +100,8 @@ class System:
         scale = krylov.size
         if guess is not None:
             krylov.add(guess)
-            if self.draft:
-                tolerance = max(tolerance, min(_DRAFT_REDUCTION * krylov.size / scale, 100 * tolerance))
+            if self.coarse:
+                tolerance = max(tolerance, min(_COARSE_REDUCTION * krylov.size / scale, 100 * tolerance))
         if not krylov.reduce(
             lambda vector: self.preconditioner(*self.loop.parts(vector)), tolerance * scale, MOST_ITERATIONS
         ):

@@ -6,8 +6,9 @@ from typing import Any
 
 from slotwright.models.rlsa.drift import drift
 from slotwright.optimize.problem import Constraint, Trial
+from slotwright.optimize.refining.state import HAS_CONVERGED
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
-from slotwright.studies.kinds.rlsa.stages import CONVERGED, STILL_IMPROVING
+from slotwright.studies.kinds.rlsa.stages import STILL_IMPROVING
 from slotwright.studies.kinds.rlsa.steering import unsteered_limits
 from slotwright.studies.reading.study import Study
 from slotwright.studies.reading.units import shown
@@ -123,7 +124,7 @@ def endings(refinements: Sequence[Mapping[str, Any]]) -> list[str]:
     notes = [
         f"refinement ({row['stage']}) ended after {row['steps']} steps: {row['ended']}"
         for row in refinements
-        if row["ended"] not in (STILL_IMPROVING, CONVERGED)
+        if row["ended"] not in (STILL_IMPROVING, HAS_CONVERGED)
     ]
     improving = [row for row in refinements if row["ended"] == STILL_IMPROVING]
     if improving:

@@ -12,18 +12,19 @@ from slotwright.optimize.problem import Model, Problem, Trial, Variable
 from slotwright.optimize.searching.rungs import Candidate, Design, Ladder
 from slotwright.optimize.searching.search import SearchError
 from slotwright.studies.kinds.base import Outcome, WarmStart
+from slotwright.studies.kinds.rlsa.checkpoints import with_released_work
 from slotwright.studies.kinds.rlsa.files import slot_files
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
 from slotwright.studies.kinds.rlsa.stages import (
     best_trial,
     ending_rows,
     is_checked,
-    is_trading,
     refined,
     stage_rows,
     steps_of,
 )
 from slotwright.studies.kinds.rlsa.starts import Starts, match_probe
+from slotwright.studies.kinds.rlsa.steering import is_trading
 from slotwright.studies.reading.construction import Construction
 from slotwright.studies.reading.loading import candidate
 from slotwright.studies.reading.schema import DEFAULT_LEVELS
@@ -78,10 +79,11 @@ class ConstructionSearch:
         study = replace(study, variables=[*others, Variable(span.name, pitch)])
         try:
             starts = Starts(kind, study, kind.model(study, runner), match_probe(kind, study, runner, earlier)[1])
+            earlier = with_released_work(earlier, runner.journal, kind.stack.wavelength)
             jobs = starts.inherited(earlier, "slots.csv", level) or starts.synthesised(pitch, level)
             if not (jobs := jobs or starts.synthesised(pitch, level, masked=False)):
                 raise ModelError("no turn of slots fits")
-            every, details = refined(study, runner, jobs[0], steps, persist=steps == steps_of(study))
+            every, details = refined(study, runner, jobs[0], steps)
         except ModelError as error:
             return Trial(values, error=str(error)), {}
         if not is_checked(study, every[-1]):

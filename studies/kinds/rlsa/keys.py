@@ -24,6 +24,8 @@ from slotwright.models.rlsa.radiation.beam import Beam
 from slotwright.models.rlsa.slots import Slots
 from slotwright.optimize.parallel.runner import Runner
 from slotwright.optimize.problem import Constraint, Variable
+from slotwright.optimize.rlsa.terms import TERMS
+from slotwright.optimize.rlsa.terms.base import PlateTerm
 from slotwright.optimize.robust import Tolerances
 from slotwright.optimize.sampling import Transect
 from slotwright.studies.errors import InputError, blaming
@@ -32,6 +34,7 @@ from slotwright.studies.kinds.layers import LOSS_TANGENT, open_layer_keys
 from slotwright.studies.kinds.rlsa.beam import RIPPLE_DB, BeamKeys, check_beam
 from slotwright.studies.kinds.rlsa.feed import BodyKeys, FeedKeys, check_body, check_probe, probe_parameters
 from slotwright.studies.kinds.rlsa.files import MOST_SLOTS
+from slotwright.studies.reading.badness import UsualBadness
 from slotwright.studies.reading.construction import OpenKey
 from slotwright.studies.reading.schema import DEPTH, LENGTH, PERMITTIVITY, Angle, Depth, Quantity, Word, whole
 from slotwright.studies.reading.study import MASK_MARGIN, Parameter, Study
@@ -161,8 +164,6 @@ class RlsaKeys(DiscKind):
         if level is not None and level != study.sidelobe_limit:  # a level of a trade-off has an edge of its own
             held = level
         beam = Beam(self.hand, self.edge(level), 10 ** (held / 20) if held < 0 else None, self.polarization_angle)
-        if (first := study.limit("first_sll_db").high) < held:
-            beam = replace(beam, deeper=(self.edge(first) or 1.0, 10 ** (first / 20)))
         if study.mask:
             beam = replace(beam, mask=study.mask, mask_margin_db=study.limit(MASK_MARGIN).low)
         ripple = study.limit("ripple_db").high
@@ -228,6 +229,15 @@ class RlsaKeys(DiscKind):
         check_probe(feed.coax, list(ranges.values()), stacks, self._room, limit)
         return replace(study, variables=list(ranges.values()))
 
+    @property
+    def _measuring_terms(self) -> list[type[PlateTerm]]:
+        """Those that bring their own metrics."""
+        return [term for term in TERMS if "measure" in vars(term) and term.applies(self.is_shaped, self.ending)]
+
+    @property
+    def badness(self) -> UsualBadness:
+        return UsualBadness(tuple(metric for term in TERMS if term.is_better_high for metric in term.metrics))
+
     def metrics(self) -> list[str]:
         return [
             *APERTURE_METRICS,
@@ -240,6 +250,7 @@ class RlsaKeys(DiscKind):
             "surface_wave_loss",
             "xpd_db",
             "axial_ratio_db",
+            *(metric for term in self._measuring_terms for metric in term.metrics),
             "reflection_db",
             *["front_to_back_db"] * (self.body is not None),
             "bandwidth_mhz",
@@ -343,5 +354,8 @@ class RlsaKeys(DiscKind):
         """`variables` hold the probe's dimensions, if there is one."""
         plate = Plate(self.stack, self.diameter / 2, slots, feed=self._feed(variables), rim=self.ending)
         return PlateModel(
-            plate, self.wanted_beam(study, study.sidelobe_limit), swept="bandwidth_mhz" in study.named_metrics
+            plate,
+            self.wanted_beam(study, study.sidelobe_limit),
+            swept="bandwidth_mhz" in study.named_metrics,
+            measures=tuple(term.measure for term in self._measuring_terms),
         )

@@ -37,6 +37,7 @@ from slotwright.studies.kinds.rlsa.advice import (
     usual_figures,
 )
 from slotwright.studies.kinds.rlsa.candidates import ConstructionSearch
+from slotwright.studies.kinds.rlsa.checkpoints import checkpoints
 from slotwright.studies.kinds.rlsa.exports import model_of, plate_field, workshop_exporter
 from slotwright.studies.kinds.rlsa.figures import cell_figure, plate_figures, power_table, sweep_figures
 from slotwright.studies.kinds.rlsa.files import cell_csv, read_slots, slot_files
@@ -73,10 +74,8 @@ class RlsaKind(RlsaKeys):
     def warm_start(self, folder: Path, result: Mapping[str, Any] | None) -> WarmStart:
         """The plates that a run exported; or, of one that did not finish, the one that it had taken furthest."""
         if result is None:
-            stored = DiskJournal(folder / "state")
-            saved = [arrays for path in sorted(folder.glob("state/plate-*.npz")) if (arrays := stored.load(path.stem))]
-            furthest = max(saved, key=lambda arrays: len(str(arrays["text"])), default=None)
-            return WarmStart((), {} if furthest is None else {"slots.csv": furthest["best"]})
+            stored = checkpoints(DiskJournal(folder / "state"), self.stack.wavelength)
+            return WarmStart((), {"slots.csv": stored[-1].table} if stored else {})
         names = [name for name in result["files"] if re.fullmatch(r"(front/)?slots[\w.+-]*\.csv", name)]
         layouts = {name: self.made(read_slots(folder / name, self.diameter, {})[0]).table for name in names}
         counts = {design["metrics"]["slot_count"] for design in (result["best"], *result.get("front", ()))}

@@ -1,7 +1,7 @@
 """The stages of an RLSA design: a search on the estimate, a race of its best layouts, and the winner's refinement."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,36 +12,38 @@ from slotwright.models.rlsa.slots import Slots
 from slotwright.models.threads import on_threads
 from slotwright.optimize.parallel.runner import Runner
 from slotwright.optimize.problem import Objective, Problem, Trial, Variable
-from slotwright.optimize.refining.refine import race, refine
-from slotwright.optimize.refining.refinement import Progress, stored_trials
+from slotwright.optimize.refining.driver import race, refine
+from slotwright.optimize.refining.state import State
 from slotwright.optimize.searching.search import SearchError, search
 from slotwright.studies.kinds.base import Outcome, WarmStart
 from slotwright.studies.kinds.disc import APERTURE_METRICS
+from slotwright.studies.kinds.rlsa.checkpoints import keep_finished, last_finished, with_released_work
 from slotwright.studies.kinds.rlsa.files import slot_files
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
 from slotwright.studies.kinds.rlsa.starts import Job, Starts
+from slotwright.studies.kinds.rlsa.steering import is_trading
 from slotwright.studies.reading.schema import DEFAULT_LEVELS
 from slotwright.studies.reading.study import MASK_MARGIN, Study
 from slotwright.studies.tolerance import Measured, corner_summary
 
 STEPS = 80
 _SMALL = 15  # wavelengths across, below which steps cost little and a plate gets twice as many
+_MASK_STEPS = 320  # a mask binds in hundreds of places, and after 80 steps a plate under one is still gaining 0.05
 NOMINAL_STEPS = 20  # before a robust refinement
 _ESTIMATES = 160  # trials
-STILL_IMPROVING, CONVERGED = "still improving", "its last steps gained next to nothing"
-Refined = tuple[Job, Progress]
+STILL_IMPROVING = "still improving"
+Refined = tuple[Job, State]
 
 
 def steps_of(study: Study) -> int:
     kind = study.antenna
     assert isinstance(kind, RlsaKeys)
-    small = kind.diameter * kind.frequency < _SMALL * LIGHT_SPEED
-    return STEPS * (1 + small) if study.search.steps is None else study.search.steps
-
-
-def is_trading(study: Study) -> bool:
-    """True of a trade-off against sidelobes, which is refined at several levels."""
-    return any(aim.metric == "peak_sll_db" for aim in study.objectives)
+    if study.search.steps is not None:
+        return study.search.steps
+    if study.mask:
+        return _MASK_STEPS
+    is_small = kind.diameter * kind.frequency < _SMALL * LIGHT_SPEED
+    return 2 * STEPS if is_small else STEPS
 
 
 def best_trial(refined: Refined) -> Trial:
@@ -57,10 +59,10 @@ def stage_rows(every: Sequence[Refined]) -> list[dict[str, Any]]:
 def ending_rows(every: Sequence[Refined], stopped: str | None) -> list[dict[str, Any]]:
     """How many steps each refinement took and why it took no more, for result.json."""
     rows = []
-    for job, progress in every:
-        course = progress.course
-        ended = course.ended or stopped or (STILL_IMPROVING if course.is_improving else CONVERGED)
-        rows.append({"stage": job.label, "steps": course.steps, "ended": ended})
+    for job, state in every:
+        ended = state.ended or stopped or STILL_IMPROVING
+        rounds = [asdict(record) for record in state.rounds]
+        rows.append({"stage": job.label, "steps": state.steps, "ended": ended, "rounds": rounds})
     return rows
 
 
@@ -73,20 +75,20 @@ def _as_drawn(job: Job) -> Job:
     return replace(job, corners=[Deviation()])
 
 
-def refined(
-    study: Study, runner: Runner, job: Job, steps: int, persist: bool = True
-) -> tuple[list[Refined], dict[str, Any]]:
+def refined(study: Study, runner: Runner, job: Job, steps: int) -> tuple[list[Refined], dict[str, Any]]:
     """The refinements of one start, the last of which counts, and further keys of result.json.
 
     A robust one begins with a few steps on the design as drawn, unless an earlier run has made it robust.
     """
     if len(job.corners) == 1:
-        return refine(runner, [job], steps, "refine", persist), {}
+        return refine(runner, [job], steps, "refine"), {}
     nominal = []
     if not job.inherited:
         nominal = refine(runner, [_as_drawn(job)], min(steps_of(study), NOMINAL_STEPS), "refine")
-        job = replace(job, label="robust", subject=replace(job.subject, start=job.subject.model(nominal[0][1].best)))
-    hardened = refine(runner, [job], steps, "robust", persist)
+        state = nominal[0][1]
+        subject = replace(job.subject, start=job.subject.model(state.best))
+        job = replace(job, label="robust", subject=subject, earlier_steps=state.steps)
+    hardened = refine(runner, [job], steps, "robust")
     if not hardened:
         return nominal or refine(runner, [_as_drawn(job)], 0, "refine"), {}
     unsolved: Measured = [str(hardened[0][1].trials[0].error)] * len(job.corners)
@@ -141,19 +143,20 @@ class PlateDesigner:
             known = starts.inherited(earlier, f"front/slots{level:g}dB.csv", level) or starts.synthesised(pitch, level)
             job = known[0] if known else starts.searched(found, level)
             jobs.append(replace(job, variables={**job.variables, "sll_target_db": level}))
-        every = refine(self.runner, jobs, steps_of(study), "refine", persist=True)
+        every = refine(self.runner, jobs, steps_of(study), "refine")
         return every or refine(self.runner, [_as_drawn(jobs[0])], 0, "refine")
 
     def _with_earlier(self, finalists: list[Refined]) -> list[tuple[Trial, PlateModel]]:
         """The finalists' layouts, and that of the folder's last finished run, so that more budget never does worse."""
         layouts = [(best_trial(entry), entry[0].subject.model(entry[1].best)) for entry in finalists]
-        kept = self.runner.journal.load("finished")
-        if kept is not None and not any(np.array_equal(kept["best"], model.plate.slots.table) for _, model in layouts):
-            trial = stored_trials(kept)[0]
-            layouts.append((trial, self.kind.plate_model(self.study, Slots(kept["best"]), trial.variables)))
+        if finished := last_finished(self.runner.journal):
+            trial, table = finished
+            if not any(np.array_equal(table, model.plate.slots.table) for _, model in layouts):
+                layouts.append((trial, self.kind.plate_model(self.study, Slots(table), trial.variables)))
         return layouts
 
     def design(self, earlier: WarmStart) -> Outcome:
+        earlier = with_released_work(earlier, self.runner.journal, self.kind.stack.wavelength)
         study, details = self.study, dict[str, Any]()
         trials, found = self._search(earlier)
         trading = is_trading(study)
@@ -172,9 +175,7 @@ class PlateDesigner:
         if best.error:
             raise SearchError(f"no layout could be solved: {best.error}")
         if not self.runner.stopped and not trading:
-            self.runner.journal.save(
-                "finished", replace(finalists[0][1], best=model.plate.slots.table, trials=[best]).stored()
-            )
+            keep_finished(self.runner.journal, best, model.plate.slots.table)
         estimated = {"stage": "estimate, continuous aperture", "metrics": dict(found.metrics)}
         details["stages"] = [estimated] * bool(found.metrics) + stage_rows(every)
         front, files = judge.front(trial for trial, _ in layouts), dict[str, str]()

@@ -1,6 +1,5 @@
 """What refinement starts from: the matched probe, and layouts with the limits and rules that they are held to."""
 
-import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -17,7 +16,7 @@ from slotwright.models.rlsa.model import LayoutEstimate, ProbeMatch
 from slotwright.models.rlsa.slots import Slots
 from slotwright.optimize.parallel.runner import Runner
 from slotwright.optimize.problem import Constraint, Objective, Problem, Trial
-from slotwright.optimize.refining.refinement import Refinement
+from slotwright.optimize.refining.subject import Refinement
 from slotwright.optimize.rlsa.bound import aperture_bound
 from slotwright.optimize.rlsa.rules import Rules, brought_within, rule_penalty
 from slotwright.optimize.rlsa.shaping import ApertureField, shaped_fields
@@ -25,9 +24,10 @@ from slotwright.optimize.rlsa.subject import PlateSubject
 from slotwright.optimize.searching.search import SearchError, Settings, search
 from slotwright.studies.kinds.base import WarmStart
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
-from slotwright.studies.kinds.rlsa.steering import goal_of
+from slotwright.studies.kinds.rlsa.steering import steered_objective, steering_of
 from slotwright.studies.reading.study import Study
 
+_INHERITED_STEPS = 80  # that an earlier run's plate is taken to have had, so that its penalty starts stiff
 _PROBE_TRIALS = 144
 Job = Refinement[PlateSubject]
 
@@ -39,7 +39,11 @@ def match_probe(
     if kind.feed is None:
         return [], {}
     errors = study.tolerances.alone() if study.tolerances and study.robust else []
-    stacks = [kind.stack.as_built(each) for each in errors if each.frequency or "layer_thickness" in str(each.offsets)]
+    stacks = [
+        kind.stack.as_built(each)
+        for each in errors
+        if each.frequency or any(error.startswith("layer_thickness") for error in each.offsets)
+    ]
     model = ProbeMatch(
         kind.feed.coax, tuple(stacks) if any(each.frequency for each in errors) else (kind.stack, *stacks)
     )
@@ -78,7 +82,7 @@ class Starts:
         )
 
     def _job(self, label: str, slots: Slots, variables: dict[str, float], level: float | None) -> Job:
-        """At a level of a trade-off, that level is the limit and efficiency the aim."""
+        """At a level of a trade-off, that level is the limit and the other objective the aim."""
         variables = {**self.probe, **variables}
         start = replace(
             self.kind.plate_model(self.study, slots, variables), beam=self.kind.wanted_beam(self.study, level)
@@ -97,9 +101,17 @@ class Starts:
                 Constraint("peak_sll_db", high=level),
                 Constraint("beyond_edge_db", high=level),
             ]
-            judge = replace(judge, objectives=[Objective("efficiency")], constraints=limits)
+            judge = replace(judge, objectives=[steered_objective(self.kind, self.study)], constraints=limits)
         corners = self.study.tolerances.corners() if self.study.robust and self.study.tolerances else [Deviation()]
-        return Refinement(label, PlateSubject(start, goal_of(self.kind, self.study), rules), judge, variables, corners)
+        subject = PlateSubject(start, steering_of(self.kind, self.study, start.beam, judge.constraints), rules)
+        return Refinement(label, subject, judge, variables, corners, self.kind.badness)
+
+    def _lowest_sidelobe(self, level: float | None) -> float | None:
+        """The level in dB that a start is made for: the lowest that any of its sidelobes must keep."""
+        if level != self.study.sidelobe_limit:
+            return level
+        lowest = min(self.study.limit(metric).high for metric in ("peak_sll_db", "beyond_edge_db", "first_sll_db"))
+        return lowest if lowest < 0 else None
 
     def _laid_out(
         self, label: str, layout: Layout, amplitude: FloatArray, pitch: float, level: float | None
@@ -132,10 +144,8 @@ class Starts:
         if self.kind.is_shaped:
             return self._shaped(pitch, level)
         limit, mask = float(self.estimate.max_coupling(np.array(pitch))), self.study.held_mask if masked else None
-        edge, held = self.kind.edge(level), level
-        if limits := self.kind.wanted_beam(self.study, level).sidelobe_limits:
-            edge, ratio = limits[-1]
-            held = round(20 * math.log10(ratio), 9)
+        held = self._lowest_sidelobe(level)
+        edge = self.kind.edge(held)
         bound = aperture_bound(self.kind.aperture, limit, held if masked else None, edge, mask=mask)
         return self._laid_out("convex optimum", self._layout, bound.amplitude, pitch, level) if bound else []
 
@@ -157,6 +167,5 @@ class Starts:
         if slots.reach > reach:
             slots = slots.within(reach - 1e-6).rounded()
         held = Problem(self.estimate, self.study.variables, []).design({**self.probe, **(earlier.designs or [{}])[0]})
-        return [
-            replace(self._job("earlier best", slots, {name: held[name] for name in self.probe}, level), inherited=True)
-        ]
+        job = self._job("earlier best", slots, {name: held[name] for name in self.probe}, level)
+        return [replace(job, inherited=True, earlier_steps=_INHERITED_STEPS)]

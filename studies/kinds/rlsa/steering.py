@@ -1,56 +1,50 @@
-"""Which of a study's limits and objectives refinement steers for, and the `Goal` that they make."""
+"""Which of a study's limits and objectives refinement steers for, and the warnings about the others."""
 
 import math
+from collections.abc import Sequence
 
-import numpy as np
-
-from slotwright.optimize.problem import Constraint
-from slotwright.optimize.rlsa.limits import Goal
+from slotwright.models.rlsa.radiation.beam import Beam
+from slotwright.optimize.problem import Constraint, Objective
+from slotwright.optimize.rlsa.steering import EFFICIENCY, Steering, term_for
+from slotwright.optimize.rlsa.terms.base import Setting
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
-from slotwright.studies.reading.study import MASK_MARGIN, Study
+from slotwright.studies.reading.study import Study
 
-_GAINS = {"efficiency", "gain_dbi", "coverage_gain_dbi"}
-_HELD_OVER = {*_GAINS, "xpd_db", "front_to_back_db", MASK_MARGIN, "min_wall_mm", "rim_margin_mm"}
-_HELD_UNDER = {
-    "peak_sll_db", "first_sll_db", "beyond_edge_db", "axial_ratio_db", "reflection_db", "ripple_db",
-    "pointing_error_deg",
-}  # fmt: skip
+_RULES = ("min_wall_mm", "rim_margin_mm")  # which the rules of manufacture hold from below
+_POINTING = Constraint("pointing_error_deg", high=0.1)  # of any tilted beam, so that its gain is that at its aim
 
 
-def goal_of(kind: RlsaKeys, study: Study) -> Goal:
-    limit = study.limit
+def is_trading(study: Study) -> bool:
+    """True of a trade-off against sidelobes, which is refined at several levels."""
+    is_named = any(aim.metric == "peak_sll_db" for aim in study.objectives)
+    return is_named and (len(study.objectives) > 1 or bool(study.search.levels))
 
-    def ratio(decibels: float) -> float | None:
-        return 10 ** (decibels / 20) if np.isfinite(decibels) else None
 
-    beamwidth = limit("hpbw_deg").high
-    loss = limit("termination_loss").high
-    ellipse = ratio(limit("axial_ratio_db").high)
-    purities = [ratio(-limit("xpd_db").low), max((ellipse - 1) / (ellipse + 1), 1e-4) if ellipse else None]
-    # Half of the limit, since it is held along u and v alone, and a tapered beam is flatter than is reckoned.
-    pointing = float(np.radians(np.clip(limit("pointing_error_deg").high, 1e-3, 0.1)) * np.cos(kind.tilt)) / 2
-    return Goal(
-        float(np.sin(np.radians(beamwidth / 2))) if beamwidth < 180 else None,
-        min((purity for purity in purities if purity), default=None),
-        ratio(limit("reflection_db").high),
-        max(loss, 1e-4) if loss < 1 else None,
-        ratio(-limit("front_to_back_db").low),
-        pointing if kind.tilt else None,
-    )
+def steered_objective(kind: RlsaKeys, study: Study) -> Objective:
+    """One plate is steered for one objective: gain if that is among them, and otherwise the first that has a term."""
+
+    def term(aim: Objective) -> object:
+        return term_for(aim.metric, aim.maximize, kind.is_shaped, kind.ending)
+
+    aims = [aim for aim in study.objectives if term(aim) and not (is_trading(study) and aim.metric == "peak_sll_db")]
+    if not aims or any(term(aim) is term(EFFICIENCY) for aim in aims):
+        return EFFICIENCY
+    return aims[0]
+
+
+def steering_of(kind: RlsaKeys, study: Study, beam: Beam, constraints: Sequence[Constraint]) -> Steering:
+    setting = Setting(kind.aperture, beam, kind.ending, kind.edge(None))
+    return Steering(setting, steered_objective(kind, study), [*constraints, _POINTING] if kind.tilt else constraints)
 
 
 def unsteered_limits(kind: RlsaKeys, study: Study) -> list[Constraint]:
     """Each end of a limit that only chooses among the layouts that refinement has made."""
-    held_under = set(_HELD_UNDER)
-    if not kind.is_shaped:
-        held_under.add("hpbw_deg")
-    if not kind.ending.reflects:
-        held_under.add("termination_loss")
     found = []
     for limit in study.constraints:
-        if math.isfinite(limit.low) and limit.metric not in _HELD_OVER:
+        raises = limit.metric in _RULES or term_for(limit.metric, True, kind.is_shaped, kind.ending)
+        if math.isfinite(limit.low) and not raises:
             found.append(Constraint(limit.metric, low=limit.low))
-        if math.isfinite(limit.high) and limit.metric not in held_under:
+        if math.isfinite(limit.high) and not term_for(limit.metric, False, kind.is_shaped, kind.ending):
             found.append(Constraint(limit.metric, high=limit.high))
     return found
 
@@ -63,11 +57,13 @@ def steering_warnings(kind: RlsaKeys, study: Study) -> list[str]:
         "be missed though it could be met"
         for limit in unsteered_limits(kind, study)
     ]
+    steered = steered_objective(kind, study)
+    steering_term = term_for(steered.metric, steered.maximize, kind.is_shaped, kind.ending)
     for aim in study.objectives:
-        is_steered = aim.metric in _GAINS if aim.maximize else aim.metric == "peak_sll_db"
-        if not is_steered:
+        is_levelled = is_trading(study) and aim.metric == "peak_sll_db" and not aim.maximize
+        if not is_levelled and term_for(aim.metric, aim.maximize, kind.is_shaped, kind.ending) is not steering_term:
             warnings.append(
-                f"nothing steers the slots for the objective {aim.metric}: refinement raises gain, and that objective "
-                f"only chooses among the {among} that are tried"
+                f"nothing steers the slots for the objective {aim.metric}: refinement betters {steered.metric}, and "
+                f"that objective only chooses among the {among} that are tried"
             )
     return warnings

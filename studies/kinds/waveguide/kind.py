@@ -257,7 +257,9 @@ class WaveguideKind(Kind):
     def _over_band(self, array: WaveguideModel, study: Study) -> BuiltModel:
         array = replace(array, mask=study.mask)
         return (
-            WorstCase(array, [Deviation(f) for f in self.frequencies], study.objectives, study.constraints)
+            WorstCase(
+                array, [Deviation(f) for f in self.frequencies], study.objectives, study.constraints, self.badness
+            )
             if self.band
             else array
         )

@@ -1,0 +1,183 @@
+"""Running refinements: the race between starts, and rounds that are stored, logged and spread over workers."""
+
+import logging
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext, suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from slotwright.models.base import ModelError
+from slotwright.models.stopping import heed, heeding
+from slotwright.models.threads import on_threads, thread_count
+from slotwright.optimize.parallel.runner import Arrays, Runner, Stopped
+from slotwright.optimize.refining.correction import Corners
+from slotwright.optimize.refining.lagrangian import CoarseProblem, Lagrangian
+from slotwright.optimize.refining.lbfgs import Descent
+from slotwright.optimize.refining.loop import advance, begin
+from slotwright.optimize.refining.projection import checked_as_it_stands, projections
+from slotwright.optimize.refining.settings import FIRST_MODELLED, FIRST_PENALTY, MOST_ACTIVE, SCOUTING_STEPS
+from slotwright.optimize.refining.state import State
+from slotwright.optimize.refining.subject import Job, Refinement, SubjectType
+from slotwright.optimize.searching.search import standing
+
+log = logging.getLogger("slotwright")
+
+
+def _extremes(job: Job) -> list[int] | str:
+    """The two corners at which the start differs most, of an even choice among them; or why it cannot be solved."""
+    moves = job.subject.moves()
+    some = np.unique(np.linspace(0, len(job.corners) - 1, MOST_ACTIVE).round().astype(int)).tolist()
+    try:
+        full = job.subject.models(job.corners).full(moves.apply(np.zeros(moves.size)), some)
+    except ModelError as error:
+        return str(error)
+    return Corners.of(full).furthest_apart(FIRST_MODELLED)
+
+
+def _scout(corners: list[int], steps: int, job: Job) -> float | str:
+    """The merit after a few steps on the coarse model at these corners; or why it has none."""
+    models = job.subject.models(job.corners)
+    lagrangian = Lagrangian(models.weights, FIRST_PENALTY, np.zeros(1, np.float32))
+    try:
+        problem = CoarseProblem(job.subject, models, Descent.start(np.zeros(job.subject.moves().size)), corners)
+    except ModelError as error:
+        return str(error)
+    for _ in problem.steps(lagrangian, steps):
+        pass
+    return lagrangian(problem.corners)
+
+
+def _leaders(
+    runner: Runner, starts: Sequence[Refinement[SubjectType]], corners: list[int], steps: int
+) -> list[Refinement[SubjectType]]:
+    """The best two."""
+    items = {f"scout {job.key} {corners} {steps}": job for job in starts}
+    outcomes = runner.each("race", partial(_scout, corners, steps), items, threaded=len(corners) == 1)
+    for job, outcome in zip(starts, outcomes, strict=True):
+        log.debug("%s: after %d steps of the race: %s", job.label, steps, outcome)
+    merits = [np.inf if isinstance(outcome, str) else outcome for outcome in outcomes]
+    return [starts[index] for index in np.argsort(merits, kind="stable")[:2]]
+
+
+def race(runner: Runner, starts: Sequence[Refinement[SubjectType]]) -> Refinement[SubjectType]:
+    """The most promising start. They share their corners; with several, the worst of them tells well enough.
+
+    With one, it is the better after a few steps of the two that begin best.
+    """
+    starts = list({job.key: job for job in starts}.values())
+    with suppress(Stopped):
+        if len(starts) > 1 and len(starts[0].corners) > 1:
+            (extremes,) = runner.each("race", _extremes, {f"extremes {starts[0].key}": starts[0]})
+            log.debug("%s: the corners of the race: %s", starts[0].label, extremes)
+            starts = _leaders(runner, starts, [0] if isinstance(extremes, str) else extremes, 0)
+        elif len(starts) > 1:
+            starts = _leaders(runner, starts, [0], 0)
+            starts = _leaders(runner, starts, [0], SCOUTING_STEPS)
+    return starts[0]
+
+
+def _has_steps_left(state: State, budget: int) -> bool:
+    return not state.ended and state.steps < budget
+
+
+def _next(task: tuple[Job, Arrays | None, int]) -> Arrays:
+    """The next piece of a job's work: its start's check, a round, or its projection."""
+    job, stored, budget = task
+    if stored is None:
+        return begin(job).stored()
+    state = State.restored(stored)
+    if _has_steps_left(state, budget):
+        return advance(job, state, budget).stored()
+    *_, state = projections(job, state)
+    return replace(state, projected_at=state.steps).stored()
+
+
+class _Refinements:
+    """Several jobs, each with a `budget` of steps, and the `states` of those that have begun."""
+
+    def __init__(self, runner: Runner, jobs: Sequence[Job], budget: int, stage: str) -> None:
+        self._runner = runner
+        self._jobs = list({job.key: job for job in jobs}.values())
+        self._budget = budget
+        self._stage = stage
+        stored = {job.key: runner.journal.load(job.key) for job in self._jobs}
+        self.states = {key: State.restored(arrays) for key, arrays in stored.items() if arrays is not None}
+
+    def _steps(self, job: Job) -> int:
+        return self.states[job.key].steps if job.key in self.states else 0
+
+    def waiting(self) -> list[Job]:
+        """Those that have come least far are first."""
+
+        def is_waiting(state: State | None) -> bool:
+            return state is None or _has_steps_left(state, self._budget) or state.projected_at != state.steps
+
+        waiting = [job for job in self._jobs if is_waiting(self.states.get(job.key))]
+        return sorted(waiting, key=lambda job: (job.key in self.states, self._steps(job)))
+
+    def _stopping(self, owed: Sequence[Job]) -> AbstractContextManager[None]:
+        """An owed check at one corner is a single solve, which nothing stops."""
+        if not owed:
+            return heeding(self._runner.check)
+        return self._runner.overtime() if any(len(job.corners) > 1 for job in owed) else nullcontext()
+
+    def work_on(self, waiting: Sequence[Job]) -> None:
+        """A piece of work for as many of them as can run at once."""
+        runner = self._runner
+        # Without workers, jobs of one corner run side by side on threads; those of several spread their corners.
+        is_threaded = runner.workers.width == 1 and all(len(job.corners) == 1 for job in self._jobs)
+        spread: Callable[..., list[Arrays]] = on_threads if is_threaded else runner.workers.map
+        # A start is checked even when time is up if it is the only result there is, or an earlier run's.
+        owed = [job for job in waiting if job.key not in self.states and (job.inherited or not self.states)]
+        chosen = (owed or waiting)[: thread_count() if is_threaded else runner.workers.width]
+        tasks = [
+            (job, self.states[job.key].stored() if job.key in self.states else None, self._budget) for job in chosen
+        ]
+        with self._stopping(owed):
+            heed()
+            outcomes = spread(_next, tasks)
+        for job, arrays in zip(chosen, outcomes, strict=True):
+            runner.journal.save(job.key, arrays)
+            self._keep(job, State.restored(arrays))
+        self._report()
+
+    def _keep(self, job: Job, state: State) -> None:
+        logged = len(self.states[job.key].rounds) if job.key in self.states else 0
+        for record in state.rounds[logged:]:
+            log.debug("%s, step %d: %s", job.label, state.steps, record)
+        self.states[job.key] = state
+
+    def _report(self) -> None:
+        judge = self._jobs[0].judge
+        leader = min((trial for state in self.states.values() for trial in state.trials), key=judge.rank)
+        done = sum(map(self._steps, self._jobs))
+        self._runner.progress(self._stage, done, max(done, self._budget * len(self._jobs)), standing(judge, leader))
+
+    def conclude(self) -> None:
+        """After a stop, make what results there is time for. None is stored, so going on is like never stopping."""
+        unchecked = [job for job in self._jobs if job.key in self.states]
+        unchecked = [job for job in unchecked if self.states[job.key].projected_at != self.states[job.key].steps]
+        with suppress(Stopped), self._runner.overtime():
+            for job in unchecked:
+                self._keep(job, checked_as_it_stands(job, self.states[job.key]))
+            for job in unchecked:
+                for state in projections(job, self.states[job.key]):
+                    self._keep(job, state)
+
+
+def refine(
+    runner: Runner, jobs: Sequence[Refinement[SubjectType]], steps: int, stage: str
+) -> list[tuple[Refinement[SubjectType], State]]:
+    """Take each job to `steps`, from wherever the journal has it, and bring it onto its limits.
+
+    Stopped early, each is returned as it stands, and one whose start has not been checked is left out.
+    """
+    refinements = _Refinements(runner, jobs, steps, stage)
+    try:
+        while waiting := refinements.waiting():
+            refinements.work_on(waiting)
+    except Stopped:
+        refinements.conclude()
+    return [(job, refinements.states[job.key]) for job in jobs if job.key in refinements.states]

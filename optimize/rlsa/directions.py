@@ -1,0 +1,105 @@
+"""The directions in which terms sample a plate's field. All are unit vectors (n, 3)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from slotwright.models.base import BoolArray, FloatArray
+from slotwright.models.farfield import unit_vectors
+from slotwright.models.pattern.charts import lifted
+from slotwright.models.rlsa.radiation.beam import Beam
+from slotwright.models.rlsa.radiation.shape import rings
+
+NOWHERE = np.zeros((0, 3))
+_SAMPLES_PER_LOBE = 6  # a crest then lies at most 0.5 dB over its samples, and a parabola finds it to 0.02 dB
+_COVERAGE_SAMPLES = 4  # in a lobe; a shaped beam has no nulls, and so changes more slowly
+_LEAST_ROUND = 64  # samples on a ring about the beam
+
+
+@dataclass(frozen=True)
+class Sky:
+    """About a `beam`, for a disc whose `size` is k₀a."""
+
+    size: float
+    beam: Beam
+
+    @property
+    def half(self) -> int:
+        """The grid's steps from the axis to the horizon. The field is far cheaper on that grid than off it."""
+        return int(np.ceil(_SAMPLES_PER_LOBE * self.size / np.pi))
+
+    @cached_property
+    def _square(self) -> FloatArray:
+        axis = np.arange(-self.half, self.half + 1) / self.half
+        return np.stack(np.meshgrid(axis, axis, indexing="ij"), -1)
+
+    @cached_property
+    def _visible(self) -> BoolArray:
+        return np.linalg.norm(self._square, axis=-1) <= 1
+
+    @cached_property
+    def grid(self) -> FloatArray:
+        return lifted(self._square[self._visible])
+
+    def crests(self, chosen: BoolArray, sizes: FloatArray) -> FloatArray:
+        """How many times higher than its `sizes` the field rises beside each `chosen` point of the `grid`."""
+        places = tuple(np.argwhere(self._visible)[chosen].T)
+        level = np.full(self._visible.shape, np.nan)
+        level[places] = np.log(sizes + 1e-12)
+        rises = []
+        for axis in (0, 1):
+            before = np.roll(level, 1, axis)
+            after = np.roll(level, -1, axis)
+            parabola = (after - before) ** 2 / (8 * (2 * level - before - after) + 1e-9)
+            rises.append(np.where((level >= before) & (level >= after), parabola, 0))
+        # Half a step from its crest, a lobe of width λ/D has fallen by this much.
+        most = -np.log(np.cos(np.pi / (2 * _SAMPLES_PER_LOBE)))
+        across_one, across_other = np.minimum(rises, most)
+        level = np.nan_to_num(level, nan=-np.inf)
+        is_summit = level == ndimage.maximum_filter(level, 3)
+        return np.exp(np.where(is_summit, across_one + across_other, np.maximum(across_one, across_other))[places])
+
+    @property
+    def aim(self) -> FloatArray:
+        return self.beam.aim[None]
+
+    def ring(self, sine: float, count: int = _LEAST_ROUND) -> FloatArray:
+        """At this distance from the aim, in u and v."""
+        return lifted(self.beam.ring(sine, count))
+
+    def cone(self, angle: float) -> FloatArray:
+        """At this angle from the aim."""
+        count = max(int(2 * np.pi * np.sin(angle) * self.half), _LEAST_ROUND) if angle else 1
+        return lifted(self.beam.cone(angle, count))
+
+    @property
+    def horizon(self) -> FloatArray:
+        phi = np.linspace(0, 2 * np.pi, _SAMPLES_PER_LOBE * self.half, endpoint=False)
+        return lifted(np.column_stack([np.cos(phi), np.sin(phi)]))
+
+    @property
+    def rear(self) -> FloatArray:
+        """Behind the disc, about five to a lobe. Its edge makes them even in θ."""
+        angles = np.linspace(np.pi / 2 + 1e-6, np.pi, int(2.5 * self.size) + 2)
+        counts = (5 * self.size * np.sin(angles)).astype(int) + 1
+        circles = zip(angles, counts, strict=True)
+        return np.vstack([unit_vectors(theta, 2 * np.pi * np.arange(count) / count) for theta, count in circles])
+
+    @cached_property
+    def covered(self) -> FloatArray:
+        """Those that a shaped beam covers; or a pencil beam's aim."""
+        if self.beam.shape is None:
+            return self.aim
+        lobe = np.pi / self.size
+        angles = rings(self.beam.shape.covered, lobe, _COVERAGE_SAMPLES)[0][:, 0]
+        counts = np.maximum(2 * np.pi * np.sin(angles) * _COVERAGE_SAMPLES / lobe, 1).astype(int)
+        return lifted(np.vstack([self.beam.cone(angle, count) for angle, count in zip(angles, counts, strict=True)]))
+
+    @property
+    def wanted(self) -> FloatArray:
+        """The amplitude in each `covered` direction, over that at the shape's top."""
+        if self.beam.shape is None:
+            return np.ones(1)
+        return self.beam.shape.amplitude(np.arcsin(np.minimum(np.hypot(*self.covered[:, :2].T), 1)))
