@@ -20,7 +20,7 @@ from slotwright.models.rlsa.layouts.pairs import pair_family
 from slotwright.models.rlsa.layouts.spiral import spiral
 from slotwright.models.rlsa.solver.system import System
 from slotwright.models.waveguide import exterior, network
-from slotwright.optimize.parallel.workers import one_blas_thread
+from slotwright.optimize.parallel.pools import one_blas_thread
 from slotwright.studies.kinds.registry import load_study
 from slotwright.studies.kinds.waveguide.kind import WaveguideKind
 

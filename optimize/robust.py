@@ -11,7 +11,8 @@ import numpy as np
 
 from slotwright.models.base import BoolArray, Columns, Deviation, FloatArray
 from slotwright.models.stopping import heed
-from slotwright.optimize.parallel.runner import Runner, digest, measure
+from slotwright.optimize.parallel.journal import digest
+from slotwright.optimize.parallel.runner import Runner, measure
 from slotwright.optimize.problem import Constraint, Model, Objective
 from slotwright.optimize.sampling import Transect
 

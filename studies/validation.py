@@ -29,7 +29,7 @@ from slotwright.models.waveguide.decay import blind_angle, fit_decay
 from slotwright.models.waveguide.model import Stubs, WaveguideModel
 from slotwright.models.waveguide.network import solve
 from slotwright.models.waveguide.radiation import Scan, element_pattern, polarization_rotation
-from slotwright.optimize.parallel.workers import one_blas_thread
+from slotwright.optimize.parallel.pools import one_blas_thread
 from slotwright.optimize.rlsa.bound import aperture_bound
 from slotwright.studies.files.placement import Placement
 from slotwright.studies.kinds.base import kind_of

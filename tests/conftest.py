@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-from slotwright.optimize.parallel.workers import one_blas_thread
+from slotwright.optimize.parallel.pools import one_blas_thread
 from slotwright.studies.tracking.store import connect
 
 settings.register_profile("quick", max_examples=15, deadline=None, derandomize=True, database=None)

@@ -1,7 +1,7 @@
 """The RLSA as a continuous circular aperture fed by a leaking radial wave, dP/dρ = −2αP."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy.interpolate import make_interp_spline
 
 from slotwright.models.arrays.tapers import circular_taylor, taylor_parameter
 from slotwright.models.base import DESIGN_FAILURES, Columns, ComplexArray, Deviation, FloatArray, decibels, wavenumber
+from slotwright.models.caches import cached
 from slotwright.models.pattern.cuts import crests, cut_lobes
 from slotwright.models.pattern.mask import Mask, cut_margins
 
@@ -71,7 +72,7 @@ def own_level(peak_sll_db: float) -> float:
     return min(max(peak_sll_db, -150.0), -17.6)  # no disc has a narrower beam than the evenly lit one
 
 
-@lru_cache(maxsize=16)
+@cached(megabytes=32, entries=16)
 def _visible(aperture: Aperture) -> tuple[FloatArray, FloatArray]:
     sines = np.linspace(0, 1, max(65, int(_SAMPLES_PER_LOBE / aperture.lobe_width)))
     return sines, aperture.pattern_matrix(sines)

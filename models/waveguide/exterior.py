@@ -6,15 +6,15 @@ geometrically towards zero difference, where G is singular.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
 from slotwright.models.base import ComplexArray, FloatArray, gauss_panels
+from slotwright.models.caches import cached
 from slotwright.models.waveguide.modes import Modes
 
 
-@lru_cache(maxsize=1024)
+@cached(megabytes=32, entries=1024)
 def _correlations(size: float, other: float, offset: float, top: int) -> tuple[FloatArray, FloatArray]:
     """Differences ξ, and the weighted correlations of the sines and of the cosines, (2, order, other's order, ξ)."""
     reach, plateau = (size + other) / 2, abs(size - other) / 2

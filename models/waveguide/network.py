@@ -6,12 +6,12 @@ diagonal, and only for modes that reach it, so each set of depths is one small s
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from scipy import linalg
 
 from slotwright.models.base import ComplexArray, FloatArray, ModelError
+from slotwright.models.caches import cached
 from slotwright.models.waveguide.apertures import Opening, check_openings
 from slotwright.models.waveguide.exterior import exterior_admittance
 from slotwright.models.waveguide.modes import Modes, lowest_modes, propagation
@@ -80,7 +80,7 @@ def linear_weights(k: float, directions: FloatArray, polarization: float) -> Flo
     return np.sqrt(k**3 / np.pi) * np.array([cosine * ex + sine * ey, cosine * ey - sine * ex])
 
 
-coupling_for = lru_cache(maxsize=6)(Coupling)
+coupling_for = cached(megabytes=128, entries=6)(Coupling)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,12 +1,13 @@
 """Scanned patterns of a waveguide array under uniform drive with linear phase."""
 
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 
 from slotwright.models.arrays.axes import lattice_cell, line_axis
 from slotwright.models.base import FLOOR_DB, ComplexArray, FloatArray, decibels
+from slotwright.models.caches import cached
 from slotwright.models.farfield import array_factor, hemisphere
 from slotwright.models.pattern.charts import lifted
 from slotwright.models.pattern.cuts import crests, sidelobes_about
@@ -80,7 +81,7 @@ def _highest_beyond(power: FloatArray, sines: FloatArray, beam: FloatArray, apar
     return np.maximum(inside, ends)
 
 
-@lru_cache(maxsize=6)
+@cached(megabytes=16, entries=6)
 def _lattice(coupling: Coupling, scan: Scan) -> tuple[FloatArray | None, FloatArray]:
     """The driven guides' axis if they form a line, and the matrix that is 1 long at the edge of the beam's surround."""
     centres = coupling.centres[np.unique(coupling.owner[coupling.ports])]
@@ -88,7 +89,7 @@ def _lattice(coupling: Coupling, scan: Scan) -> tuple[FloatArray | None, FloatAr
     return axis, lattice_cell(centres) * coupling.k / (2 * np.pi * _NEAR_BEAM)
 
 
-@lru_cache(maxsize=6)
+@cached(megabytes=32, entries=6)
 def _line_view(coupling: Coupling, scan: Scan, axis: tuple[float, float]) -> tuple[FloatArray, ComplexArray]:
     """Direction cosines along a line array's `axis`, and the far-field matrix on the cone of each.
 
@@ -103,7 +104,7 @@ def _line_view(coupling: Coupling, scan: Scan, axis: tuple[float, float]) -> tup
     return sines, np.vstack([coupling.far_field(part, scan.polarization)[0].astype(np.complex64) for part in parts])
 
 
-@lru_cache(maxsize=6)
+@cached(megabytes=32, entries=6)
 def _beam_view(coupling: Coupling, scan: Scan) -> tuple[FloatArray, ComplexArray, ComplexArray]:
     """The scan's angles, fine enough to catch a blind spot, with the drive and the far-field row of each."""
     angles = scan.angles(min(np.radians(1), lobe_width(coupling) / 4))

@@ -1,5 +1,7 @@
 """Threads and processes that never keep a command from ending."""
 
+import atexit
+import gc
 import os
 import signal
 import threading
@@ -10,6 +12,12 @@ from contextlib import suppress
 from typing import TypeVar
 
 Outcome = TypeVar("Outcome")
+
+
+def collect_seldom() -> None:
+    """For a process of our own. The libraries' objects live to its end, so searching them for garbage is lost time."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 def follow_parent(parent: int) -> None:

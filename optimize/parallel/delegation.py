@@ -8,7 +8,8 @@ from functools import partial
 from typing import Any, TypeVar
 
 from slotwright.optimize.parallel.background import in_background
-from slotwright.optimize.parallel.runner import Arrays, Journal, Runner
+from slotwright.optimize.parallel.journal import Arrays, Journal
+from slotwright.optimize.parallel.runner import Runner
 from slotwright.optimize.parallel.workers import Tell
 
 Outcome = TypeVar("Outcome")

@@ -6,19 +6,7 @@ import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Protocol
-
-
-class Mailbox(Protocol):
-    def put(self, message: Any) -> bool:
-        """On the worker. True if the task is asked to stop."""
-
-    def take(self) -> list[Any]:
-        """All that has come, in order."""
-
-    def ask_to_stop(self) -> None: ...
-
-    def close(self) -> None: ...
+from typing import Any
 
 
 class FolderMailbox:
@@ -28,6 +16,7 @@ class FolderMailbox:
         self._folder, self._last = Path(tempfile.mkdtemp(prefix="slotwright-")), 0
 
     def put(self, message: Any) -> bool:
+        """On the worker. True if the task is asked to stop."""
         self._last = max(self._last + 1, time.time_ns())
         draft = self._folder / "draft"
         draft.write_bytes(pickle.dumps(message))
@@ -35,6 +24,7 @@ class FolderMailbox:
         return (self._folder / "stop").exists()
 
     def take(self) -> list[Any]:
+        """All that has come, in order."""
         messages = []
         for path in sorted(self._folder.glob("*.message")):
             messages.append(pickle.loads(path.read_bytes()))
@@ -49,7 +39,7 @@ class FolderMailbox:
 
 
 class ClusterMailbox:
-    """Through the scheduler of the Dask `client`, so that the workers need no shared disk."""
+    """The same, through the scheduler of the Dask `client`, so that the workers need no shared disk."""
 
     def __init__(self, client: Any) -> None:
         from distributed import Event, Queue

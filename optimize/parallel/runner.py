@@ -3,7 +3,6 @@
 Resuming is then just running again.
 """
 
-import hashlib
 import json
 import math
 import threading
@@ -20,48 +19,12 @@ from slotwright.models.base import columns_of
 from slotwright.models.stopping import Stopped as Stopped
 from slotwright.models.stopping import heed, heeding
 from slotwright.models.threads import on_threads
+from slotwright.optimize.parallel.journal import Journal
 from slotwright.optimize.parallel.workers import Workers
 from slotwright.optimize.problem import Model, Trial
 
-Arrays = dict[str, Any]
 _OVERTIME_SECONDS = {"interrupted": 10.0, "time limit": 20.0}  # enough to check a small design at its corners
 _OVERTIME_SHARE = 0.25  # of the time that was allowed, if that is more
-
-
-class Journal:
-    """Finished work by key: small records, and named arrays. This one lives in memory."""
-
-    def __init__(self) -> None:
-        self.records: dict[str, Any] = {}
-        self._arrays: dict[str, Arrays] = {}
-
-    def add(self, records: Mapping[str, Any]) -> None:
-        self.records.update(records)
-
-    def save(self, key: str, arrays: Arrays) -> None:
-        self._arrays[key] = arrays
-
-    def load(self, key: str) -> Arrays | None:
-        return self._arrays.get(key)
-
-    def names(self) -> list[str]:
-        """Of the arrays."""
-        return list(self._arrays)
-
-    def part(self, prefix: str) -> "Journal":
-        """A copy, in memory, of the entries whose keys begin with `prefix`, which is taken off them."""
-        copy, cut = Journal(), len(prefix)
-        copy.add({key[cut:]: record for key, record in self.records.copy().items() if key.startswith(prefix)})
-        for name in self.names():
-            if name.startswith(prefix) and (arrays := self.load(name)) is not None:
-                copy.save(name[cut:], arrays)
-        return copy
-
-
-def digest(*parts: object) -> str:
-    """A short key for plain values and arrays."""
-    text = "".join(part.tobytes().hex() if isinstance(part, np.ndarray) else repr(part) for part in parts)
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def measure(model: Model, designs: Sequence[Mapping[str, float]]) -> list[dict[str, float] | str]:

@@ -1,7 +1,7 @@
 """Running refinements: the race between starts, and rounds that are stored, logged and spread over workers."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
@@ -9,9 +9,10 @@ from functools import partial
 import numpy as np
 
 from slotwright.models.base import ModelError
-from slotwright.models.stopping import heed, heeding
-from slotwright.models.threads import on_threads, thread_count
-from slotwright.optimize.parallel.runner import Arrays, Runner, Stopped
+from slotwright.models.stopping import heeding
+from slotwright.optimize.parallel.journal import Arrays
+from slotwright.optimize.parallel.runner import Runner, Stopped
+from slotwright.optimize.parallel.workers import pool_for
 from slotwright.optimize.refining.correction import Corners
 from slotwright.optimize.refining.lagrangian import CoarseProblem, Lagrangian
 from slotwright.optimize.refining.lbfgs import Descent
@@ -127,17 +128,15 @@ class _Refinements:
         """A piece of work for as many of them as can run at once."""
         runner = self._runner
         # Without workers, jobs of one corner run side by side on threads; those of several spread their corners.
-        is_threaded = runner.workers.width == 1 and all(len(job.corners) == 1 for job in self._jobs)
-        spread: Callable[..., list[Arrays]] = on_threads if is_threaded else runner.workers.map
+        pool = pool_for(runner.workers, threaded=all(len(job.corners) == 1 for job in self._jobs))
         # A start is checked even when time is up if it is the only result there is, or an earlier run's.
         owed = [job for job in waiting if job.key not in self.states and (job.inherited or not self.states)]
-        chosen = (owed or waiting)[: thread_count() if is_threaded else runner.workers.width]
+        chosen = (owed or waiting)[: pool.width]
         tasks = [
             (job, self.states[job.key].stored() if job.key in self.states else None, self._budget) for job in chosen
         ]
         with self._stopping(owed):
-            heed()
-            outcomes = spread(_next, tasks)
+            outcomes = pool.map(_next, tasks)
         for job, arrays in zip(chosen, outcomes, strict=True):
             runner.journal.save(job.key, arrays)
             self._keep(job, State.restored(arrays))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from slotwright.models.base import FloatArray
-from slotwright.optimize.parallel.runner import Arrays
+from slotwright.optimize.parallel.journal import Arrays
 from slotwright.optimize.problem import Trial
 from slotwright.optimize.refining.correction import Corners
 from slotwright.optimize.refining.lbfgs import Descent

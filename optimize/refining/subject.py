@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from slotwright.models.base import Columns, ComplexArray, Deviation, FloatArray
-from slotwright.optimize.parallel.runner import digest
+from slotwright.optimize.parallel.journal import digest
 from slotwright.optimize.problem import Problem
 from slotwright.optimize.robust import Badness, higher_is_worse
 

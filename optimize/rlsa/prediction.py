@@ -14,7 +14,8 @@ from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.drift import drift
 from slotwright.models.rlsa.measurement import Errors, readings, with_errors
 from slotwright.models.rlsa.radiation.beam import Beam
-from slotwright.optimize.parallel.runner import Runner, digest
+from slotwright.optimize.parallel.journal import digest
+from slotwright.optimize.parallel.runner import Runner
 from slotwright.optimize.rlsa.misfit import Cut, Gains, Measurement
 
 Predictions = list[ComplexArray]

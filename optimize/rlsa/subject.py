@@ -12,7 +12,7 @@ from slotwright.models.rlsa.solver.mesh import mesh_for
 from slotwright.models.rlsa.solver.nearby import solved, solving_order
 from slotwright.models.rlsa.solver.system import System
 from slotwright.models.threads import on_threads
-from slotwright.optimize.parallel.runner import digest
+from slotwright.optimize.parallel.journal import digest
 from slotwright.optimize.refining.subject import Check, Evaluation
 from slotwright.optimize.rlsa.gauge import Gauge, plate_terms
 from slotwright.optimize.rlsa.moves import SlotMoves

@@ -9,7 +9,8 @@ from typing import Any
 
 from slotwright.models.threads import on_threads
 from slotwright.optimize.parallel.delegation import delegate
-from slotwright.optimize.parallel.runner import Runner, Stopped, digest
+from slotwright.optimize.parallel.journal import digest
+from slotwright.optimize.parallel.runner import Runner, Stopped
 from slotwright.optimize.problem import Objective, Problem, Trial
 from slotwright.optimize.searching.optuna_engine import Halving
 from slotwright.optimize.searching.search import Settings, engine_for, standing

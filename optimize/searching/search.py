@@ -7,8 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
+from slotwright.optimize.parallel.pools import one_blas_thread
 from slotwright.optimize.parallel.runner import Runner, Stopped
-from slotwright.optimize.parallel.workers import one_blas_thread
 from slotwright.optimize.problem import Problem, Trial
 
 ALGORITHMS = {"optuna": ("tpe", "cmaes", "nsga2"), "pymoo": ("de", "ga", "nsga2")}

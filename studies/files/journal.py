@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from slotwright.optimize.parallel.runner import Arrays, Journal
+from slotwright.optimize.parallel.journal import Arrays, Journal
 from slotwright.studies.files.disk import write_files, writing
 
 log = logging.getLogger("slotwright")

@@ -12,10 +12,10 @@ from slotwright.models.pattern.mask import Mask
 from slotwright.models.pattern.standards import STANDARDS
 from slotwright.studies.errors import InputError, blaming, suggestion
 from slotwright.studies.reading.schema import Quantity, Section
+from slotwright.studies.reading.shapes import Levels
 from slotwright.studies.reading.units import plain
 
 _MOST_ANGLES = 2000
-Levels = tuple[Annotated[float, Quantity("level", -150, 150).field], ...]
 _BY_NAME = {standard.name: standard for standard in STANDARDS}
 
 

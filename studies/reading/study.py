@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
 from slotwright.models.pattern.mask import Mask
-from slotwright.optimize.parallel.runner import digest
+from slotwright.optimize.parallel.journal import digest
 from slotwright.optimize.problem import Constraint, Objective, Problem, Variable
 from slotwright.optimize.robust import BuiltModel, Tolerances, WorstCase
 from slotwright.optimize.sampling import Transect

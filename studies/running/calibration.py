@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from slotwright.models.base import ModelError
+from slotwright.optimize.parallel.pools import WorkersError
 from slotwright.optimize.parallel.runner import Runner, Stopped
-from slotwright.optimize.parallel.workers import WorkersError
 from slotwright.studies.errors import InputError, RunError, blaming, computing
 from slotwright.studies.files.disk import FORMAT, OWNER, as_path, json_text, read_json, write_files
 from slotwright.studies.files.journal import DiskJournal
@@ -93,7 +93,7 @@ def calibrate(
                 record["files"] = [*found.files, "calibration.json"]
                 write_files(place, _unless_edited(place, found.files) | {"calibration.json": json_text(record)})
             except BaseException as error:
-                tracker.fail()
+                tracker.fail(error)
                 if isinstance(error, Stopped):
                     raise RunError("interrupted; the same command goes on from here") from None
                 raise

@@ -16,8 +16,9 @@ from typing import Any
 
 from slotwright.models.base import ModelError
 from slotwright.optimize.parallel.delegation import delegate
+from slotwright.optimize.parallel.pools import Threads, WorkersError, one_blas_thread
 from slotwright.optimize.parallel.runner import Runner
-from slotwright.optimize.parallel.workers import Workers, WorkersError, one_blas_thread
+from slotwright.optimize.parallel.workers import Workers
 from slotwright.optimize.searching.search import SearchError
 from slotwright.studies.errors import InputError, RunError, blaming, computing
 from slotwright.studies.files.disk import (
@@ -143,8 +144,7 @@ def _sweep(
 ) -> tuple[dict[str, Any], dict[str, str]]:
     """Each point is a child run in a folder of its own, with an even share of the time that is left.
 
-    The points run side by side, unless they are too few for the workers; each then spreads its own work. Side by side
-    they do not wait for MLflow to load.
+    The points run side by side, unless they are too few for the workers; each then spreads its own work.
     """
     count, width = len(study.points), context.workers.width
     together = width > 1 and count > width / 2 and count > 1
@@ -168,18 +168,9 @@ def _sweep(
             log.warning("%s", error)
             return str(error)
 
-    def start() -> None:
-        try:
-            tracker.start(wait=True)
-        finally:
-            context.link.reserved_for = None
-
-    if together:
-        context.link.reserved_for = threading.current_thread()
-        found = context.workers.side_by_side(run_point, range(count), start)
-    else:
-        start()
-        found = list(map(run_point, range(count)))
+    tracker.start()
+    spread = context.workers.side_by_side if together else Threads(are_shared=False).map
+    found = spread(run_point, range(count))
     results = [result for result in takewhile(lambda result: result is not None, found) if result is not None]
     context.link.wake()
     parent = tracker.address()["run_id"]
@@ -246,7 +237,7 @@ def run_study(
             result["mlflow"] = tracker.address()
             result = _written(folder, study, result, files)
         except BaseException as error:
-            tracker.fail(wait=not isinstance(error, KeyboardInterrupt))
+            tracker.fail(error)
             raise
         tracker.finish(result)
     return {"format": FORMAT, **result, "folder": str(folder)}

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from slotwright.optimize.parallel.runner import digest
+from slotwright.optimize.parallel.journal import digest
 from slotwright.studies.errors import InputError
 from slotwright.studies.kinds.registry import reread
 from slotwright.studies.reading.study import Study

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from slotwright.models.base import ModelError
-from slotwright.optimize.parallel.workers import one_blas_thread
+from slotwright.optimize.parallel.pools import one_blas_thread
 from slotwright.studies.errors import InputError, RunError, blaming, computing, suggestion
 from slotwright.studies.files.disk import as_path, check_writable, json_text, read_json, write_files
 from slotwright.studies.kinds.base import FORMATS, Outcome, kind_of

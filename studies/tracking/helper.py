@@ -1,6 +1,5 @@
 """A process that does a command's work with MLflow, so that the seconds of its import pass beside the study's."""
 
-import gc
 import os
 import pickle
 import subprocess
@@ -9,7 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from slotwright.optimize.parallel.background import follow_parent
+from slotwright.optimize.parallel.background import collect_seldom, follow_parent
 
 Outcome = TypeVar("Outcome")
 _START = f"""
@@ -29,7 +28,7 @@ def serve(parent: int) -> None:
     """
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-    gc.set_threshold(100_000)
+    collect_seldom()
     follow_parent(parent)
     with suppress(BrokenPipeError, EOFError, pickle.UnpicklingError):
         while True:

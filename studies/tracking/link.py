@@ -1,7 +1,6 @@
 """One command's use of an MLflow store, whose failure never stops the command."""
 
 import logging
-import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -44,8 +43,6 @@ class Link:
 
     def __init__(self, uri: str, apart: bool = False) -> None:
         self.uri = uri
-        self.reserved_for: threading.Thread | None = None
-        """To every other thread the link then seems to rest."""
         self._connect, self._helper = cache(store.connect), Helper() if apart else None
         self._turns = ThreadPoolExecutor(1)
         self._failed_at: float | None = None
@@ -54,7 +51,7 @@ class Link:
 
     @property
     def online(self) -> bool:
-        return self._failed_at is None and self.reserved_for in (None, threading.current_thread())
+        return self._failed_at is None
 
     def wake(self, after: float = 0.0) -> None:
         """Allow another try, if the last failure was at least `after` seconds ago.

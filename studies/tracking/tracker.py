@@ -1,6 +1,7 @@
 """One run in MLflow. The folder holds the truth and MLflow a copy, so whatever is missing can be sent later."""
 
 import re
+import threading
 import time
 from collections.abc import Mapping
 from concurrent.futures import Future
@@ -66,25 +67,39 @@ class Tracker:
         self._opening: Future[Opened | None] | None = None
         self._sent: dict[str, set[int]] = {}
         self._last_send = time.monotonic()
+        self._lock = threading.Lock()
 
     def _save(self, pending: bool) -> None:
         self.pending = pending
         state = {"uri": public(self.uri), "run_id": self.run_id or self._known_id, "pending": pending}
         write_files(self.folder, {_STATE: json_text(state | {"run": self._run, "history": self._history})})
 
-    def _open(self, wait: bool) -> bool:
-        """Begin to open the run, if it is not open or opening. True once it is open."""
-        if self.run_id is None and self._opening is None:
-            self.adopt(self._sweep.run_id if self._sweep else None)
-            run = self._run
-            values = {_key(key): str(value)[:500] for key, value in (flattened(run["study"]) | run["params"]).items()}
-            names = run["key"], run["experiment"], run["name"], run["parent"], self._known_id
-            self._opening = self.link.begin(Entry(self.uri, self.folder, *names, values).open)
-        if self._opening is not None and (wait or self._opening.done()):
-            if opened := self._opening.result():
-                self.run_id, self._run["key"], self._sent = opened
-            self._opening = None
-        return self.run_id is not None
+    def _begin_opening(self) -> None:
+        """Unless the run is open or opening. A sweep's point waits its turn until the sweep's own run is open."""
+        if self.run_id is not None or self._opening is not None:
+            return
+        if self._sweep:
+            if self._sweep.is_opening:
+                return
+            self.adopt(self._sweep.opened_id())
+        run = self._run
+        values = {_key(key): str(value)[:500] for key, value in (flattened(run["study"]) | run["params"]).items()}
+        names = run["key"], run["experiment"], run["name"], run["parent"], self._known_id
+        self._opening = self.link.begin(Entry(self.uri, self.folder, *names, values).open)
+
+    @property
+    def is_opening(self) -> bool:
+        opening = self._opening
+        return opening is not None and not opening.done()
+
+    def opened_id(self) -> str | None:
+        """The run's id, or None if it is not open. An opening that is under way is waited for."""
+        with self._lock:
+            if self._opening is not None:
+                if opened := self._opening.result():
+                    self.run_id, self._run["key"], self._sent = opened
+                self._opening = None
+        return self.run_id
 
     def _send_progress(self) -> bool:
         points = [
@@ -102,9 +117,9 @@ class Tracker:
     def adopt(self, parent: str | None) -> None:
         self._run["parent"] = parent or self._run["parent"]
 
-    def start(self, wait: bool = False) -> None:
-        """Unless it is to `wait`, the run may still be opening when this returns."""
-        self._open(wait)
+    def start(self) -> None:
+        """The run may still be opening when this returns."""
+        self._begin_opening()
         self._save(pending=True)
 
     def progress(self, stage: str, done: int, total: int, figures: Mapping[str, float]) -> None:
@@ -114,17 +129,17 @@ class Tracker:
             if not steps or done - int(next(reversed(steps))) >= total / _POINTS_PER_STAGE:
                 steps[str(done)] = value
         if time.monotonic() - self._last_send > _BETWEEN_SENDS or (self._opening and self._opening.done()):
-            if self._open(wait=False):
+            self._begin_opening()
+            if not self.is_opening and self.opened_id():
                 self._send_progress()
             self._save(pending=True)
             self._last_send = time.monotonic()
 
     def address(self) -> dict[str, str | None]:
         """The `mlflow` entry of result.json. The run is opened now if that could not be done before."""
-        if self._opening is not None:
-            self._open(wait=True)
-        self._open(wait=True)
-        return {"tracking_uri": public(self.uri), "run_id": self.run_id or self._known_id}
+        if self.opened_id() is None:
+            self._begin_opening()
+        return {"tracking_uri": public(self.uri), "run_id": self.opened_id() or self._known_id}
 
     def finish(self, result: Mapping[str, Any]) -> None:
         """Send the final metrics and the files that `result` lists."""
@@ -134,9 +149,9 @@ class Tracker:
             actions = partial(send_points, self.run_id, figures), partial(send_result, self.run_id, self.folder, result)
             self._save(pending=not all(map(self.link.attempt, actions)))
 
-    def fail(self, wait: bool = True) -> None:
-        """Unless it is to `wait`, a run that is still opening is left."""
-        if (self.run_id is not None or self._opening is not None) and self._open(wait):
+    def fail(self, error: BaseException) -> None:
+        """After a second Ctrl-C, a run that is still opening is left."""
+        if not (isinstance(error, KeyboardInterrupt) and self.is_opening) and self.opened_id():
             self.link.attempt(partial(end_run, str(self.run_id), "FAILED"))
 
 

@@ -1,6 +1,5 @@
 """Slot pairs that cancel their own reflection, from weak coupling up to the limit, found on the periodic cell."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -69,59 +68,48 @@ def linear_set(pair: Slots, period: float, pitch: float) -> Slots:
     return Slots(np.vstack([first, first * [1, -1, -1, 1, 1] + [period / 2, 0, np.pi, 0, 0]]))
 
 
-def _solve(
-    residuals: Callable[[FloatArray], FloatArray], start: FloatArray, bounds: Sequence[list[float]]
-) -> FloatArray:
-    """The dogleg method takes three steps or four. SciPy's default does not settle in twelve on a strong pair."""
-    options = {"diff_step": 1e-4, "xtol": 1e-4, "ftol": 1e-3, "max_nfev": 12}
-    return least_squares(residuals, start, bounds=bounds, method="dogbox", **options).x
-
-
-def _match_set(
-    stack: Stack, pitch: float, width: float, length: float, start: FloatArray
-) -> tuple[FloatArray, Slots, Scattering]:
-    """As `_match`, for a `linear_set` whose slots lie at 45°."""
-
-    def scatter(x: FloatArray) -> tuple[Slots, Scattering]:
-        pair = pair_slots(length * (1 + x[2] * np.array([1, -1])), start[3:], x[1] * stack.wavelength, pitch, width)
-        slots = linear_set(pair, x[0] * stack.wavelength, pitch)
-        return slots, row_in_lattice(stack, slots, pitch, x[0] * stack.wavelength, _FUNCTIONS)
-
-    def residuals(x: FloatArray) -> FloatArray:
-        row = scatter(x)[1]
-        reflection, slip = row.reflection / abs(row.right), 2 * np.pi * (x[0] - 1) - np.angle(row.transmission)
-        return np.array([reflection.real, reflection.imag, 10 * slip, *(0.03 * (x - start[:3]))])
-
-    bounds = [0.7, 0.15, -0.25], [_longest_period(stack), 0.35, 0.25]
-    x = _solve(residuals, start[:3], bounds)
-    return (np.append(x, start[3:]), *scatter(x))
-
-
 def _longest_period(stack: Stack) -> float:
     """In guide wavelengths. Turns further apart than a wavelength in air would radiate a grating lobe."""
     return min(1.2, 0.97 * stack.effective_permittivity**0.5) if stack.effective_permittivity > 1.1 else 1.2
 
 
 def _match(
-    stack: Stack, pitch: float, width: float, length: float, start: FloatArray
+    stack: Stack, pitch: float, width: float, length: float, start: FloatArray, linear: bool
 ) -> tuple[FloatArray, Slots, Scattering]:
-    """Tune a pair of this mean length. The unknowns are the period, separation, length difference and two tilts."""
+    """Tune a pair of this mean length. The unknowns are the period, separation, length difference and two tilts.
+
+    A `linear_set` keeps its tilts of 45°, and has no cross-polarisation to cancel.
+    """
+    longest = _longest_period(stack)
+    bounds = [0.7, 0.1, -0.25, 0.4, 1.95], [longest, 0.4, 0.25, 1.2, 2.75]  # equation (16)
+    if linear:
+        bounds = [0.7, 0.15, -0.25], [longest, 0.35, 0.25]
+    free, held = np.split(start, [len(bounds[0])])
 
     def scatter(x: FloatArray) -> tuple[Slots, Scattering]:
-        slots = pair_slots(length * (1 + x[2] * np.array([1, -1])), x[3:], x[1] * stack.wavelength, pitch, width)
-        return slots, row_in_lattice(stack, slots, pitch, x[0] * stack.wavelength, _FUNCTIONS)
+        period, separation = x[:2] * stack.wavelength
+        tilts = np.append(x, held)[3:]
+        slots = pair_slots(length * (1 + x[2] * np.array([1, -1])), tilts, separation, pitch, width)
+        if linear:
+            slots = linear_set(slots, period, pitch)
+        return slots, row_in_lattice(stack, slots, pitch, period, _FUNCTIONS)
 
     def residuals(x: FloatArray) -> FloatArray:
-        row = scatter(x)[1]
-        # Per unit of radiated wave, so that weak pairs are matched as well as strong ones. The last terms keep a pair
-        # like the one before it, where the others leave it free.
-        reflection, cross = row.reflection / abs(row.right), 0.3 * row.left / row.right
-        slip = 2 * np.pi * (x[0] - 1) - np.angle(row.transmission)
-        return np.array([reflection.real, reflection.imag, cross.real, cross.imag, 10 * slip, *(0.03 * (x - start))])
+        """Per unit of radiated wave, so that weak pairs are matched as well as strong ones.
 
-    bounds = [0.7, 0.1, -0.25, 0.4, 1.95], [_longest_period(stack), 0.4, 0.25, 1.2, 2.75]  # equation (16)
-    x = _solve(residuals, start, bounds)
-    return (x, *scatter(x))
+        The last terms keep a pair like the one before it, where the others leave it free.
+        """
+        row = scatter(x)[1]
+        unwanted = [row.reflection / abs(row.right)]
+        if not linear:
+            unwanted.append(0.3 * row.left / row.right)
+        slip = 2 * np.pi * (x[0] - 1) - np.angle(row.transmission)
+        return np.concatenate([np.array(unwanted).view(float), [10 * slip], 0.03 * (x - free)])
+
+    # The dogleg method takes three steps or four. SciPy's default does not settle in twelve on a strong pair.
+    options = {"diff_step": 1e-4, "xtol": 1e-4, "ftol": 1e-3, "max_nfev": 12}
+    x = least_squares(residuals, free, bounds=bounds, method="dogbox", **options).x
+    return (np.append(x, held), *scatter(x))
 
 
 def resonant_length(stack: Stack, pitch: float, width: float) -> float:
@@ -162,7 +150,7 @@ def pair_family(stack: Stack, pitch: float, width: float, min_wall: float, linea
     reached, halvings = 0.0, 2
     while waiting:
         length = waiting.pop(0)
-        x, slots, row = (_match_set if linear else _match)(stack, pitch, width, length, start)
+        x, slots, row = _match(stack, pitch, width, length, start, linear)
         period = x[0] * stack.wavelength
         coupling = -np.log(abs(row.transmission)) / period
         tiled = Slots(

@@ -4,6 +4,7 @@ import finufft
 import numpy as np
 
 from slotwright.models.base import ComplexArray, FloatArray, IntArray
+from slotwright.models.pattern.charts import lifted
 from slotwright.models.rlsa.solver.edge import Edge
 
 _OPTIONS = {"eps": 1e-6, "isign": 1, "nthreads": 1}
@@ -24,9 +25,7 @@ def spherical_weights(polarization: ComplexArray, directions: FloatArray) -> Com
 
 def cosines(directions: FloatArray) -> FloatArray:
     """cosθ of unit vectors (..., 3), or of directions (..., 2) in front."""
-    if directions.shape[-1] == 3:
-        return directions[..., 2]
-    return np.sqrt(np.maximum(1 - (directions[..., 0] ** 2 + directions[..., 1] ** 2), 0))
+    return (directions if directions.shape[-1] == 3 else lifted(directions))[..., 2]
 
 
 class Diffraction:

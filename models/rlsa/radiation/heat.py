@@ -5,13 +5,13 @@ taken out and integrated over the disc. The rest is split as the kernels are, an
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from scipy import special
 from scipy.interpolate import make_interp_spline
 
 from slotwright.models.base import ComplexArray, FloatArray, gauss_panels
+from slotwright.models.caches import cached
 from slotwright.models.farfield import array_factor
 from slotwright.models.rlsa.construction.layers import Side
 from slotwright.models.rlsa.construction.plate import Plate
@@ -104,7 +104,7 @@ class _SideHeat:
         return own.real + 2 * mutual + self._smooth(plate, voltages, source)
 
 
-_side_heat = lru_cache(maxsize=32)(_SideHeat)
+_side_heat = cached(megabytes=128, entries=32)(_SideHeat)
 
 
 def part_names(stack: Stack) -> tuple[list[str], list[str]]:

@@ -1,12 +1,12 @@
 """The periodic cell: slots on a plane guided wave that travels along x, repeated endlessly along y."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
 from slotwright.models.base import ComplexArray, FloatArray, axial_ratio_db
+from slotwright.models.caches import cached
 from slotwright.models.rlsa.construction.plate import FUNCTIONS
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.slots import Slots
@@ -97,7 +97,7 @@ def _lattice(spacing: FloatArray, reach: float) -> FloatArray:
     return points[np.argsort(distance, kind="stable")[: np.count_nonzero(distance <= reach)]]
 
 
-@lru_cache(maxsize=16)
+@cached(megabytes=32, entries=16)
 def _harmonics(stack: Stack, period: float, pitch: float) -> tuple[FloatArray, ComplexArray]:
     """The lattice's wavevectors (m, 2), and the smooth kernels (faces, 2, m) there."""
     split = kernels_of(stack)

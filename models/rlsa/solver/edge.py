@@ -5,12 +5,11 @@ space above the plate. The edge sends each harmonic back in the same modes. The 
 so what comes back of it is an unknown of its own, a *port*, and nothing is divided by Jₘ(ka).
 """
 
-from functools import lru_cache
-
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from slotwright.models.base import ComplexArray
+from slotwright.models.caches import cached
 from slotwright.models.rlsa.construction.rim import Body, Rim
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.solver.bessel import bessel_slopes, bessel_values, hankel_slopes
@@ -121,4 +120,4 @@ class Edge:
         return np.ascontiguousarray(np.moveaxis(series, 1, -1))
 
 
-edge_of = lru_cache(maxsize=12)(Edge)
+edge_of = cached(megabytes=1024, entries=12)(Edge)

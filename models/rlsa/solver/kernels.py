@@ -10,7 +10,7 @@ is in the smooth part, which keeps the matrix passive.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -18,6 +18,7 @@ from scipy import special
 from scipy.interpolate import make_interp_spline
 
 from slotwright.models.base import ComplexArray, FloatArray, gauss_panels
+from slotwright.models.caches import cached
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.solver.hankel import LOG_GRID, bessel_sum, log_transform, sommerfeld_path
 
@@ -145,7 +146,7 @@ class Split:
         )
 
 
-@lru_cache(maxsize=64)
+@cached(megabytes=128, entries=64)
 def kernels_of(stack: Stack) -> Split:
     """A channel for the outer face and one for the inner; or their sum, for a plate of no thickness."""
 
@@ -156,7 +157,7 @@ def kernels_of(stack: Stack) -> Split:
     return Split(admittances, NEAR_RADIUS * stack.shortest_wavelength)
 
 
-@lru_cache(maxsize=64)
+@cached(megabytes=32, entries=64)
 def _smooth_spline(stack: Stack, reach: float) -> Callable[[FloatArray], ComplexArray]:
     """Sommerfeld's integral of the smooth part, out to `reach` near radii."""
     split = kernels_of(stack)
@@ -181,7 +182,7 @@ def whole_values(stack: Stack, distance: FloatArray) -> ComplexArray:
     return values
 
 
-@lru_cache(maxsize=4)
+@cached(megabytes=128, entries=4)
 def whole_kernel(stack: Stack, reach: float) -> Kernel:
     """The unsplit kernels as a table, out to `reach` metres."""
     step = kernels_of(stack).radius / _STEPS

@@ -4,12 +4,13 @@ Each slot's current is spread onto the mesh through a window, convolved by FFT, 
 window. The window's own spectrum is divided out of the kernel. Single precision is ample here, and twice as fast.
 """
 
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import fft, special
 
 from slotwright.models.base import ComplexArray, FloatArray
+from slotwright.models.caches import cached
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.solver.footprints import WIDTH, window_spectrum
 from slotwright.models.rlsa.solver.kernels import CUT_OFF, kernels_of, smooth_kernels
@@ -76,7 +77,7 @@ class Mesh:
         )
 
 
-@lru_cache(maxsize=24)
+@cached(megabytes=256, entries=24)
 def mesh_for(stack: Stack, radius: float, oversampling: float | None = None) -> Mesh:
     """A small plate gets a finer one: it costs little, and the aliasing of a few strong slots does not average out."""
     enough = _FEWEST_CELLS * np.pi * kernels_of(stack).radius / CUT_OFF / (2 * radius)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 
 from slotwright.models.base import Deviation, ModelError
+from slotwright.models.caches import cached
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.solver.feed_loop import Solution
 from slotwright.models.rlsa.solver.system import System
@@ -24,7 +24,7 @@ class _Layout:
     plate: Plate = field(compare=False)
 
 
-@lru_cache(maxsize=8)
+@cached(megabytes=768, entries=8)
 def _as_drawn(layout: _Layout) -> System:
     system = System(layout.plate, tolerance=1e-3)
     system.solve()

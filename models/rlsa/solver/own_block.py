@@ -8,6 +8,7 @@ from numpy.polynomial import chebyshev
 from scipy import linalg
 
 from slotwright.models.base import ComplexArray, FloatArray
+from slotwright.models.caches import cached
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.slots import Slots
 from slotwright.models.rlsa.solver.basis import CROSSINGS, EXTRA, LOOPS, in_parts
@@ -100,7 +101,7 @@ def _recession(faces: int, thickness: float, functions: int, length: float, widt
     return np.array([linalg.block_diag(*(divergence.T @ part @ divergence)[:faces]) for part in (walls, flats)])
 
 
-@lru_cache(maxsize=64)
+@cached(megabytes=64, entries=64)
 def _tables(stack: Stack) -> ComplexArray:
     """The near kernels of each face, and then the whole ones."""
     split = kernels_of(stack)
@@ -138,7 +139,7 @@ def _series(block: Block, octave: int, widths: tuple[float, ...]) -> ComplexArra
     return np.einsum("al,bw,lw...->ab...", *inverse, np.array(values), optimize=True)
 
 
-@lru_cache(maxsize=512)
+@cached(megabytes=256, entries=512)
 def _own_series(stack: Stack, functions: int, octave: int, widths: tuple[float, ...]) -> ComplexArray:
     return _series(partial(_blocks, stack, functions), octave, widths)
 

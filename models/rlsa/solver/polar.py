@@ -4,12 +4,11 @@ The currents are spread as on the square mesh. Around the plate an FFT takes the
 mode is fitted by the mesh's windows, which crowd towards the rim, where the decaying modes live.
 """
 
-from functools import lru_cache
-
 import numpy as np
 from scipy import fft
 
 from slotwright.models.base import ComplexArray, FloatArray
+from slotwright.models.caches import cached
 from slotwright.models.rlsa.solver.bessel import bessel_ratios, bessel_within
 from slotwright.models.rlsa.solver.edge import Edge
 from slotwright.models.rlsa.solver.footprints import WIDTH, window, window_spectrum
@@ -87,4 +86,4 @@ class PolarMesh:
         return np.array([right + left, 1j * (right - left)])
 
 
-polar_mesh = lru_cache(maxsize=12)(PolarMesh)
+polar_mesh = cached(megabytes=512, entries=12)(PolarMesh)

@@ -32,6 +32,7 @@ from slotwright.studies.reading.schema import (
     Word,
     whole,
 )
+from slotwright.studies.reading.shapes import TRANSITION, Levels, Transition, check_angles
 from slotwright.studies.reading.study import Parameter, Study
 from slotwright.studies.report.mask import mask_details
 from slotwright.studies.report.parts import Deliverables
@@ -49,14 +50,12 @@ Taper = Literal[
 class BeamSection(Section):
     shape: Annotated[Literal["sector", "cosecant", "table"], Word]
     angles: tuple[ScanAngle, ...]
-    levels_db: tuple[Annotated[float, Quantity("level", -150, 150).field], ...] = ()
-    transition: Annotated[float, Quantity("angle", 0, math.pi).field] = math.radians(10)
+    levels_db: Levels = ()
+    transition: Transition = TRANSITION
 
     @model_validator(mode="after")
     def _is_a_shape(self) -> Self:
-        wanted = len(self.levels_db) if self.shape == "table" else 2
-        if len(self.angles) != wanted or wanted < 2 or (np.diff(self.angles) <= 0).any():
-            raise InputError("angles must rise: two of them, or for a table one for each of levels_db")
+        check_angles(self.shape, self.angles, self.levels_db)
         Beam(**self.model_dump()).wanted()
         return self
 

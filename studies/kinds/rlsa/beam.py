@@ -11,6 +11,7 @@ from slotwright.models.base import decibels
 from slotwright.models.rlsa.radiation.shape import Shape, isoflux_db
 from slotwright.studies.errors import InputError
 from slotwright.studies.reading.schema import Angle, Quantity, Section, Word
+from slotwright.studies.reading.shapes import TRANSITION, Levels, Transition, check_angles
 
 RIPPLE_DB = 4.0
 """The limit on `ripple_db` where a study has none."""
@@ -23,8 +24,8 @@ class BeamKeys(Section):
     phi: Angle = 0.0
     shape: Annotated[Literal["sector", "cosecant", "isoflux", "table"], Word] | None = None
     angles: tuple[Annotated[float, Quantity("angle", 0, math.pi / 2 + 1e-9).field], ...] = ()
-    levels_db: tuple[Annotated[float, Quantity("level", -150, 150).field], ...] = ()
-    transition: Annotated[float, Quantity("angle", 0, math.pi).field] = math.radians(10)
+    levels_db: Levels = ()
+    transition: Transition = TRANSITION
     altitude: Annotated[float, Quantity("length", 1e3, 1e9).field] | None = None
 
     @model_validator(mode="after")
@@ -35,9 +36,7 @@ class BeamKeys(Section):
             return self
         if self.theta or self.phi:
             raise InputError("a shape is round about the axis, so it cannot be tilted; give shape, or theta and phi")
-        wanted = len(self.levels_db) if self.shape == "table" else 2
-        if len(self.angles) != wanted or wanted < 2 or (np.diff(self.angles) <= 0).any():
-            raise InputError("angles must rise: two of them, or for a table one for each of levels_db")
+        check_angles(self.shape, self.angles, self.levels_db)
         if self.levels_db and self.shape != "table":
             raise InputError('antenna.beam.levels_db needs shape = "table"')
         if (self.shape == "isoflux") != (self.altitude is not None):

@@ -8,7 +8,7 @@ import numpy as np
 
 from slotwright.models.base import FloatArray
 from slotwright.models.rlsa.slots import Slots
-from slotwright.optimize.parallel.runner import Arrays, Journal
+from slotwright.optimize.parallel.journal import Arrays, Journal
 from slotwright.optimize.problem import Trial
 from slotwright.optimize.refining.state import State
 from slotwright.optimize.rlsa.moves import SlotMoves

@@ -18,7 +18,8 @@ from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.radiation.power import power_shares
 from slotwright.models.rlsa.slots import thinnest_wall
 from slotwright.models.rlsa.solver.nearby import solved
-from slotwright.optimize.parallel.runner import Runner, Stopped, digest
+from slotwright.optimize.parallel.journal import digest
+from slotwright.optimize.parallel.runner import Runner, Stopped
 from slotwright.optimize.problem import Trial
 from slotwright.optimize.robust import Tolerances, measure_at
 from slotwright.studies.errors import InputError

@@ -9,7 +9,7 @@ import numpy as np
 from slotwright.models.base import ModelError
 from slotwright.models.rlsa.slots import Slots, thinnest_wall
 from slotwright.models.rlsa.solver.cell import single_row
-from slotwright.optimize.parallel.workers import one_blas_thread
+from slotwright.optimize.parallel.pools import one_blas_thread
 from slotwright.studies.errors import InputError, blaming
 from slotwright.studies.kinds.disc import DiscKind
 from slotwright.studies.kinds.registry import StudySource, load_study

@@ -27,6 +27,8 @@ from joblib.externals.loky import get_reusable_executor
 
 from slotwright.optimize import Workers
 from slotwright.optimize.parallel import workers
+from slotwright.optimize.parallel.pools import WorkersError
+from slotwright.optimize.parallel.processes import Processes
 from slotwright.studies import examples, run
 
 STUDY = QUICK | {"search.trials": 600, "tolerances.phase": "2 deg", "tolerances.samples": 20}
@@ -74,16 +76,16 @@ def cluster(tmp_path):
             (tmp_path / name).mkdir()
         processes = [stack.enter_context(background(worker, cwd=tmp_path / name)) for name in "ab"]
         with closing(Workers(scheduler=address)) as probe:
-            probe._client.wait_for_workers(2, timeout=120)
+            probe._away._client.wait_for_workers(2, timeout=120)
         yield address, processes
 
 
 def test_jobs_do_not_change_the_result(here, monkeypatch):
     sent = []
-    original = Workers._on_processes
+    original = Processes.map
     monkeypatch.setattr(workers, "_WORTH_SENDING", 0)
     monkeypatch.setattr(workers, "_WORTH_STARTING", 0)
-    monkeypatch.setattr(Workers, "_on_processes", lambda *arguments: sent.append(1) or original(*arguments))
+    monkeypatch.setattr(Processes, "map", lambda *arguments: sent.append(1) or original(*arguments))
     for jobs in (1, 2):
         run("rlsa-aperture", f"jobs-{jobs}", STUDY, jobs=jobs)
     assert sent
@@ -109,7 +111,7 @@ def test_a_killed_local_worker_is_replaced(tmp_path):
         return item * 2
 
     assert Workers(2).map(die_once, range(4)) == [0, 2, 4, 6]
-    with pytest.raises(workers.WorkersError, match="keep dying"):
+    with pytest.raises(WorkersError, match="keep dying"):
         Workers(2).map(lambda item: os._exit(1), range(2))
 
 
@@ -141,10 +143,10 @@ def test_a_cluster_gives_the_local_result_though_a_worker_dies_and_an_error_when
 
 @pytest.mark.slow
 def test_a_task_that_kills_every_worker_is_an_error(tmp_path, monkeypatch):
-    monkeypatch.setattr(workers, "PATIENCE", 4.0)
+    monkeypatch.setattr("slotwright.optimize.parallel.cluster.PATIENCE", 4.0)
     with cluster(tmp_path) as (address, _), closing(Workers(scheduler=address)) as remote:
         assert os.getpid() not in remote.map(lambda item: os.getpid(), range(4))
-        with pytest.raises(workers.WorkersError, match="keep dying"):
+        with pytest.raises(WorkersError, match="keep dying"):
             remote.map(lambda item: os._exit(1), range(1))
 
 
@@ -164,17 +166,20 @@ def test_a_slow_first_batch_is_shared_out_and_a_quick_one_is_not(tmp_path):
     assert Workers(2).map(lambda _: os.getpid(), range(3), cheap="quick") == [parent] * 3
 
 
-def test_a_worker_is_kept_as_its_caches_fill():
-    def grow(_):
-        cache = vars(os).setdefault("test_cache", [])
-        cache.append(b"x" * (350_000_000 * (len(cache) == 1)))
+def test_a_worker_that_has_grown_is_replaced_with_no_work_lost_and_no_warning(recwarn):
+    def grow(item):
+        held = vars(os).setdefault("test_cache", [])
+        held.append(b"x" * (350_000_000 * (len(held) == 1)))
         time.sleep(1.1)  # joblib looks at a worker's memory once a second
-        return os.getpid()
+        return item, os.getpid()
 
     try:
-        assert len(set(Workers(2).map(grow, range(8)))) <= 2
+        items, processes = zip(*Workers(2).map(grow, range(6)), strict=True)
     finally:
         get_reusable_executor().shutdown(kill_workers=True)
+    assert items == tuple(range(6))
+    assert len(set(processes)) > 2
+    assert not [each for each in recwarn if "worker stopped" in str(each.message)]
 
 
 def test_threads_that_start_the_workers_together_both_get_them(monkeypatch):

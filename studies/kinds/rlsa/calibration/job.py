@@ -11,7 +11,8 @@ import tomli_w
 from slotwright.models.base import ModelError, rows_of
 from slotwright.models.rlsa.measurement import Errors, with_errors
 from slotwright.models.rlsa.model import PlateModel
-from slotwright.optimize.parallel.runner import Runner, digest
+from slotwright.optimize.parallel.journal import digest
+from slotwright.optimize.parallel.runner import Runner
 from slotwright.optimize.rlsa.fit import fit_errors, priors
 from slotwright.optimize.rlsa.prediction import Predictor
 from slotwright.studies.errors import InputError
