@@ -14,6 +14,7 @@ TERMS: tuple[type[PlateTerm], ...] = (
     pattern.FrontToBack,
     polarization.CrossPolar,
     polarization.AxialRatio,
+    polarization.BeamCrossPolar,
     power.Reflection,
     power.TerminationLoss,
 )
