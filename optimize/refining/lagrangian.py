@@ -21,6 +21,7 @@ class Lagrangian:
     weights: FloatArray
     penalty: float
     multipliers: FloatArray
+    rule_weight: float = 1.0
 
     def _beyond(self, figures: ComplexArray) -> FloatArray:
         shift = self.multipliers / np.float32(self.penalty)
@@ -98,9 +99,10 @@ class CoarseProblem:
             self._point = x
             self._coarse = coarse
             self.corners = corners
-            return self._moves.pull_back(on_rules + on_design)
+            return self._moves.pull_back(lagrangian.rule_weight * on_rules + on_design)
 
-        return lagrangian(corners) + rules + sum(each.residual for each in coarse), gradient
+        residual = sum(each.residual for each in coarse)
+        return lagrangian(corners) + lagrangian.rule_weight * rules + residual, gradient
 
     def steps(self, lagrangian: Lagrangian, count: int) -> Iterator[None]:
         """Take up to `count` steps of L-BFGS, and yield after each. An adjoint that cannot be solved ends them."""

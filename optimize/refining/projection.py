@@ -3,6 +3,7 @@
 The loop itself runs a little over its limits, since so stiff a penalty would slow all its steps.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -39,7 +40,9 @@ def _descend(problem: CoarseProblem, lagrangian: Lagrangian) -> tuple[Lagrangian
         if _is_within(problem):
             break
         stiffer = min(settings.STIFFENING * lagrangian.penalty, settings.PROJECTION_PENALTY)
-        lagrangian = replace(lagrangian, penalty=stiffer)
+        # The rules have no multipliers. Left soft they would give way, and mending them would break the limits again.
+        rule_weight = lagrangian.rule_weight * math.sqrt(stiffer / lagrangian.penalty)
+        lagrangian = replace(lagrangian, penalty=stiffer, rule_weight=rule_weight)
         for _ in problem.steps(lagrangian, settings.MULTIPLIER_STEPS):
             taken += 1
             if _is_within(problem):

@@ -48,8 +48,8 @@ PROJECTION_PENALTY = 2000.0
 """The stiffest, at which the loss no longer counts."""
 PROJECTION_STEPS = 60
 """At most, before the full model is asked again; most designs take about 40."""
-MOST_CHECKS = 4
-"""Of one projection. Most need one or two."""
+MOST_CHECKS = 6
+"""Of one projection. Most need one or two, and a mask up to four."""
 
 # The race between starts.
 SCOUTING_STEPS = 10

@@ -44,6 +44,7 @@ _WORDS = {
     "surface_wave_loss": "share lost to surface waves",
     "taper_efficiency": "taper efficiency",
     "termination_loss": "share lost at the rim",
+    "xpd_beam_db": "least discrimination within the beam",
     "xpd_db": "cross-polar discrimination",
     # Variables and errors
     "cover_permittivity": "cover permittivity",

@@ -5,6 +5,7 @@ from scipy import stats
 from slotwright.models.arrays.model import ArrayModel
 from slotwright.optimize import Constraint, Objective, Runner
 from slotwright.optimize.robust import Tolerances, monte_carlo, wilson_interval, worst
+from slotwright.studies.reading.badness import UsualBadness
 
 
 def test_gain_loss_follows_equation_7_31():
@@ -44,7 +45,10 @@ def test_the_worst_case_never_flatters():
         for value in (1.0, 2.0, 5.0)
     ]
     found = worst(
-        results, [Objective("aim"), Objective("both")], [Constraint("window", 0.5, 4), Constraint("both", high=4)]
+        results,
+        [Objective("aim"), Objective("both")],
+        [Constraint("window", 0.5, 4), Constraint("both", high=4)],
+        UsualBadness(),
     )
     assert {name: values[0] for name, values in found.items()} == {
         "efficiency": 1,
@@ -68,7 +72,9 @@ def test_two_limits_on_one_metric_both_count(order):
 )
 def test_the_worst_direction_is_the_furthest_from_the_aim(others, expected):
     columns = {"beam_deg": [0.2, 0.08, 0.28], "power_balance": [0.999, 1.0001, 0.9995], **others}
-    found = worst([{name: np.array([values[n]]) for name, values in columns.items()} for n in range(3)], [], [])
+    found = worst(
+        [{name: np.array([values[n]]) for name, values in columns.items()} for n in range(3)], [], [], UsualBadness()
+    )
     assert (found["beam_deg"], found["power_balance"]) == (expected, 0.999)
 
 

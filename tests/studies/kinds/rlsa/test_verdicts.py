@@ -13,7 +13,7 @@ from slotwright.models.rlsa.radiation.beam import Beam
 from slotwright.models.rlsa.radiation.shape import Shape
 from slotwright.models.rlsa.solver.system import ConvergenceError, System, solve
 from slotwright.optimize import Runner
-from slotwright.optimize.refining.refine import refine
+from slotwright.optimize.refining.driver import refine
 from slotwright.studies import InputError, evaluate, run
 from slotwright.studies.files.placement import Placement
 from slotwright.studies.kinds.base import WarmStart
@@ -49,7 +49,7 @@ def test_a_limit_on_the_first_sidelobe_is_steered_and_met(here):
     [
         ({"constraints.slot_count.max": 10}, "slot_count ≤ 10"),
         ({"constraints.hpbw_deg.min": 30}, "hpbw_deg ≥ 30"),
-        ({"objectives": {"xpd_db": "max"}}, "the objective xpd_db"),
+        ({"objectives": {"slot_count": "min"}}, "the objective slot_count"),
     ],
 )
 def test_what_nothing_steers_is_announced(changes, words):
@@ -98,8 +98,8 @@ def test_a_start_that_cannot_move_counts_no_step_and_says_why():
     job = inherited(study)
     stuck = replace(job, subject=replace(job.subject, rules=replace(job.subject.rules, min_wall=0.01)))
     ((_, progress),) = refine(Runner(), [stuck], 80, "refine")
-    assert progress.course.steps == 0
-    assert "breaks the rules" in progress.course.ended
+    assert progress.steps == 0
+    assert "breaks the rules" in progress.ended
     assert [trial.stage.endswith("step 0") for trial in progress.trials] == [True]
 
 
