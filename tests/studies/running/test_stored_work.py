@@ -1,4 +1,4 @@
-"""What commit 5eea6bb stored opens whole and goes on."""
+"""What commits 5eea6bb and 0e56c1f stored opens whole and goes on."""
 
 import json
 import shutil
@@ -6,11 +6,12 @@ import shutil
 import pytest
 from helpers import DATA, batches, result_in, rows_in
 
-from slotwright.studies import InputError, nightly, run
+from slotwright.studies import InputError, export, nightly, run
 from slotwright.studies.kinds.registry import load_study
 from slotwright.studies.running import format1
 
 STORED = DATA / "format-1-runs"
+SECOND = DATA / "stored-by-0e56c1f"
 
 
 @pytest.fixture
@@ -82,3 +83,38 @@ def test_a_history_goes_on(stored):
         assert "corrected" in tonight[key]["message"]
     assert tonight["line"]["score"] >= before[-1]["studies"]["line"]["score"] - 1e-9
     assert "earlier best" in (stored / "history" / tonight["plate"]["folder"] / "trials.csv").read_text()
+
+
+def checked_plates(folder):
+    return {
+        row["stage"]: float(row["efficiency"]) for row in rows_in(f"{folder}/trials.csv") if ", step" in row["stage"]
+    }
+
+
+@pytest.mark.parametrize(("folder", "study"), [("plate", "plate"), ("plate-unfinished", "plate"), ("robust", "robust")])
+def test_a_plate_of_the_second_release_goes_on_from_its_furthest_layout(here, folder, study):
+    shutil.copytree(SECOND / folder, "out")
+    result = run(SECOND / f"studies/{study}.toml", "out", {"search.steps": 10})
+    best, before = (
+        each["best"].get("worst_case") or each["best"]["metrics"] for each in (result, result_in(SECOND / study))
+    )
+    start = next(value for stage, value in checked_plates("out").items() if stage.startswith("earlier best"))
+    assert result["refinements"][0]["stage"].startswith("earlier best")
+    assert result["feasible"]
+    if folder == study:
+        assert start == pytest.approx(before["efficiency"], abs=1e-4)
+        assert best["efficiency"] >= before["efficiency"] - 1e-6
+    else:  # it was killed half-way, with its checks put off
+        assert start > checked_plates(SECOND / study)["searched taper, step 0"] + 0.15
+    for path in (SECOND / folder).glob("state/plate-*.npz"):
+        assert (here / "out/state" / path.name).read_bytes() == path.read_bytes()
+
+
+@pytest.mark.parametrize("study", ["front", "candidates"])
+def test_its_trade_off_and_its_search_of_constructions_lose_nothing(here, study):
+    shutil.copytree(SECOND / study, "out")
+    result, before = run(SECOND / f"studies/{study}.toml", "out"), result_in(SECOND / study)
+    assert result["best"]["metrics"]["efficiency"] >= before["best"]["metrics"]["efficiency"] - 1e-6
+    if study == "front":
+        assert [row["stage"].startswith("earlier best") for row in result["refinements"]] == [True, True]
+    assert export("out", "pattern-csv").stat().st_size

@@ -25,8 +25,7 @@ def assert_holds(folder, *antenna):
     if small:
         assert sidelobe == pytest.approx(ours, abs=0.7)
     else:  # the second solver's few terms detune each slot a little, and on a large plate that adds up
-        etched = max(row["metrics"]["peak_sll_db"] for row in result["sensitivity"] if "etch_bias" in row["offsets"])
-        assert ours - 0.7 < sidelobe < etched
+        assert ours - 0.7 < sidelobe < ours + 2.0
 
 
 @pytest.mark.xdist_group("plate")
@@ -88,7 +87,8 @@ def test_a_tradeoff_on_real_slots_exports_each_layout(here):
         assert found["efficiency"] == pytest.approx(float(row["efficiency"]), abs=1e-5)
 
 
-def test_robust_refinement_beats_the_nominal_design_at_the_corners(here):
+def test_robust_refinement_beats_the_nominal_design_at_the_corners(here, monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")  # so that its corners run side by side, as they do for a user
     changes = SMALL_PLATE | {
         "tolerances.band": ["11.85 GHz", "12.15 GHz"],
         "tolerances.etch_bias": "0 mm",

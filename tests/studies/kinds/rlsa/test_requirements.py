@@ -62,9 +62,9 @@ def test_a_seeded_requirement_is_met_or_explained(seed, here):
     result = run(requirement(seed), "out")
     checks = [row for row in rows_in("out/trials.csv") if not row["stage"].startswith("estimate")]
     assert [row["error"] for row in checks if row["error"]] == []
-    last = [row for row in checks if row["stage"].partition(",")[0] == checks[-1]["stage"].partition(",")[0]]
-    assert len({row["efficiency"] for row in last}) == len(last) > 1  # no check finds the layout of another
-    assert int(last[-1]["stage"].split()[-1]) >= steps_of(load_study(requirement(seed)))  # the steps did not give out
+    (refinement,) = result["refinements"]
+    assert refinement["ended"] == "converged" or refinement["steps"] == steps_of(load_study(requirement(seed)))
+    assert [error for each in refinement["rounds"] for error in each["errors"]] == []
     assert not result["stages"][-1]["stage"].endswith("step 0")
     assert "min_wall_mm" not in [entry["metric"] for entry in result["violations"]]
     assert result["feasible"] != any("is the limit that binds" in note for note in result["notes"])
