@@ -1,4 +1,4 @@
-"""The corrected coarse model: every active corner, from coarse solves at a few. Equation (23).
+"""The corrected coarse model: every active corner, from coarse solves at a few. Equation (22).
 
 Each active corner is a fixed mixture of the modelled ones, plus a defect that makes it equal the full model for the
 design at which the correction was made.

@@ -1,4 +1,4 @@
-"""The augmented Lagrangian of refinement, equation (17), and its descent on the corrected coarse model."""
+"""The augmented Lagrangian of refinement, equation (20), and its descent on the corrected coarse model."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace

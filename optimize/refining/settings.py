@@ -43,7 +43,7 @@ MIXTURE_DAMPING = 0.01
 
 # The projection onto the limits.
 STIFFENING = 4.0
-"""Of the penalty, with each update of the multipliers. At 2 it takes twice the steps, and gains 0.007 by them."""
+"""Of the penalty, with each update of the multipliers. At 2 a projection takes nearly twice the steps."""
 PROJECTION_PENALTY = 2000.0
 """The stiffest, at which the loss no longer counts."""
 PROJECTION_STEPS = 60

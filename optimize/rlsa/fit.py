@@ -1,4 +1,4 @@
-"""The errors of manufacture that explain a plate's measurements, by Gauss–Newton steps on equation (31)."""
+"""The errors of manufacture that explain a plate's measurements, by Gauss–Newton steps on equation (30)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

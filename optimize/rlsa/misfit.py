@@ -1,4 +1,4 @@
-"""Measurements, how far a prediction is from each, and what its set-up may have added: equation (31).
+"""Measurements, how far a prediction is from each, and what its set-up may have added: equation (30).
 
 A misfit is real, and in relative amplitude, so 0.1 dB of noise gives about 0.0115 in every kind of measurement.
 """

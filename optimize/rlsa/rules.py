@@ -33,7 +33,7 @@ def _own_slack(table: FloatArray, rules: Rules, radius: float, wavelength: float
 
 
 def rule_penalty(slots: Slots, rules: Rules, radius: float, wavelength: float) -> tuple[float, FloatArray]:
-    """A penalty, with its gradient (slots, 4), that sets in just before a rule is broken: equation (24).
+    """A penalty, with its gradient (slots, 4), that sets in just before a rule is broken: equation (23).
 
     `radius` is the plate's and `wavelength` the guide's, in metres. It rises without bound before slots touch or
     reach the rim. A cliff in its place would hold a line search at its foot, step after step. It starts about as stiff

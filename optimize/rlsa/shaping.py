@@ -1,4 +1,4 @@
-"""The amplitude and phase of a continuous aperture whose beam has a round shape: equation (27)."""
+"""The amplitude and phase of a continuous aperture whose beam has a round shape: equation (26)."""
 
 from dataclasses import dataclass
 

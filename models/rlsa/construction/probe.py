@@ -113,7 +113,7 @@ def _ring(kappa: ComplexArray, inner: float, outer: float) -> ComplexArray:
 
 @lru_cache(maxsize=256)
 def _scattering(probe: Probe, stack: Stack) -> FeedScattering:
-    """Equation (18). The unknown is Ez on each cylinder, and the line is driven where its other modes have died."""
+    """Equation (17). The unknown is Ez on each cylinder, and the line is driven where its other modes have died."""
     coax, k = probe.coax, stack.k_air
     pin, bore, head = coax.pin_diameter / 2, coax.bore_diameter / 2, probe.head_radius
     guided = k * coax.permittivity**0.5

@@ -18,7 +18,7 @@ _FAINTEST = 0.25  # the sine of the tilt under which a linear set's slot is hard
 
 
 class _Phases:
-    """The phase Ψ (azimuths, radii) of equation (26), which rises with radius; and where it has a value."""
+    """The phase Ψ (azimuths, radii) of equation (25), which rises with radius; and where it has a value."""
 
     def __init__(self, radii: FloatArray, phase: FloatArray) -> None:
         self.phase = phase = np.maximum.accumulate(phase, axis=1)

@@ -118,7 +118,7 @@ class Cylinder:
         )
 
     def terms(self, region: Region, count: int) -> tuple[ComplexArray, ComplexArray]:
-        """For each harmonic and mode: its potential on the cylinder, and its term of equation (19), over its test."""
+        """For each harmonic and mode: its potential on the cylinder, and its term of equation (18), over its test."""
         outside, square = region is self.outside, region.kappa**2
         slope = (hankel_slopes if outside else bessel_slopes)(region.kappa * self.radius, count) / self.radius
         potential = np.where(region.electric, 1 / slope, -(self.stack.k_air**2) / square)

@@ -1,4 +1,4 @@
-"""What the rim and the body add to the endless plate, one cylindrical harmonic at a time: equation (20).
+"""What the rim and the body add to the endless plate, one cylindrical harmonic at a time: equation (19).
 
 The slots launch *waves*: an array (orders, 2, channels), for exp(±jmφ) and for each mode of the guide and of the
 space above the plate. The edge sends each harmonic back in the same modes. The guided wave, channel 0, can resonate,

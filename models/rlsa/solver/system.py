@@ -74,7 +74,7 @@ class System:
         self._each = np.repeat(np.arange(len(plate.slots))[:, None], 2, axis=1)
         self._weights: ComplexArray | None = like._weights if like else None
         self.iterations, self.correction = 0, 0.0
-        """What the solve's residual leaves out of the merit whose gradient `like` last gave: equation (22)."""
+        """What the solve's residual leaves out of the merit whose gradient `like` last gave: equation (21)."""
 
     def _field(self, voltages: ComplexArray, face: int) -> ComplexArray:
         return self.mesh.convolve(self.footprints.spread(voltages), face)

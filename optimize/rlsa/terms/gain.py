@@ -50,7 +50,7 @@ class Gain(_Coverage):
 
 
 class Ripple(_Coverage):
-    """How many times over or under its mean level a shaped beam lies, in each direction: equation (28)."""
+    """How many times over or under its mean level a shaped beam lies, in each direction: equation (27)."""
 
     metrics = ("ripple_db",)
     _TOTAL_WEIGHT = 40.0  # the whole coverage a tenth outside its corridor then costs a fifth of the gain

@@ -43,7 +43,7 @@ _ALIKE = {
 
 
 def band_warning(kind: RlsaKeys, study: Study) -> list[str]:
-    """A rule of thumb, equation (25): off its frequency the guided wave puts a conical phase on the aperture."""
+    """A rule of thumb, equation (24): off its frequency the guided wave puts a conical phase on the aperture."""
     if kind.is_shaped or not (study.tolerances and (band := study.tolerances.band)):
         return []
     level = study.sidelobe_limit
@@ -61,7 +61,7 @@ def band_warning(kind: RlsaKeys, study: Study) -> list[str]:
 
 
 def grating_warning(kind: RlsaKeys) -> list[str]:
-    """Where the turns lie furthest apart, their second harmonic comes into view: equation (29)."""
+    """Where the turns lie furthest apart, their second harmonic comes into view: equation (28)."""
     sine, permittivity = math.sin(kind.tilt), kind.stack.effective_permittivity
     if not sine or permittivity >= (needed := (1 + 2 * sine) ** 2):
         return []

@@ -27,7 +27,7 @@ class Fence(NamedTuple):
 
 
 def _fence(plate: Plate, drill: float) -> Fence:
-    """Vias two diameters apart, set out so that they reflect where the solid wall would: equation (30)."""
+    """Vias two diameters apart, set out so that they reflect where the solid wall would: equation (29)."""
     wall = millimetres(plate.radius)
     count = int(np.ceil(np.pi * wall / drill))
     pitch = 2 * np.pi * wall / count
