@@ -60,11 +60,6 @@ class Slots:
         """The mirror image in the x axis, which radiates the other hand."""
         return replace(self, table=self.table * [1, -1, -1, 1, 1])
 
-    def pointed_like(self, other: "Slots") -> Self:
-        """The same slots, each turned end for end where that brings its angle nearer to that of the `other`'s."""
-        turns = np.round((other.table[:, 2] - self.table[:, 2]) / np.pi)
-        return replace(self, table=self.table + np.outer(turns, [0, 0, np.pi, 0, 0]))
-
     def rounded(self) -> Self:
         """On the grid of exported layouts: 0.1 µm, and 0.0001°."""
         scale = np.array([1e3, 1e3, 180 / np.pi, 1e3, 1e3])

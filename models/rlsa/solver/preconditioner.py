@@ -115,8 +115,7 @@ class Preconditioner:
         faces, close = to_faces(self.shapes, stack.faces), slots.within_gap(0.25 * stack.wavelength)
         blocks = pair_blocks(kernel, slots, close, functions, precision=np.float32)
         mutual = (faces[:, close[:, 0], None] @ blocks @ faces[:, close[:, 1], :, None]).sum(axis=0).ravel()
-        self.own = 1 / (answers @ lowest)
-        exact = np.append(mutual, self.own)
+        exact = np.append(mutual, 1 / (answers @ lowest))
         self._each = np.repeat(np.arange(len(slots))[:, None], 2, axis=1)
         close = np.vstack([close, self._each])
 
@@ -126,9 +125,9 @@ class Preconditioner:
         narrowing = np.sqrt(np.clip(1 + faces[-1, :, 2].real, 0.5, 1.5))  # so that the second moments are the shapes'
         ones = np.ones(len(slots))
         outward = 1 + delays / (stack.k.real * slots.radii)
-        self.delayed = Slots(slots.table * np.column_stack([outward, outward, ones, narrowing, ones]))
-        """The slots as plain lowest functions, moved out as far as the unknowns left out would delay the wave."""
-        geometry = np.hstack([self.delayed.centres, slots.axes * self.delayed.lengths[:, None] / 2])
+        # The slots as plain lowest functions, moved out as far as the unknowns left out would delay the wave.
+        delayed = Slots(slots.table * np.column_stack([outward, outward, ones, narrowing, ones]))
+        geometry = np.hstack([delayed.centres, slots.axes * delayed.lengths[:, None] / 2])
         moments = np.ascontiguousarray(
             (np.pi / 4 * (1 - (stack.k * slots.widths) ** 2 / 32) / narrowing * faces[..., 0]).T
         )
@@ -153,7 +152,7 @@ class Preconditioner:
         self._patches = on_threads(factorise, cores)
         self._ports = None
         if edge and edge.ports:
-            reactions = port_reactions(edge, self.delayed, moments[:, -1]).astype(np.complex64)
+            reactions = port_reactions(edge, delayed, moments[:, -1]).astype(np.complex64)
             answers = self._patched(reactions)
             self._ports = (
                 reactions,

@@ -101,6 +101,7 @@ class Beamwidth(PlateTerm):
         return not is_shaped
 
     def amplitude(self, metric: str, value: float) -> float:
+        """In u and v a tilted beam is narrower by cos θ in one plane, so by cos²(θ/2) in the mean."""
         return float(np.sin(np.radians(min(value, 180) / 2)) * np.cos(self.setting.beam.theta / 2) ** 2)
 
     def _fall(self, response: Response) -> float:
