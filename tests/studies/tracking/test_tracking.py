@@ -14,10 +14,11 @@ from pathlib import Path
 
 import psutil
 import pytest
+from filelock import FileLock
 from helpers import COMMAND, DATA, QUICK, background, cli, free_port, kill, options, result_in, wait_for
 
 from slotwright.studies import nightly, run
-from slotwright.studies.tracking.store import connect, public, quiet_environment, scrubbed
+from slotwright.studies.tracking.store import connect, database_path, public, quiet_environment, scrubbed
 
 
 def answers(port):
@@ -217,13 +218,15 @@ def test_a_sweep_and_a_night_pay_for_an_outage_once_and_catch_up(here, store):
     assert parents == {result["mlflow"]["run_id"]}
 
 
-def test_points_side_by_side_do_not_wait_for_the_store_and_reach_it_whole(here, store, monkeypatch):
-    def late(uri):
+def test_a_commands_points_do_not_wait_for_the_store_and_reach_it_whole(here, store):
+    database = database_path(store)
+    changes = QUICK | {"sweep": '{ antenna.diameter = ["400 mm", "500 mm", "600 mm"] }'}
+    command = [*COMMAND, "run", "rlsa-sweep", "--out", "out", "--jobs", 2, *options(changes)]
+    with FileLock(database.with_name(f".{database.name}.lock")) as lock, background(command) as process:
         wait_for((here / "out/point-001/result.json").exists)
-        return connect(uri)
-
-    monkeypatch.setattr("slotwright.studies.tracking.store.connect", late)
-    result = run("rlsa-sweep", "out", QUICK | {"sweep": {"antenna.diameter": ["400 mm", "500 mm", "600 mm"]}}, jobs=2)
+        lock.release()
+        assert process.wait(120) == 0
+    result = result_in("out")
     for number in (1, 2, 3):
         assert_complete(store, point := result_in(f"out/point-00{number}"))
         assert point["mlflow"] == result["points"][number - 1]["mlflow"]
