@@ -17,6 +17,8 @@ Columns = Mapping[str, FloatArray]
 
 LIGHT_SPEED = 299_792_458.0
 VACUUM_PERMEABILITY = 1.25663706127e-6
+VOLTS = (VACUUM_PERMEABILITY * LIGHT_SPEED / (2 * np.pi)) ** 0.5
+"""The peak rE of 1 W and a gain of 1."""
 FLOOR_DB = -200.0
 """The level reported for something that is not there, such as the sidelobe of a pattern that has none."""
 

@@ -14,6 +14,10 @@ DECIBEL = math.log(10) / 10
 """The share by which a power changes with each dB, so that a miss in gain counts as the same miss in efficiency."""
 
 
+def is_in_decibels(metric: str) -> bool:
+    return metric.endswith(("_db", "_dbi"))
+
+
 class Model(Protocol):
     """Anything that turns a batch of designs into metrics.
 
@@ -75,7 +79,7 @@ class Constraint:
 
         Decibels are a share already, so a miss in them counts the same whatever the limit.
         """
-        if self.metric.endswith(("_db", "_dbi")):
+        if is_in_decibels(self.metric):
             return max(self.low - value, value - self.high) * DECIBEL
         below = (self.low - value) / (abs(self.low) or 1) if self.low > -math.inf else -math.inf
         return max(below, (value - self.high) / (abs(self.high) or 1) if self.high < math.inf else -math.inf)

@@ -30,6 +30,10 @@ Overrides = Annotated[
 FolderArgument = Annotated[Path, typer.Argument(metavar="FOLDER", help="Of a run, or of evaluate --out.")]
 Jobs = Annotated[int, typer.Option(metavar="N", help="Worker processes on this machine.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Send the work to this Dask scheduler.")]
+Units = Annotated[
+    str | None, typer.Option(metavar="UNIT", help="The layout's unit of length, whatever its drawing states.")
+]
+FeedAt = Annotated[str | None, typer.Option(metavar="X,Y", help="Where the feed is, in the layout's own coordinates.")]
 TrackingUri = Annotated[
     str | None, typer.Option(metavar="URI", help="MLflow store [default: MLFLOW_TRACKING_URI, or SQLite in runs/].")
 ]
@@ -49,6 +53,11 @@ def run(
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
     tracking_uri: TrackingUri = None,
+    start: Annotated[
+        Path | None, typer.Option("--from", metavar="PATH", help="Begin from a run's folder, a table or a drawing.")
+    ] = None,
+    units: Units = None,
+    feed_at: FeedAt = None,
 ) -> None:
     """Search, track and report. The same command again resumes."""
     from slotwright.studies import console
@@ -62,6 +71,9 @@ def run(
             scheduler=scheduler,
             tracking_uri=tracking_uri,
             progress=progress,
+            start=start,
+            units=units,
+            feed_at=feed_at,
         )
     console.show_result(result)
     for note in result.get("notes", ()):
@@ -80,12 +92,8 @@ def evaluate(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print only the metrics, as JSON.")] = False,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the exports and the report here.")] = None,
-    units: Annotated[
-        str | None, typer.Option(metavar="UNIT", help="The layout's unit of length, whatever its drawing states.")
-    ] = None,
-    feed_at: Annotated[
-        str | None, typer.Option(metavar="X,Y", help="Where the feed is, in the layout's own coordinates.")
-    ] = None,
+    units: Units = None,
+    feed_at: FeedAt = None,
 ) -> None:
     """Analyse one design, with every variable fixed."""
     result = studies.evaluate(study, _overrides(overrides), layout=layout, out=out, units=units, feed_at=feed_at)
@@ -95,6 +103,27 @@ def evaluate(
         from slotwright.studies import console
 
         console.show_result(result | {"folder": out})
+
+
+@app.command()
+def pick(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Of a run with a front.")],
+    row: Annotated[int, typer.Argument(metavar="N", help="The row of its pareto.csv, counted from 1.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For the design, its files and its report.")],
+) -> None:
+    """Make one point of a front a whole design."""
+    from slotwright.studies import console
+
+    console.show_result(studies.pick(folder, row, out))
+
+
+@app.command()
+def compare(
+    folders: Annotated[list[Path], typer.Argument(metavar="FOLDER...", help="Of runs, sweeps or evaluations.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The page to write.")] = Path("comparison.html"),
+) -> None:
+    """Overlay the figures, patterns, sweeps and fronts of several runs on one page."""
+    print(f"Wrote {studies.compare(folders, out)}")
 
 
 @app.command()

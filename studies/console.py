@@ -79,6 +79,7 @@ def show_result(result: Mapping[str, Any]) -> None:
         print(f"{result['name']}: {answer}")
         print("".join(f"  {capital(said(detail, not result['feasible']))}\n" for detail in details))
         others = {
+            "Before, at worst" if "worst_case" in best else "Before": result.get("start", {}).get("metrics"),
             "At worst": best.get("worst_case"),
             "Six-step baseline": result.get("baseline", {}).get("metrics"),
             "Bound": result.get("bound"),

@@ -38,9 +38,7 @@ def corner_summary(study: Study, corners: Sequence[Deviation], results: Measured
     whole = len(solved) == len(results)
     return {
         "corners": deviation_rows(corners, results),
-        "worst_case": rows_of(worst(solved, study.objectives, study.constraints, study.antenna.badness))[0]
-        if whole
-        else None,
+        "worst_case": rows_of(worst(solved, study.objectives, study.constraints, study.badness))[0] if whole else None,
     }
 
 
@@ -90,6 +88,6 @@ def assess(
     if samples and (tolerances.bounds or tolerances.spreads):
         with suppress(Stopped):
             summary |= monte_carlo(
-                runner, model, design, tolerances, samples, study.search.seed, study.constraints, study.antenna.badness
+                runner, model, design, tolerances, samples, study.search.seed, study.constraints, study.badness
             )
     return summary

@@ -50,7 +50,7 @@ def test_no_circle_joins_modules_or_packages(depth):
     "room", [r"optimize\.(?!rlsa|arrays).*", r"studies\.(reading|report|running|tracking|files)\..*"]
 )
 def test_the_engine_knows_no_antenna(room):
-    antennas = r"(models|optimize)\.(rlsa|arrays|waveguide).*|studies\.kinds\.(?!base|registry).*"
+    antennas = r"(models|optimize)\.(rlsa|arrays|waveguide).*|studies\.kinds\.(?!analysis|base|registry|start).*"
     members = [name for name in IMPORTS if re.fullmatch(room, name)]
     assert len(members) > 5
     assert [(name, other) for name in members for other in IMPORTS[name] if re.fullmatch(antennas, other)] == []

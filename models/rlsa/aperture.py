@@ -1,7 +1,8 @@
 """The RLSA as a continuous circular aperture fed by a leaking radial wave, dP/dρ = −2αP."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -156,12 +157,11 @@ class TaperModel:
     def evaluate(self, designs: Columns) -> dict[str, FloatArray]:
         return self.measure(taylor_amplitude(self.aperture, designs), self.max_coupling)
 
-    def measure(self, amplitude: FloatArray, max_coupling: FloatArray | float) -> dict[str, FloatArray]:
-        """The figures of any amplitudes (designs, radii)."""
+    def _as_built(self, amplitude: FloatArray) -> tuple[Aperture, ComplexArray]:
+        """The aperture at the frequency of use, and the fields on it."""
         aperture, deviation = self.aperture, self.deviation
-        loss = power_budget(aperture, amplitude, max_coupling)[1]
         if deviation == Deviation():
-            return aperture_metrics(aperture, amplitude, loss, self.edge, self.mask)
+            return aperture, amplitude
         used = replace(aperture, frequency=deviation.frequency or aperture.frequency)
         designed = wavenumber(aperture.frequency) * self.permittivity**0.5
         actual = wavenumber(used.frequency) * (self.permittivity + deviation.offsets.get("permittivity", 0.0)) ** 0.5
@@ -171,7 +171,19 @@ class TaperModel:
         )
         if len(used.radii) != len(aperture.radii):
             field = np.array([np.interp(used.radii, aperture.radii, row) for row in field])
-        return aperture_metrics(used, field, loss, self.edge, self.mask)
+        return used, field
+
+    def measure(self, amplitude: FloatArray, max_coupling: FloatArray | float) -> dict[str, FloatArray]:
+        """The figures of any amplitudes (designs, radii)."""
+        loss = power_budget(self.aperture, amplitude, max_coupling)[1]
+        return aperture_metrics(*self._as_built(amplitude), loss, self.edge, self.mask)
+
+    def pattern(self, amplitude: FloatArray) -> Callable[[FloatArray], ComplexArray]:
+        """Of one amplitude: from sinθ to the root of the gain."""
+        used, (field,) = self._as_built(amplitude[None])
+        radiated = 1 - power_budget(self.aperture, amplitude, self.max_coupling)[1]
+        scale = np.sqrt(2 * radiated * used.ideal_gain / (np.abs(field) ** 2 @ used.weights)) / used.radius
+        return partial(used.pattern, scale * field)
 
 
 def six_step_designs(sll_db: float, nbar: int = 5) -> dict[str, FloatArray]:

@@ -16,13 +16,14 @@ from slotwright.models.base import (
     decibels,
     rows_of,
 )
+from slotwright.models.pattern.field_function import FieldFunction
 from slotwright.models.pattern.lobes import Lobes
 from slotwright.models.pattern.mask import angle_from
 from slotwright.models.rlsa.aperture import Aperture, TaperModel, own_level, taylor_amplitude
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.construction.probe import Coax, Probe
 from slotwright.models.rlsa.construction.stack import Stack
-from slotwright.models.rlsa.radiation.band import gain_bandwidth
+from slotwright.models.rlsa.radiation.band import gain_bandwidth, gain_ripple
 from slotwright.models.rlsa.radiation.beam import Beam
 from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.radiation.power import power_shares
@@ -82,6 +83,8 @@ class PlateModel:
     swept: bool = False
     """True if its bandwidth is wanted, which takes a dozen more solves."""
     measures: tuple[Measure, ...] = ()
+    band: tuple[float | None, ...] = ()
+    """The frequencies over which the ripple of its gain is wanted."""
     failures = DESIGN_FAILURES
     threaded = True
 
@@ -111,11 +114,18 @@ class PlateModel:
 
     def measure(self, solution: Solution) -> dict[str, FloatArray]:
         band = {"bandwidth_mhz": gain_bandwidth(self.plate, self.deviation, self.beam) / 1e6} if self.swept else {}
+        if self.band:
+            band["gain_ripple_db"] = gain_ripple(self.plate, self.deviation, self.beam, self.band)
         return columns_of([plate_metrics(solution, self.beam, self.measures) | band])
 
     def evaluate(self, designs: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
         metal = self.metal()
         return self.measure(solved(self.plate, self.deviation)[1]) | metal
+
+
+def own_figure(function: FieldFunction, radiation: Radiation, lobes: Lobes) -> dict[str, float]:
+    """With its `function` given, a `Measure`."""
+    return {function.name: function.value(radiation.both_fields(function.flat_directions))}
 
 
 def _pencil(radiation: Radiation) -> tuple[Lobes, dict[str, float]]:
@@ -135,7 +145,7 @@ def _shaped(radiation: Radiation, shape: Shape) -> tuple[Lobes, dict[str, float]
     """Its purity is the least in any direction that it covers."""
     lobes, metrics = measure_shape(shape, radiation.gain, radiation.lobe_width)
     directions = rings(shape.covered, radiation.lobe_width)[1].reshape(-1, 3)
-    co, cross = radiation.fields(directions, [radiation.beam.polarization(cross) for cross in (False, True)])
+    co, cross = radiation.both_fields(directions)
     worst = np.argmax(np.abs(cross) / (np.abs(co) + 1e-300))
     return lobes, metrics | radiation.beam.purity(co[worst], cross[worst])
 
@@ -146,6 +156,8 @@ def plate_metrics(solution: Solution, beam: Beam, measures: Sequence[Measure] = 
     lobes, own = _shaped(radiation, beam.shape) if beam.shape else _pencil(radiation)
     if beam.mask:
         own["mask_margin_db"] = radiation.margin(lobes).db
+    if beam.cross_mask:
+        own["cross_mask_margin_db"] = radiation.margin(lobes, cross=True).db
     for measure in measures:
         own |= measure(radiation, lobes)
     shares = power_shares(solution, radiation)

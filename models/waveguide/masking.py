@@ -41,21 +41,22 @@ def _of_line(network: Network, scan: Scan, mask: Mask, axis: FloatArray) -> list
     return found
 
 
-def _of_plane(network: Network, scan: Scan, mask: Mask) -> list[WorstScan]:
-    def gain(drive: ComplexArray, directions: FloatArray) -> FloatArray:
-        return np.abs(field(network, drive, directions, scan.polarization)[0]) ** 2
+def _of_plane(network: Network, scan: Scan, mask: Mask, cross: bool) -> list[WorstScan]:
+    def gain(drive: ComplexArray, cross: bool, directions: FloatArray) -> FloatArray:
+        return np.abs(field(network, drive, directions, scan.polarization)[int(cross)]) ** 2
 
     found, angles, width = [], scan.angles(np.radians(15)), lobe_width(network.coupling)
     for angle, drive, aim in zip(
         angles, scan.drives(network.coupling, angles), lifted(scan.directions(angles)), strict=True
     ):
-        pattern = in_front(partial(gain, drive))
-        peak = float(pattern(aim[None])[0])
+        pattern = in_front(partial(gain, drive, cross))
+        peak = float(gain(drive, False, aim[None, :2])[0])
         found.append(WorstScan(float(angle), sphere_margin(mask, pattern, aim, peak, width), peak, pattern=pattern))
     return found
 
 
-def worst_scan(network: Network, scan: Scan, mask: Mask) -> WorstScan:
-    axis = line_axis_of(network.coupling, scan)
-    found = _of_plane(network, scan, mask) if axis is None else _of_line(network, scan, mask, axis)
+def worst_scan(network: Network, scan: Scan, mask: Mask, cross: bool = False) -> WorstScan:
+    """The other polarisation has no fan beam, so even a line's is taken over the hemisphere."""
+    axis = None if cross else line_axis_of(network.coupling, scan)
+    found = _of_plane(network, scan, mask, cross) if axis is None else _of_line(network, scan, mask, axis)
     return min(found, key=lambda each: each.margin.db)

@@ -50,6 +50,7 @@ class WaveguideModel:
     modes: int = MODES
     deviation: Deviation = field(default_factory=Deviation)
     mask: Mask | None = None
+    cross_mask: Mask | None = None
     batch_size: int = field(default=2, repr=False, compare=False)
     failures = DESIGN_FAILURES
 
@@ -116,6 +117,8 @@ class WaveguideModel:
 
     def _measure(self, network: Network) -> dict[str, float]:
         masked = {"mask_margin_db": worst_scan(network, self.scan, self.mask).margin.db} if self.mask else {}
+        if self.cross_mask:
+            masked["cross_mask_margin_db"] = worst_scan(network, self.scan, self.cross_mask, cross=True).margin.db
         return scan_metrics(network, self.scan) | masked
 
     def evaluate(self, designs: Columns) -> dict[str, FloatArray]:

@@ -1,6 +1,6 @@
 """A check: a design as it would be exported, on the full model at every corner. Only such a design is a result."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from slotwright.models.base import FloatArray, ModelError, rows_of
 from slotwright.optimize.problem import Trial
@@ -32,8 +32,10 @@ def check(job: Job, models: Models, design: FloatArray, steps: int) -> Checked:
     results = [each.metrics for each in checks]
     worst_case = rows_of(worst(results, job.judge.objectives, job.judge.constraints, job.badness))[0]
     trial = Trial(job.variables, worst_case, f"{job.label}, step {steps}")
-    corners = Corners.of({number: each.evaluation for number, each in enumerate(checks)})
-    return Checked(design, trial, corners, [rows_of(result)[0] for result in results])
+    metrics = [rows_of(result)[0] for result in results]
+    solved = Corners.of({number: each.evaluation for number, each in enumerate(checks)})
+    corners = replace(solved, derivation=models.derivation.as_measured(solved.values, metrics))
+    return Checked(design, trial, corners, metrics)
 
 
 def check_within_rules(job: Job, models: Models, design: FloatArray, steps: int) -> Checked:

@@ -5,29 +5,47 @@ design at which the correction was made.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from slotwright.models.base import ComplexArray, FloatArray, decibels
 from slotwright.models.threads import on_threads
+from slotwright.optimize.refining.derivation import Derivation
 from slotwright.optimize.refining.settings import MIXTURE_DAMPING
 from slotwright.optimize.refining.subject import Evaluation
 
 
 @dataclass(frozen=True, eq=False)
 class Corners:
-    """The `losses` (n) and `figures` (n, m) of one design at the corners with these `numbers`."""
+    """One design at the corners with these `numbers`: the `solved_losses` (n) and `values` (n, m) of its evaluations.
+
+    Its `losses` and `figures` are those, with what the `derivation` adds.
+    """
 
     numbers: list[int]
-    losses: FloatArray
-    figures: ComplexArray
+    solved_losses: FloatArray
+    values: ComplexArray
+    derivation: Derivation = field(default_factory=Derivation)
 
     @classmethod
-    def of(cls, evaluations: Mapping[int, Evaluation]) -> "Corners":
+    def of(cls, evaluations: Mapping[int, Evaluation], derivation: Derivation | None = None) -> "Corners":
         losses = np.array([each.loss for each in evaluations.values()])
-        figures = np.array([each.figures for each in evaluations.values()], np.complex64)
-        return cls(list(evaluations), losses, figures)
+        values = np.array([each.figures for each in evaluations.values()], np.complex64)
+        return cls(list(evaluations), losses, values, derivation or Derivation())
+
+    @cached_property
+    def _derived(self) -> tuple[FloatArray, ComplexArray]:
+        return self.derivation(self.numbers, self.solved_losses, self.values)
+
+    @property
+    def losses(self) -> FloatArray:
+        return self._derived[0]
+
+    @property
+    def figures(self) -> ComplexArray:
+        return self._derived[1]
 
     @property
     def highest(self) -> float:
@@ -46,11 +64,11 @@ class Corners:
 
     def only(self, numbers: Sequence[int]) -> "Corners":
         rows = [self.numbers.index(number) for number in numbers]
-        return Corners(list(numbers), self.losses[rows], self.figures[rows])
+        return Corners(list(numbers), self.solved_losses[rows], self.values[rows], self.derivation)
 
     def furthest_apart(self, count: int) -> list[int]:
         """The two that differ most, and then each that differs most from all before it."""
-        points = np.column_stack([self.figures, self.losses]).astype(np.complex64)
+        points = np.column_stack([self.values, self.solved_losses]).astype(np.complex64)
         gram = (points.conj() @ points.T).real.astype(float)
         distances = gram.diagonal() + gram.diagonal()[:, None] - 2 * gram
         chosen = [int(distances.max(axis=1).argmax())]
@@ -81,28 +99,29 @@ class Correction:
     def __init__(self, modelled: Sequence[int], coarse: Sequence[Evaluation], full: Corners) -> None:
         self.modelled = modelled
         self.active = full.numbers
-        self._weights = _mixtures(full.only(modelled).figures, full.figures).astype(np.float32)
+        self._weights = _mixtures(full.only(modelled).values, full.values).astype(np.float32)
         self._weights[[full.numbers.index(corner) for corner in modelled]] = np.eye(len(modelled))
-        losses, figures = self._plain(coarse)
-        self._loss_defects = full.losses - losses
-        self._defects = full.figures - figures
+        self._derivation = full.derivation
+        losses, values = self._plain(coarse)
+        self._loss_defects = full.solved_losses - losses
+        self._defects = full.values - values
 
     def _plain(self, coarse: Sequence[Evaluation]) -> tuple[FloatArray, ComplexArray]:
         solved = Corners.of(dict(zip(self.modelled, coarse, strict=True)))
-        return self._weights @ solved.losses, _mixed(self._weights, solved.figures)
+        return self._weights @ solved.solved_losses, _mixed(self._weights, solved.values)
 
     def __call__(self, coarse: Sequence[Evaluation]) -> Corners:
-        losses, figures = self._plain(coarse)
-        return Corners(self.active, losses + self._loss_defects, figures + self._defects)
+        losses, values = self._plain(coarse)
+        return Corners(self.active, losses + self._loss_defects, values + self._defects, self._derivation)
 
-    def gradient(self, coarse: Sequence[Evaluation], on_losses: FloatArray, on_figures: ComplexArray) -> FloatArray:
-        """That of on_losses · losses + Re(on_figures · figures), with respect to the design."""
+    def gradient(self, coarse: Sequence[Evaluation], on_losses: FloatArray, on_values: ComplexArray) -> FloatArray:
+        """That of on_losses · losses + Re(on_values · values), with respect to the design."""
         on_each_loss = on_losses @ self._weights
-        on_each_figures = _mixed(self._weights.T, on_figures)
+        on_each_values = _mixed(self._weights.T, on_values)
 
         def part(row: int) -> FloatArray:
             gradient = coarse[row].gradient
             assert gradient
-            return gradient(float(on_each_loss[row]), on_each_figures[row])
+            return gradient(float(on_each_loss[row]), on_each_values[row])
 
         return np.sum(on_threads(part, range(len(coarse))), axis=0)

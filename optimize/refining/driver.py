@@ -83,12 +83,17 @@ def _has_steps_left(state: State, budget: int) -> bool:
     return not state.ended and state.steps < budget
 
 
+def _derived(job: Job, state: State) -> State:
+    """A stored state holds no terms."""
+    return replace(state, full=replace(state.full, derivation=job.subject.models(job.corners).derivation))
+
+
 def _next(task: tuple[Job, Arrays | None, int]) -> Arrays:
     """The next piece of a job's work: its start's check, a round, or its projection."""
     job, stored, budget = task
     if stored is None:
         return begin(job).stored()
-    state = State.restored(stored)
+    state = _derived(job, State.restored(stored))
     if _has_steps_left(state, budget):
         return advance(job, state, budget).stored()
     *_, state = projections(job, state)
@@ -162,7 +167,7 @@ class _Refinements:
             for job in unchecked:
                 self._keep(job, checked_as_it_stands(job, self.states[job.key]))
             for job in unchecked:
-                for state in projections(job, self.states[job.key]):
+                for state in projections(job, _derived(job, self.states[job.key])):
                     self._keep(job, state)
 
 

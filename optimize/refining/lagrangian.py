@@ -41,10 +41,11 @@ class Lagrangian:
         return np.float32(self.penalty) * np.minimum(self._beyond(figures), MOST_EXCESS)
 
     def slopes(self, corners: Corners) -> tuple[FloatArray, ComplexArray]:
-        """The weights on the losses and on the figures that the merit changes with."""
+        """The weights on the losses and on the values that the merit changes with."""
         directions = corners.figures.conj() / np.maximum(np.abs(corners.figures), 1e-6)
         on_losses = softmax(corners.losses / CORNER_SOFTNESS)
-        return on_losses, directions * (self._forces(corners.figures) * self.weights)
+        on_figures = directions * (self._forces(corners.figures) * self.weights)
+        return on_losses, corners.derivation.pull_back(corners.numbers, corners.values, on_losses, on_figures)
 
     def updated(self, corners: Corners, penalty: float) -> "Lagrangian":
         """With the multipliers that these corners call for, and a new penalty."""
@@ -66,7 +67,7 @@ class CoarseProblem:
         self.descent = descent
         self._point = descent.x
         self._coarse = models.coarse(self.design, modelled)
-        self.corners = full or Corners.of(dict(zip(modelled, self._coarse, strict=True)))
+        self.corners = full or Corners.of(dict(zip(modelled, self._coarse, strict=True)), models.derivation)
         self._correction = Correction(modelled, self._coarse, self.corners)
         self.errors: list[str] = []
         """Of each point that was tried and could not be solved."""
@@ -89,10 +90,11 @@ class CoarseProblem:
         try:
             is_known = np.array_equal(x, self._point)
             coarse = self._coarse if is_known else self._models.coarse(design, self._correction.modelled)
+            corners = self._correction(coarse)
+            merit = lagrangian(corners)
         except ModelError as error:
             self.errors.append(str(error))
             return barred
-        corners = self._correction(coarse)
 
         def gradient() -> FloatArray:
             on_design = self._correction.gradient(coarse, *lagrangian.slopes(corners))
@@ -102,7 +104,7 @@ class CoarseProblem:
             return self._moves.pull_back(lagrangian.rule_weight * on_rules + on_design)
 
         residual = sum(each.residual for each in coarse)
-        return lagrangian(corners) + lagrangian.rule_weight * rules + residual, gradient
+        return merit + lagrangian.rule_weight * rules + residual, gradient
 
     def steps(self, lagrangian: Lagrangian, count: int) -> Iterator[None]:
         """Take up to `count` steps of L-BFGS, and yield after each. An adjoint that cannot be solved ends them."""

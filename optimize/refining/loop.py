@@ -31,13 +31,14 @@ def begin(job: Job) -> State:
     elif not np.isfinite(job.subject.rule_penalty(start.design)[0]):
         ended = "its start breaks the rules of manufacture, and cannot be brought within them"
     every = start.corners or Corners([0], np.zeros(1), np.zeros((1, 0), np.complex64))
-    active = every.furthest_apart(settings.MOST_ACTIVE)
+    needed = every.derivation.needed
+    active = list(dict.fromkeys([*needed, *every.furthest_apart(settings.MOST_ACTIVE)]))
     full = every.only(active)
     return State(
         descent=descent,
         full=full,
         multipliers=np.zeros(full.figures.shape, np.float32),
-        modelled=active[: settings.FIRST_MODELLED],
+        modelled=active[: len(needed) + settings.FIRST_MODELLED],
         radius=settings.FIRST_RADIUS,
         best=start.design,
         trials=[start.trial],
@@ -97,11 +98,12 @@ def advance(job: Job, state: State, budget: int) -> State:
         job, state, problem, Lagrangian(models.weights, penalty, state.multipliers), count
     )
     try:
-        full = Corners.of(models.full(problem.design, state.full.numbers))
+        full = Corners.of(models.full(problem.design, state.full.numbers), models.derivation)
+        full_merit = lagrangian(full)
     except ModelError as error:
         return _unsolved(state, taken, predicted, [*problem.errors, str(error)])
 
-    confirmed = predicted - (lagrangian(full) - lagrangian(problem.corners))
+    confirmed = predicted - (full_merit - lagrangian(problem.corners))
     agreement = (confirmed + settings.MERIT_NOISE) / (abs(predicted) + 1e-12)
     is_rejected = agreement < 0 and state.radius > settings.LEAST_RADIUS
     record = Round(

@@ -74,7 +74,7 @@ class State:
         plain["active"] = self.full.numbers
         plain["trials"] = [asdict(trial) for trial in self.trials]
         plain["rounds"] = [asdict(each) for each in self.rounds]
-        arrays = {"losses": self.full.losses, "figures": self.full.figures, "multipliers": self.multipliers}
+        arrays = {"losses": self.full.solved_losses, "figures": self.full.values, "multipliers": self.multipliers}
         return {"state": np.array(json.dumps(plain)), "best": self.best, **vars(self.descent), **arrays}
 
     @classmethod

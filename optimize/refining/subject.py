@@ -7,12 +7,16 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 from slotwright.models.base import Columns, ComplexArray, Deviation, FloatArray
 from slotwright.optimize.parallel.journal import digest
 from slotwright.optimize.problem import Problem
+from slotwright.optimize.refining.derivation import Derivation
 from slotwright.optimize.robust import Badness, higher_is_worse
 
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """One corner's `loss`, to be lowered, and its complex `figures`, which keep their limits within the unit circle."""
+    """One corner's `loss`, to be lowered, and its complex `figures`, which keep their limits within the unit circle.
+
+    Any samples for derived terms come after the figures.
+    """
 
     loss: float
     figures: ComplexArray
@@ -37,7 +41,10 @@ class Models(Protocol):
 
     @property
     def weights(self) -> FloatArray:
-        """Of the penalty on each figure."""
+        """Of the penalty on each figure, the derived ones too."""
+
+    @property
+    def derivation(self) -> Derivation: ...
 
     def coarse(self, design: FloatArray, corners: Sequence[int]) -> Sequence[Evaluation]:
         """Quick, and with gradients."""

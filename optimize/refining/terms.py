@@ -119,10 +119,10 @@ class Terms(Generic[Response]):
             raised[place] *= limit.term.crests(np.abs(figures[place]))
         return raised
 
-    def as_measured(self, figures: ComplexArray, metrics: Mapping[str, float]) -> ComplexArray:
-        """Scaled so that each limit's greatest figure says what its metric does."""
-        scaled = figures.copy()
+    def to_metrics(self, figures: ComplexArray, metrics: Mapping[str, float]) -> FloatArray:
+        """The factors with which each limit's greatest figure says what its metric does."""
+        factors = np.ones(len(figures), np.float32)
         for limit, place in zip(self.limits, self._places, strict=True):
             sampled = float(np.abs(figures[place]).max(initial=1e-30))
-            scaled[place] *= min(limit.ratio(metrics) / sampled, _MOST_UNSEEN)
-        return scaled
+            factors[place] = min(limit.ratio(metrics) / sampled, _MOST_UNSEEN)
+        return factors

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, special
 
-from slotwright.models.base import BoolArray, FloatArray
+from slotwright.models.base import BoolArray, ComplexArray, FloatArray
 from slotwright.models.farfield import unit_vectors
 from slotwright.models.pattern.charts import lifted
 from slotwright.models.rlsa.radiation.beam import Beam
@@ -16,6 +16,7 @@ NOWHERE = np.zeros((0, 3))
 _SAMPLES_PER_LOBE = 6  # a crest then lies at most 0.5 dB over its samples, and a parabola finds it to 0.02 dB
 _COVERAGE_SAMPLES = 4  # in a lobe; a shaped beam has no nulls, and so changes more slowly
 _LEAST_ROUND = 64  # samples on a ring about the beam
+_USUAL_SCATTER = 10 ** (-35 / 20)  # of real slots, in any direction and either polarisation, over the beam's peak
 
 
 @dataclass(frozen=True)
@@ -103,3 +104,17 @@ class Sky:
         if self.beam.shape is None:
             return np.ones(1)
         return self.beam.shape.amplitude(np.arcsin(np.minimum(np.hypot(*self.covered[:, :2].T), 1)))
+
+    def usual_fields(self, directions: FloatArray) -> ComplexArray:
+        """Co-polar and cross-polar (2, n), as a fair plate has: its shape or a tapered disc's beam, and scatter."""
+        if shape := self.beam.shape:
+            theta = np.linspace(0, np.pi / 2, 181)
+            covered = np.trapezoid(shape.amplitude(theta) ** 2 * np.sin(theta), theta)
+            peak = np.sqrt(2 / max(covered, 2 / self.size))  # no cone is narrower than a lobe
+            beam = shape.amplitude(np.arccos(directions[:, 2].clip(-1, 1)))
+        else:
+            peak = self.size * 0.75**0.5  # of an amplitude that falls as a parabola to the rim
+            reach = self.size * np.linalg.norm(directions[:, :2] - self.beam.aim[:2], axis=1) + 1e-6
+            beam = 8 * special.jv(2, reach) / reach**2 * (directions[:, 2] >= 0)
+        scatter = _USUAL_SCATTER * np.exp(2j * np.pi * np.random.default_rng(0).random((2, len(directions))))
+        return peak * (np.outer([1, 0], beam) + scatter)

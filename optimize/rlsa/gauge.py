@@ -15,6 +15,7 @@ from slotwright.optimize.refining.subject import Evaluation
 from slotwright.optimize.rlsa.samples import FieldSamples
 from slotwright.optimize.rlsa.steering import Steering
 from slotwright.optimize.rlsa.terms.base import PlateTerm, Response
+from slotwright.optimize.rlsa.terms.derived import FIELDS, LEVEL, PHASOR
 
 _SHARPNESS = 40  # of the power mean that stands for a shaped beam's peak; it lies about 0.3 dB under it
 
@@ -44,6 +45,10 @@ class Gauge:
         parts = [(sky.covered, False)]
         for term in plate_terms(steering):
             parts += [(term.co, False), (term.cross, True)]
+        for function in steering.functions:
+            parts += [(function.flat_directions, False), (function.flat_directions, True)]
+        self._sample_count = steering.sample_count
+        self._size = sky.size
         self._cuts = np.cumsum([len(directions) for directions, _ in parts])[:-1]
         directions = np.vstack([directions for directions, _ in parts])
         polarizations = np.hstack([np.tile(sky.beam.polarization(cross)[:, None], len(each)) for each, cross in parts])
@@ -59,15 +64,27 @@ class Gauge:
         spectra = (self._along_x @ system.footprints.spread(solution.faces[-1])) * self._along_y
         return self._outgoing.harmonics(solution.drive, spectra.sum(axis=2))
 
-    def _on_field(self, field: ComplexArray, weights: Sequence[Response]) -> ComplexArray:
-        """From the terms' weights on their responses."""
+    def _sampled(self, field: ComplexArray, peak: complex) -> ComplexArray:
+        """What the derived terms need, if there are any."""
+        samples = np.zeros(self._sample_count, np.complex64)
+        if self._sample_count:
+            samples[LEVEL] = abs(peak) / self._size
+            samples[PHASOR] = peak / self._size
+            samples[FIELDS:] = field[len(field) - len(samples[FIELDS:]) :] / peak
+        return samples
+
+    def _on_field(self, field: ComplexArray, weights: Sequence[Response], on_samples: ComplexArray) -> ComplexArray:
+        """From the terms' weights on their responses, and those on the samples."""
         covered = field[: self._cuts[0]]
         peak, shares = _peak(covered)
         on_field = np.zeros(len(field), complex)
         stated = [part for each in weights for part in (each.co, each.cross)]
-        for start, on_part in zip(self._cuts, stated, strict=True):
+        for start, on_part in zip(self._cuts, stated, strict=False):
             on_field[start : start + len(on_part)] = on_part / peak
+        on_field[len(field) - len(on_samples[FIELDS:]) :] = on_samples[FIELDS:] / peak
         on_log_peak = complex(abs(peak) * sum(each.peak for each in weights) - on_field @ field)
+        if self._sample_count:
+            on_log_peak += complex(on_samples[LEVEL].real * abs(peak) + on_samples[PHASOR] * peak) / self._size
         if len(covered) > 1:  # such a peak has no phase
             on_log_peak = on_log_peak.real
         on_field[: len(covered)] = on_log_peak * shares * covered.conj() / (np.abs(covered) ** 2 + 1e-30)
@@ -85,12 +102,13 @@ class Gauge:
         responses = [
             Response(co / peak, cross / peak, abs(peak), solution.reflection, rim_power)
             for co, cross in zip(parts[::2], parts[1::2], strict=True)
-        ]
+        ][: len(self._terms.every)]
 
-        def gradient(on_loss: float, on_figures: ComplexArray) -> FloatArray:
+        def gradient(on_loss: float, on_values: ComplexArray) -> FloatArray:
+            on_figures, on_samples = np.split(on_values, [len(self._terms.weights)])
             weights = self._terms.adjoint(responses, on_loss, on_figures)
             sources = np.zeros((len(solution.faces), 2, *system.mesh.shape), np.complex64)
-            sources[0], on_waves = self._samples.adjoint(self._on_field(field, weights))
+            sources[0], on_waves = self._samples.adjoint(self._on_field(field, weights, on_samples))
             on_drive = 0j
             if self._outgoing:
                 on_drive, on_wave = self._outgoing.adjoint(harmonics * sum(each.rim_power for each in weights))
@@ -98,4 +116,5 @@ class Gauge:
             on_reflection = complex(sum(each.reflection for each in weights))
             return system.gradient(solution, sources, on_reflection, on_drive, on_waves)
 
-        return Evaluation(self._terms.loss(responses), self._terms.figures(responses), gradient, system.correction)
+        values = np.append(self._terms.figures(responses), self._sampled(field, peak))
+        return Evaluation(self._terms.loss(responses), values, gradient, system.correction)

@@ -5,13 +5,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from slotwright.models.base import Deviation
+from slotwright.models.pattern.field_function import FieldFunction
 from slotwright.models.rlsa.construction.rim import Rim
 from slotwright.optimize.problem import Constraint, Objective
+from slotwright.optimize.refining.derivation import Derivation, Sampled
 from slotwright.optimize.refining.terms import Aim, Limit, Terms
 from slotwright.optimize.rlsa.terms import TERMS
 from slotwright.optimize.rlsa.terms.base import PlateTerm, Response, Setting
+from slotwright.optimize.rlsa.terms.derived import FIELDS, FieldTerm, GainRipple
+from slotwright.optimize.rlsa.terms.gain import Gain
 
 EFFICIENCY = Objective("efficiency")
+(GAIN_RIPPLE,) = GainRipple.metrics
 _OTHER_SHARE = 0.1  # another objective's loss falls by several nepers where the gain's falls by tenths
 _GAIN_SHARE = 0.01  # beside it, so that gain is never given away for nothing
 
@@ -26,23 +32,25 @@ def term_for(metric: str, is_raised: bool, is_shaped: bool, rim: Rim) -> type[Pl
 
 @dataclass(frozen=True)
 class Steering:
-    """An `objective` that has a term, and `constraints`, of which those ends count that have one."""
+    """An `objective` that has a term, and `constraints`, of which those ends count that have one.
+
+    Both may name the user's own `functions`.
+    """
 
     setting: Setting
     objective: Objective = EFFICIENCY
     constraints: Sequence[Constraint] = ()
+    functions: Sequence[FieldFunction] = ()
 
     def _term_for(self, metric: str, is_raised: bool) -> type[PlateTerm] | None:
         return term_for(metric, is_raised, self.setting.beam.shape is not None, self.setting.rim)
 
     def _aims(self) -> list[Aim[Response]]:
         chosen = self._term_for(self.objective.metric, self.objective.maximize)
-        gain = self._term_for(EFFICIENCY.metric, EFFICIENCY.maximize)
-        assert chosen
-        assert gain
-        if chosen is gain:
-            return [Aim(gain(self.setting, {}))]
-        return [Aim(chosen(self.setting, {}), _OTHER_SHARE), Aim(gain(self.setting, {}), _GAIN_SHARE)]
+        if chosen is Gain:
+            return [Aim(Gain(self.setting, {}))]
+        gain = Aim(Gain(self.setting, {}), _GAIN_SHARE)
+        return [Aim(chosen(self.setting, {}), _OTHER_SHARE), gain] if chosen else [gain]
 
     @property
     def bounds(self) -> dict[str, float]:
@@ -64,3 +72,44 @@ class Steering:
                 limits.append(Limit(term, bounds))
                 counts.append(term.count)
         return Terms(self._aims(), limits, counts)
+
+    @property
+    def derived_limits(self) -> list[Constraint]:
+        names = [GAIN_RIPPLE, *(function.name for function in self.functions)]
+        return [Constraint.on(name, self.constraints) for name in names]
+
+    @property
+    def steers_ripple(self) -> bool:
+        return self.objective.metric == GAIN_RIPPLE or math.isfinite(Constraint.on(GAIN_RIPPLE, self.constraints).high)
+
+    @property
+    def sample_count(self) -> int:
+        """Of each corner, for the derived terms."""
+        fields = sum(2 * len(function.flat_directions) for function in self.functions)
+        return FIELDS + fields if fields or self.steers_ripple else 0
+
+    def derivation(self, corners: Sequence[Deviation], only_sampled: frozenset[int] = frozenset()) -> Derivation:
+        aims: list[Aim[Sampled]] = []
+        limits: list[Limit[Sampled]] = []
+        counts = []
+        if self.objective.metric == GAIN_RIPPLE:
+            aims.append(Aim(GainRipple(corners, {}), _OTHER_SHARE))
+        if math.isfinite(most := Constraint.on(GAIN_RIPPLE, self.constraints).high):
+            ripple = GainRipple(corners, {GAIN_RIPPLE: most})
+            limits.append(Limit(ripple, {GAIN_RIPPLE: most}))
+            counts.append(ripple.count)
+        place = FIELDS
+        for function in self.functions:
+            if function.name == self.objective.metric:
+                term = FieldTerm(function, place, self.setting.sky, self.objective.maximize, None)
+                aims.append(Aim(term, term.share))
+            limit = Constraint.on(function.name, self.constraints)
+            for is_raised, end in ((True, limit.low), (False, limit.high)):
+                if math.isfinite(end):
+                    term = FieldTerm(function, place, self.setting.sky, is_raised, end)
+                    limits.append(Limit(term, {function.name: end}))
+                    counts.append(term.count)
+            place += 2 * len(function.flat_directions)
+        # The gain bends over the band, which a mixture of the band's ends cannot show.
+        needed = (0,) if self.steers_ripple else ()
+        return Derivation(Terms(aims, limits, counts), self.sample_count, needed, only_sampled)

@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
+import numpy as np
+
 from slotwright.models.base import Deviation, FloatArray, rows_of
 from slotwright.models.rlsa.model import PlateModel
 from slotwright.models.rlsa.slots import Slots
@@ -28,16 +30,21 @@ Found = TypeVar("Found")
 
 @dataclass(frozen=True, eq=False)
 class PlateSubject:
-    """The plate of `start`, refined by `steering` within `rules`."""
+    """The plate of `start`, refined by `steering` within `rules`.
+
+    Unless it `is_robust`, only its first corner is held to the limits, and the others sample its band.
+    """
 
     start: PlateModel
     steering: Steering
     rules: Rules
+    is_robust: bool = True
 
     @property
     def name(self) -> str:
         asked = self.steering.objective, self.steering.bounds, self.rules
-        return "plate-" + digest(self.start.identity, self.start.plate.stack, self.start.beam, *asked)
+        derived = self.steering.derived_limits, self.steering.functions
+        return "plate-" + digest(self.start.identity, self.start.plate.stack, self.start.beam, *asked, *derived)
 
     def model(self, design: FloatArray) -> PlateModel:
         return self.start.with_slots(Slots(design))
@@ -66,8 +73,12 @@ class PlateModels:
         self._subject = subject
         self._corners = corners
         self._terms = subject.steering.terms
-        self.weights = self._terms.weights
-        self._looks_behind = any((term.co[:, 2] < 0).any() for term in plate_terms(subject.steering))
+        only_sampled = frozenset(() if subject.is_robust else range(1, len(corners)))
+        self.derivation = subject.steering.derivation(corners, only_sampled)
+        self.weights = np.append(self._terms.weights, self.derivation.terms.weights)
+        looks = [part for term in plate_terms(subject.steering) for part in (term.co, term.cross)]
+        looks += [function.flat_directions for function in subject.steering.functions]
+        self._looks_behind = any((directions[:, 2] < 0).any() for directions in looks)
         self._systems: dict[int, System] = {}
         self._gauges: dict[int, Gauge] = {}
 
@@ -110,7 +121,8 @@ class PlateModels:
             system, solution = solved(drawn.plate, self._corners[corner])
             metrics = model.measure(solution) | metal
             found = self._read(system, solution)
-            figures = self._terms.as_measured(found.figures, rows_of(metrics)[0])
+            figures = found.figures * self._terms.to_metrics(found.figures, rows_of(metrics)[0])
             return Check(replace(found, figures=figures), metrics)
 
-        return list(self._each(check, range(len(self._corners))).values())
+        found = list(self._each(check, range(len(self._corners))).values())
+        return found if self._subject.is_robust else [each._replace(metrics=found[0].metrics) for each in found]

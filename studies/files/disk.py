@@ -16,6 +16,8 @@ FORMAT = 1
 """Of every JSON file that a run stores."""
 OWNER = "state/study.json"
 """The file that says whose run a folder holds."""
+START = "state/start.json"
+"""The design that a run was given to begin from."""
 
 
 def folder_name(name: str) -> str:

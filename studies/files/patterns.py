@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slotwright.models.base import LIGHT_SPEED, VACUUM_PERMEABILITY, ComplexArray, FloatArray, decibels
+from slotwright.models.base import VOLTS, ComplexArray, FloatArray, decibels
 from slotwright.models.farfield import unit_vectors
 from slotwright.studies.errors import InputError
 
 log = logging.getLogger("slotwright")
-_VOLTS = (VACUUM_PERMEABILITY * LIGHT_SPEED / (2 * np.pi)) ** 0.5  # the peak rE of 1 W and a gain of 1
 _STEPS = (2, 1, 0.5, 0.25, 0.2, 0.125, 0.1, 0.05, 0.04, 0.025, 0.02, 0.01)  # degrees
 _MOST_DIRECTIONS = 4_000_000
+_AT_ONCE = 100_000  # directions, which bounds the memory
 _FINE, _COARSE = 12, 2.5  # samples in a lobe: to find the peak and the power within 0.03 dB, and to interpolate
 
 
@@ -43,6 +43,21 @@ class FarField:
     """True if both components are the same at every azimuth."""
     remark: str = ""
     """What was chosen or assumed."""
+
+    @property
+    def polarizations(self) -> ComplexArray:
+        """The weights (2, 2) that take the co-polar and the cross-polar part."""
+        x, y = self.co_polar
+        return np.array([self.co_polar, self.co_polar.conj() if self.co_polar.imag.any() else [-y, x]])
+
+    def polarized(self, directions: FloatArray) -> ComplexArray:
+        """The co-polar and the cross-polar field (2, n) along unit vectors (n, 3)."""
+        fields = np.zeros((2, len(directions)), complex)
+        lit = np.flatnonzero(self.finite | (directions[:, 2] >= 0))
+        for start in range(0, len(lit), _AT_ONCE):
+            rows = lit[start : start + _AT_ONCE]
+            fields[:, rows] = self.polarizations @ self.field(directions[rows])
+        return fields
 
 
 class _Samples(NamedTuple):
@@ -85,7 +100,7 @@ def _sampled(far: FarField) -> _Samples:
         log.info("%s", far.remark)
     theta, phi = (np.linspace(0, end, round(end / step) + 1) for end, step in zip((180, 360), fitting[0], strict=True))
     fields, lit = np.zeros((2, len(theta), len(phi)), complex), np.flatnonzero(far.finite | (theta < 90 + 1e-9))
-    for rows in np.array_split(lit, len(lit) * len(phi) // 100_000 + 1):
+    for rows in np.array_split(lit, len(lit) * len(phi) // _AT_ONCE + 1):
         directions = unit_vectors(np.radians(theta[rows, None]), np.radians(phi))
         fields[:, rows] = far.field(directions.reshape(-1, 3)).reshape(2, len(rows), -1)
     return _Samples(theta, phi, fields)
@@ -99,8 +114,7 @@ def _lines(form: str, table: FloatArray) -> str:
 
 def pattern_csv(far: FarField) -> tuple[str, str]:
     theta, phi, fields = _sampled(far)
-    cross = np.array([-1, 1]) * far.co_polar[::-1].conj()
-    gains = decibels(np.abs(np.tensordot([far.co_polar, cross], fields, 1)) ** 2)
+    gains = decibels(np.abs(np.tensordot(far.polarizations, fields, 1)) ** 2)
     table = np.stack([*np.meshgrid(theta, phi, indexing="ij"), *gains], -1)[far.finite | (theta < 90 + 1e-9), :-1]
     return "pattern.csv", "theta_deg,phi_deg,co_dbi,cross_dbi\n" + _lines("%g,%g,%.3f,%.3f", table)
 
@@ -123,7 +137,7 @@ def cst_ffs(far: FarField) -> tuple[str, str]:
         + "\n",  # CST leaves two blank lines here, and some readers count them
         ">> Total #phi samples, total #theta samples": f"{len(phi)} {len(theta)}",
     }
-    table = np.dstack([*np.meshgrid(phi, theta, indexing="ij"), _VOLTS * samples.spherical.transpose(1, 0, 2)])
+    table = np.dstack([*np.meshgrid(phi, theta, indexing="ij"), VOLTS * samples.spherical.transpose(1, 0, 2)])
     return "pattern.ffs", (
         "// CST Farfield Source File\n\n"
         + "".join(f"// {title}\n{value}\n\n" for title, value in header.items())
@@ -136,7 +150,7 @@ def hfss_ffd(far: FarField) -> tuple[str, str]:
     """Peak volts for 1 W that is offered, with φ running fastest."""
     samples = _sampled(far)
     header = f"0 180 {len(samples.theta)}\n0 360 {len(samples.phi)}\nFrequencies 1\nFrequency {far.frequency:.9e}\n"
-    return "pattern.ffd", header + _lines("%.5e %.5e %.5e %.5e", _VOLTS * samples.spherical)
+    return "pattern.ffd", header + _lines("%.5e %.5e %.5e %.5e", VOLTS * samples.spherical)
 
 
 def grasp_cut(far: FarField) -> tuple[str, str]:

@@ -1,30 +1,26 @@
 """What a kind of antenna gives the engine. A kind is its own `[antenna]` table."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
-from slotwright.models.base import Deviation, FloatArray
-from slotwright.optimize.parallel.runner import Runner
+from slotwright.models.base import Deviation, FloatArray, ModelError
+from slotwright.optimize.parallel.runner import Runner, measure
 from slotwright.optimize.problem import Trial, Variable
 from slotwright.optimize.robust import BuiltModel
 from slotwright.optimize.searching.search import search
 from slotwright.studies.errors import InputError
 from slotwright.studies.files.patterns import WRITERS, FarField
 from slotwright.studies.files.placement import Placement, Reading
-from slotwright.studies.reading.study import Antenna, Study
-from slotwright.studies.report.parts import Deliverables, Table, Verification
+from slotwright.studies.kinds.analysis import Analysis, Ports, WithOwnMetrics
+from slotwright.studies.kinds.start import Start, WarmStart
+from slotwright.studies.reading.study import AntennaSection, Study
+from slotwright.studies.report.parts import Deliverables, Figure, Table, Verification
 from slotwright.studies.report.usual import Usual, cost_of_corners
-
-
-@dataclass(frozen=True)
-class WarmStart:
-    """What an earlier run hands on: its best designs, and for a plate its layouts by the name of their file."""
-
-    designs: Sequence[Mapping[str, float]] = ()
-    layouts: Mapping[str, FloatArray] = field(default_factory=dict)
 
 
 @dataclass
@@ -44,6 +40,8 @@ class Outcome:
     """With the construction that was chosen, where that was left to the search."""
     worst_case: Mapping[str, float] | None = None
     """Where the search has solved this very design at every corner, on the full model."""
+    recalled: Mapping[str, float] = field(default_factory=dict)
+    """What its folder says of this very design in the user's own metrics that are absent."""
 
 
 @dataclass(frozen=True)
@@ -67,8 +65,13 @@ Export = Callable[[Study, Outcome], tuple[str, str | bytes]]
 """From a design to a file's usual name and its content."""
 
 
-class Kind(Antenna):
+class Kind(AntennaSection):
     """How one family of antennas is designed and shown."""
+
+    table_file: ClassVar[str | None] = None
+    """The table of a design in its folder, which `--layout` reads."""
+    refines: ClassVar[bool] = False
+    """True where that table holds more than the variables do."""
 
     @abstractmethod
     def model(self, study: Study) -> BuiltModel:
@@ -76,6 +79,10 @@ class Kind(Antenna):
 
     @abstractmethod
     def deliverables(self, study: Study, outcome: Outcome, runner: Runner) -> Deliverables: ...
+
+    def judged(self, study: Study, model: BuiltModel) -> BuiltModel:
+        """`model`, with the user's own metrics beside its others."""
+        return WithOwnMetrics(model, study, self.far_fields) if study.own_metrics.functions else model
 
     def warm_start(self, folder: Path, result: Mapping[str, Any] | None) -> WarmStart:
         """What the run in `folder` hands on; `result` is its result.json, if it got that far."""
@@ -111,8 +118,46 @@ class Kind(Antenna):
 
     def design(self, study: Study, runner: Runner, earlier: WarmStart) -> Outcome:
         model = self.model(study)
-        found = search(study.problem(model), study.settings, runner, [*earlier.designs, *self.starts(study)])
-        return Outcome(model, found.best.variables, found.trials, found.front)
+        problem = study.problem(self.judged(study, model))
+        found = search(problem, study.settings, runner, [*earlier.designs, *self.starts(study)])
+        details = {}
+        if start := earlier.given:
+            begun = problem.design(start.variables)
+            (trial,) = runner.trials(problem.model, [begun], "start", stoppable=False)
+            details = start_details(start, trial)
+        return Outcome(model, found.best.variables, found.trials, found.front, details)
+
+    def as_start(self, study: Study, outcome: Outcome, origin: str) -> Start:
+        """This design, for another run to begin from."""
+        return Start(origin, self.kind, study.spelt(outcome.variables))
+
+    def read_start(self, study: Study, path: Path, placement: Placement) -> Start:
+        raise InputError(
+            f'a search of kind "{self.kind}" changes variables, which a table or a drawing does not hold; give the '
+            "folder of a run"
+        )
+
+    def fitted(self, study: Study, start: Start) -> Start:
+        """`start`, changed so that it serves `study`. Raises InputError if it cannot."""
+        free = [variable for variable in study.variables if variable.top > variable.low]
+        if not any(variable.name in start.variables for variable in free):
+            raise InputError("it has none of the variables that this study searches")
+        changes = []
+        held = study.problem(self.model(study)).design(start.variables)
+        for name, text in study.written(held).items():
+            if name not in start.variables and name in [variable.name for variable in free]:
+                changes.append(f"gave variables.{name}, which it lacks, the middle of its range, {text}")
+            elif not math.isclose(start.variables.get(name, held[name]), held[name]):
+                changes.append(f"moved variables.{name} to {text}, the nearest that this study allows")
+        return replace(start, variables=held, changes=changes)
+
+    def point_document(self, study: Study, design: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The study of one `design` of the front in result.json."""
+        return study.document
+
+    def front_point(self, study: Study, folder: Path, variables: Mapping[str, float], stage: str) -> Outcome:
+        """The design of a front in `folder` that has these `variables`, and this `stage` in pareto.csv."""
+        return Outcome(self.model(study), variables)
 
     @classmethod
     def as_exported(cls, document: Mapping[str, Any]) -> dict[str, Any]:
@@ -127,7 +172,38 @@ class Kind(Antenna):
         raise InputError(f'verify applies to kind "rlsa", which has slots to mesh, and not to kind "{self.kind}"')
 
     @abstractmethod
-    def far_field(self, study: Study, outcome: Outcome) -> FarField: ...
+    def far_field(self, model: BuiltModel, design: Mapping[str, float]) -> FarField:
+        """Under the model's deviation."""
+
+    def far_fields(self, model: BuiltModel, design: Mapping[str, float]) -> list[FarField]:
+        """One for each way in which the antenna is used."""
+        return [self.far_field(model, design)]
+
+    def check_errors(self, offsets: Mapping[str, float]) -> None:
+        """Raises InputError for ± errors that no antenna can have."""
+
+    def analysis(self, study: Study, outcome: Outcome, deviation: Deviation) -> Analysis:
+        """Raises ModelError if the design cannot be solved under this deviation."""
+        model = outcome.model.at(deviation)
+        (metrics,) = measure(self.judged(study, model), [outcome.variables])
+        if isinstance(metrics, str):
+            raise ModelError(metrics)
+        return Analysis(metrics, partial(self.far_field, model, outcome.variables))
+
+    def ports(self, outcome: Outcome, frequencies: Sequence[float]) -> Ports:
+        raise InputError(f'kind "{self.kind}" has an ideal feed and no port, so it has no reflection and no network')
+
+    @abstractmethod
+    def drawing(self, outcome: Outcome) -> Figure:
+        """The antenna itself. It takes no solve of a plate or of guides."""
+
+    def slots(self, outcome: Outcome) -> FloatArray:
+        """As they are drawn."""
+        raise InputError(f'kind "{self.kind}" has no table of slots; only kind "rlsa" does')
+
+    def with_slots(self, study: Study, table: object) -> Outcome:
+        """The one design that the study's values and this array describe."""
+        raise InputError(f'kind "{self.kind}" takes no table of slots; only kind "rlsa" does')
 
     def exporter(self, form: str) -> Export | str:
         """The writer of one of the `FORMATS`, or why it does not apply."""
@@ -135,7 +211,7 @@ class Kind(Antenna):
             return (
                 f'it describes a slotted plate, and kind "{self.kind}" has none; its formats are {", ".join(WRITERS)}'
             )
-        return lambda study, outcome: WRITERS[form](self.far_field(study, outcome))
+        return lambda study, outcome: WRITERS[form](self.far_field(outcome.model, outcome.variables))
 
     def calibration(
         self, study: Study, outcome: Outcome, best: Mapping[str, Any], paths: Sequence[Path], distance: float
@@ -145,9 +221,7 @@ class Kind(Antenna):
 
     def from_table(self, study: Study, table: Path, result: Mapping[str, Any]) -> Outcome:
         """The design as its run exported it, which may have come from a layout and not from the study."""
-        best = result["best"]["variables"]
-        variables = [Variable(each.name, best.get(each.name, each.low)) for each in study.variables]
-        return self.fixed(replace(study, variables=variables), table, Placement())
+        return self.fixed(held_at(study, result["best"]["variables"]), table, Placement())
 
     def fixed(self, study: Study, layout: Path | None, placement: Placement) -> Outcome:
         """The one design that the study's values, or a layout file, describe."""
@@ -161,6 +235,18 @@ def kind_of(study: Study) -> Kind:
     return study.antenna
 
 
+def start_details(start: Start, trial: Trial, changes: Sequence[str] = ()) -> dict[str, Any]:
+    """A further key of result.json. `trial` is the start's own, which in a robust study is its worst case."""
+    found = {"from": start.origin, "changes": [*start.changes, *changes], "as_given": start.as_given}
+    return {"start": found | {"metrics": dict(trial.metrics), "error": trial.error}}
+
+
+def held_at(study: Study, values: Mapping[str, float]) -> Study:
+    """With each variable fixed at these `values`, or else at the low end of its range."""
+    variables = [Variable(each.name, values.get(each.name, each.low)) for each in study.variables]
+    return replace(study, variables=variables, construction=None)
+
+
 def fixed_values(study: Study, names: Collection[str] | None = None) -> dict[str, float]:
     """Of all the study's variables, or of those among `names`."""
     variables = [variable for variable in study.variables if names is None or variable.name in names]
@@ -168,6 +254,6 @@ def fixed_values(study: Study, names: Collection[str] | None = None) -> dict[str
     if ranges := [variable.name for variable in variables if variable.top > variable.low]:
         raise InputError(
             f"variables.{ranges[0]} is a range, and evaluate needs one value for each of {', '.join(ranges[:8])}; "
-            f"use --set variables.{ranges[0]}=VALUE"
+            f"use --set variables.{ranges[0]}=VALUE, or in Python an override"
         )
     return {variable.name: variable.low for variable in variables}

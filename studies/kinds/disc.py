@@ -130,6 +130,23 @@ class DiscKind(Kind):
     def material_doubts(self) -> list[str]:
         return list(dict.fromkeys(doubt for keys in self.named_layers.values() for doubt in keys.doubts))
 
+    def check_errors(self, offsets: Mapping[str, float]) -> None:
+        """The model would hold a layer at its least, and so give the figures of a smaller error."""
+        sizes = {"plate_thickness": (self.plate_thickness, 0)}
+        for layers, depth, density in (
+            (self._layers, "layer_thickness", "permittivity"),
+            (layers_of(self.cover), "cover_thickness", "cover_permittivity"),
+        ):
+            for number, layer in enumerate(layers, 1):
+                shared = offsets.get(density, 0.0) * (layer.permittivity > 1 or len(layers) == 1)
+                sizes[f"{depth}_{number}"] = layer.thickness + offsets.get(depth, 0.0), 0
+                sizes[f"{density}_{number}"] = layer.permittivity + shared, 1
+        for name, (size, least) in sizes.items():
+            if size + offsets.get(name, 0.0) < least - 1e-12:
+                raise InputError(
+                    f"errors: they leave {name} with a {'permittivity' if least else 'thickness'} under {least}"
+                )
+
     def edge(self, sll_db: float | None) -> float | None:
         """sinθ of the main lobe's edge, for a design that is to meet `sll_db`."""
         if self.main_lobe_edge is not None:

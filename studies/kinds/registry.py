@@ -5,10 +5,11 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from slotwright.studies.errors import InputError, suggestion
+from slotwright.studies.errors import suggestion
 from slotwright.studies.files.disk import as_path
 from slotwright.studies.kinds.base import Kind
 from slotwright.studies.reading.documents import locate, read_document
+from slotwright.studies.reading.field_metrics import OwnMetrics
 from slotwright.studies.reading.loading import read_study
 from slotwright.studies.reading.results import with_units
 from slotwright.studies.reading.study import Study
@@ -33,13 +34,11 @@ def kind_named(name: object) -> type[Kind]:
     return getattr(import_module(f"{__package__}.{module}"), attribute)
 
 
-def load_study(source: StudySource, overrides: Mapping[str, Any] | None = None) -> Study:
+def load_study(source: StudySource, overrides: Mapping[str, Any] | None = None, own: OwnMetrics | None = None) -> Study:
     """Read a study from a file, a bundled name or a mapping. `overrides` maps dotted keys to values.
 
     A variable that is overridden with a bare float is in SI, as it is in a result.
     """
-    if not isinstance(overrides or {}, Mapping) or not all(isinstance(key, str) for key in overrides or {}):
-        raise InputError('overrides must map dotted keys to values, as in {"search.trials": 50}')
     if isinstance(source, Mapping):
         document, origin, folder, stem = dict(source), "study", Path(), "study"
     else:
@@ -48,11 +47,11 @@ def load_study(source: StudySource, overrides: Mapping[str, Any] | None = None) 
         document, origin, folder, stem = read_document(path), str(source), path.parent, path.stem
 
     def read(changes: Mapping[str, Any]) -> Study:
-        return read_study(document, changes, origin, folder, stem, kind_named)
+        return read_study(document, changes, origin, folder, stem, kind_named, own or OwnMetrics())
 
-    return read(with_units(overrides or {}, read))
+    return read(with_units(overrides, read))
 
 
 def reread(study: Study, document: Mapping[str, Any]) -> Study:
     """A document that an earlier run stored, read as if it stood in the place of `study`."""
-    return read_study(dict(document), {}, study.origin, study.folder, study.name, kind_named)
+    return read_study(dict(document), {}, study.origin, study.folder, study.name, kind_named, study.own_metrics)

@@ -16,9 +16,13 @@ class UsualBadness:
     """A `Badness`. `better_high` are a kind's own metrics, besides those whose names end as all kinds' do."""
 
     better_high: tuple[str, ...] = ()
+    undirected: tuple[str, ...] = ()
+    """Metrics of which nothing is known. Their worst is the furthest from the design's own."""
 
     def __call__(self, name: str, results: Sequence[Columns]) -> FloatArray:
         values = higher_is_worse(name, results)
+        if name in self.undirected:
+            return np.abs(values - values[0])
         if name == "power_balance":
             return np.abs(values - 1)
         if name != "beam_deg":

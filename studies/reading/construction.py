@@ -75,6 +75,10 @@ class Construction:
             found[v.name] = min(max(float(f"{found[v.name]:.3g}"), v.low), v.top)
         return {v.name: float(found[v.name]) for v in self.variables}
 
+    def nearest(self, values: Spelt) -> dict[str, float]:
+        """The construction within these ranges that is most like that of another study's design."""
+        return self.rounded({name: value for name, value in self.numbered(values).items() if name in self.keys})
+
     def guesses(self) -> Iterator[dict[str, float]]:
         """`first`, and others in case that one cannot be built."""
         yield dict(self.first)

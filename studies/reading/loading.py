@@ -6,15 +6,17 @@ import unicodedata
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from slotwright.models.base import LIGHT_SPEED
-from slotwright.optimize.problem import Constraint, Objective, Variable
+from slotwright.optimize.problem import Constraint, Objective, Variable, is_in_decibels
 from slotwright.optimize.robust import Tolerances
 from slotwright.studies.errors import blaming, suggestion
 from slotwright.studies.reading.construction import Construction, Spelt, read_construction
 from slotwright.studies.reading.documents import flattened, normalised, overridden
+from slotwright.studies.reading.field_metrics import OwnMetrics
 from slotwright.studies.reading.mask import MaskSection
 from slotwright.studies.reading.schema import (
     ERROR_DIMENSIONS,
@@ -25,13 +27,13 @@ from slotwright.studies.reading.schema import (
     TolerancesSection,
     read_section,
 )
-from slotwright.studies.reading.study import MASK_MARGIN, Antenna, Study
+from slotwright.studies.reading.study import CROSS_MASK_MARGIN, MASK_MARGIN, AntennaSection, Study
 from slotwright.studies.reading.units import plain, quantity
 
 MOST_SWEEP_POINTS = 500
 MOST_BOUNDS = 10
 _TABLES = ("antenna", "variables", "objectives", "constraints", "search", "tolerances", "mask", "sweep")
-KindFinder = Callable[[object], type[Antenna]]
+KindFinder = Callable[[object], type[AntennaSection]]
 """From the value of `antenna.kind` to its table's class."""
 
 
@@ -58,7 +60,7 @@ def _variable(name: str, size: Quantity, value: Any, wavelengths: Mapping[str, f
 
 
 def _variables(
-    table: Mapping[str, Any], kind: Antenna, wavelengths: Mapping[str, float], others: list[str]
+    table: Mapping[str, Any], kind: AntennaSection, wavelengths: Mapping[str, float], others: list[str]
 ) -> list[Variable]:
     """A numbered family takes one value or range for all, a list with one for each, or keys such as `stub_depth_2`."""
     parameters = kind.parameters()
@@ -84,37 +86,49 @@ def _variables(
     return variables
 
 
+def _known_metrics(table: Mapping[str, Any], prefix: str, metrics: list[str]) -> None:
+    for name in table:
+        if name not in metrics and not get_close_matches(name, metrics):
+            raise ValueError(
+                f"unknown key {prefix}{name}; {suggestion(name, metrics)}. A figure of your own is a FieldMetric, "
+                "given in Python as metrics=[...]"
+            )
+    _known(table, prefix, metrics)
+
+
 def _objectives(table: Mapping[str, Any], metrics: list[str]) -> list[Objective]:
-    _known(table, "objectives.", metrics)
+    _known_metrics(table, "objectives.", metrics)
     for name, sense in table.items():
         if plain(str(sense)) not in ("max", "min", "maximize", "minimize", "maximise", "minimise"):
             raise ValueError(f'objectives.{name} must be "max" or "min", not {sense!r}')
     return [Objective(name, plain(sense).startswith("max")) for name, sense in table.items()]
 
 
-def _limit(metric: str, value: Any) -> float:
-    """In the unit that the metric's name gives."""
+def _limit(metric: str, value: Any, is_own: bool) -> float:
+    """In the unit that the metric's name gives. The name of a user's own figure says nothing of its range."""
     for suffix, dimension, unit in (("_mm", "length", "mm"), ("_deg", "angle", "deg"), ("_mhz", "frequency", "mhz")):
         if metric.endswith(suffix):
             return float(f"{quantity(value, dimension, unit=unit) / quantity(1, dimension, unit=unit):.12g}")
+    if is_own:
+        return quantity(value, "level" if is_in_decibels(metric) else "number")
     if metric.endswith(("sll_db", "edge_db")):
         return SIDELOBE.read(value, {})
     if metric.endswith("reflection_db"):
         return Quantity("level", most=0).read(value, {})
     if metric.endswith(("efficiency", "_loss")):
         return Quantity("number", 0, 1).read(value, {})
-    return quantity(value, "level" if metric.endswith(("_db", "_dbi")) else "number")
+    return quantity(value, "level" if is_in_decibels(metric) else "number")
 
 
-def _constraints(table: Mapping[str, Any], metrics: list[str]) -> list[Constraint]:
-    _known(table, "constraints.", metrics)
+def _constraints(table: Mapping[str, Any], metrics: list[str], own: OwnMetrics) -> list[Constraint]:
+    _known_metrics(table, "constraints.", metrics)
     constraints = []
     for name, limits in table.items():
         if not isinstance(limits, dict) or not limits:
             raise ValueError(f"constraints.{name} needs a limit, as in {{ max = -25 }} or {{ min = 0.4 }}")
         _known(limits, f"constraints.{name}.", ["min", "max"])
         with blaming(f"constraints.{name}"):
-            ends = {key: _limit(name, value) for key, value in limits.items()}
+            ends = {key: _limit(name, value, name in own.signatures) for key, value in limits.items()}
         constraints.append(Constraint(name, ends.get("min", -math.inf), ends.get("max", math.inf)))
         if constraints[-1].low > constraints[-1].high:
             raise ValueError(f"constraints.{name}: the range is reversed; min is above max")
@@ -136,7 +150,7 @@ def _bounds(name: str, size: float | tuple[float, ...], parts: int) -> dict[str,
     return {f"{name}_{number}": each for number, each in enumerate(size, 1) if each}
 
 
-def _tolerances(section: TolerancesSection, kind: Antenna) -> Tolerances | None:
+def _tolerances(section: TolerancesSection, kind: AntennaSection) -> Tolerances | None:
     errors = {name: size for name in ERROR_DIMENSIONS if (size := getattr(section, name))}
     for name in errors:
         if name not in kind.errors:
@@ -159,7 +173,9 @@ def _tolerances(section: TolerancesSection, kind: Antenna) -> Tolerances | None:
     return Tolerances(section.band, bounds, spreads) if section.band or errors else None
 
 
-def _resolve(document: dict[str, Any], origin: str, folder: Path, default_name: str, kind_named: KindFinder) -> Study:
+def _resolve(
+    document: dict[str, Any], origin: str, folder: Path, default_name: str, kind_named: KindFinder, own: OwnMetrics
+) -> Study:
     _known(document, "", ["name", *_TABLES])
     for name in _TABLES:
         if not isinstance(document.get(name, {}), dict):
@@ -176,7 +192,7 @@ def _resolve(document: dict[str, Any], origin: str, folder: Path, default_name: 
     for values in construction.guesses() if construction else [{}]:
         try:
             return replace(
-                _study(document, construction, values, name.strip(), origin, folder, family), document=document
+                _study(document, construction, values, name.strip(), origin, folder, family, own), document=document
             )
         except ValueError as error:
             failures.append(error)
@@ -188,24 +204,40 @@ def candidate(study: Study, values: Spelt) -> Study:
     if (construction := study.construction) is None:
         return study
     numbered, kind = {**construction.first, **construction.numbered(values)}, type(study.antenna)
-    built = _study(study.document, construction, numbered, study.name, study.origin, study.folder, kind)
+    built = _study(
+        study.document, construction, numbered, study.name, study.origin, study.folder, kind, study.own_metrics
+    )
     return replace(built, document=study.document, search=study.search)
 
 
+def _with_masks(study: Study, section: MaskSection) -> Study:
+    kind = study.antenna
+    mask, cross_mask = section.masks(kind.sizes(study), kind.frequency)
+    cautions = []
+    if cross_mask and not kind.follows_polarization:
+        unfollowed = f'kind "{kind.kind}" does not follow polarisation'
+        if section.has_cross_table:
+            raise ValueError(f"mask: {unfollowed}, so it cannot be held to cross-polar levels")
+        cautions.append(f"{unfollowed}, so the cross-polar envelope of {section.standard} is not checked")
+        cross_mask = None
+    return replace(study, mask=mask, cross_mask=cross_mask, cautions=cautions)
+
+
 def _masked(study: Study, document: Mapping[str, Any], context: dict[str, Any]) -> Study:
-    """With its mask, which it must keep unless it states another margin."""
-    if "mask" not in document:
-        if MASK_MARGIN in study.named_metrics:
-            raise ValueError(f"{MASK_MARGIN} needs a [mask]")
-        return study
-    mask = read_section(MaskSection, "mask", document["mask"], context).mask(study.antenna.sizes(study))
-    implied = [Constraint(MASK_MARGIN, 0.0)] * math.isinf(study.limit(MASK_MARGIN).low)
-    return replace(study, mask=mask, constraints=[*study.constraints, *implied])
+    """With its masks, which it must keep unless it states other margins."""
+    if "mask" in document:
+        study = _with_masks(study, read_section(MaskSection, "mask", document["mask"], context))
+    for metric, mask, words in ((MASK_MARGIN, study.mask, "co"), (CROSS_MASK_MARGIN, study.cross_mask, "cross")):
+        if mask is None and metric in study.named_metrics:
+            raise ValueError(f"{metric} needs a [mask] with {words}-polar levels")
+        if mask and math.isinf(study.limit(metric).low):
+            study = replace(study, constraints=[*study.constraints, Constraint(metric, 0.0)])
+    return study
 
 
 def _study(
     document: Mapping[str, Any], construction: Construction | None, values: Mapping[str, float], name: str, origin: str,
-    folder: Path, family: type[Antenna],
+    folder: Path, family: type[AntennaSection], own: OwnMetrics,
 ) -> Study:  # fmt: skip
     document = construction.with_values(values) if construction else document
     context: dict[str, Any] = {"folder": folder}
@@ -217,15 +249,20 @@ def _study(
     for key in ("steps", "levels"):
         if getattr(search, key) is not None and key not in kind.search_keys:
             raise ValueError(f"search.{key} does not apply to this kind of antenna")
-    metrics = [*kind.metrics(), MASK_MARGIN]
+    metrics = [*kind.metrics(), MASK_MARGIN, CROSS_MASK_MARGIN]
+    variables = _variables(document.get("variables", {}), kind, wavelengths, list(family.open_keys(antenna)))
+    own.check_names([*metrics, *kind.parameters(), *family.open_keys(antenna), *(each.name for each in variables)])
+    metrics += own.signatures
+    objectives = _objectives(document.get("objectives", {}), metrics)
+    constraints = _constraints(document.get("constraints", {}), metrics, own)
     study = Study(
         name,
         origin,
         document,
         kind,
-        _variables(document.get("variables", {}), kind, wavelengths, list(family.open_keys(antenna))),
-        _objectives(document.get("objectives", {}), metrics) or [kind.default_objective],
-        _constraints(document.get("constraints", {}), metrics),
+        variables,
+        [aim for aim in objectives if aim.metric not in own.absent] or [kind.default_objective],
+        [limit for limit in constraints if limit.metric not in own.absent],
         search,
         _tolerances(errors, kind),
         errors.samples,
@@ -233,6 +270,8 @@ def _study(
         wavelengths,
         folder=folder,
         construction=construction,
+        own_metrics=own,
+        absent_limits=[limit for limit in constraints if limit.metric in own.absent],
     )
     with blaming("search"):
         _ = study.settings
@@ -243,15 +282,22 @@ def _study(
 
 
 def read_study(
-    document: dict[str, Any], overrides: Mapping[str, Any], origin: str, folder: Path, stem: str, kind_named: KindFinder
+    document: dict[str, Any],
+    overrides: Mapping[str, Any],
+    origin: str,
+    folder: Path,
+    stem: str,
+    kind_named: KindFinder,
+    own: OwnMetrics,
 ) -> Study:
     """The study that `document` describes once `overrides`, by dotted key, are applied; with the points of its sweep.
 
     `origin` names it in messages, `folder` holds the files that it names, and `stem` is its name if it has none.
+    It may name the user's `own` metrics.
     """
     with blaming(origin):
         document = overridden(normalised(document), overrides)
-        study = _resolve(document, origin, folder, stem, kind_named)
+        study = _resolve(document, origin, folder, stem, kind_named, own)
         axes = flattened(document.get("sweep", {}))
         for key, values in axes.items():
             if not isinstance(values, list) or not values or key.split(".")[0] not in _TABLES[:-1]:
@@ -272,6 +318,7 @@ def read_study(
                     folder,
                     stem,
                     kind_named,
+                    own,
                 )
             points.append((chosen, replace(point, name=f"{study.name} ({label})")))
     return replace(study, points=points)

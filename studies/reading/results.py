@@ -17,8 +17,15 @@ def _variables(overrides: Mapping[str, Any]) -> dict[str, Any]:
     return {**(table if isinstance(table, Mapping) else {}), **dotted}
 
 
-def with_units(overrides: Mapping[str, Any], read: Callable[[Mapping[str, Any]], Study]) -> Mapping[str, Any]:
+def checked_overrides(overrides: Mapping[str, Any] | None) -> Mapping[str, Any]:
+    if not isinstance(overrides or {}, Mapping) or not all(isinstance(key, str) for key in overrides or {}):
+        raise InputError('overrides must map dotted keys to values, as in {"search.trials": 50}')
+    return overrides or {}
+
+
+def with_units(overrides: Mapping[str, Any] | None, read: Callable[[Mapping[str, Any]], Study]) -> Mapping[str, Any]:
     """`overrides`, with a unit on each variable that is a float and needs one. `read` gives the study under some."""
+    overrides = checked_overrides(overrides)
     if isinstance(overrides, Typed) or not any(isinstance(value, float) for value in _variables(overrides).values()):
         return overrides
     try:

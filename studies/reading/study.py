@@ -16,12 +16,14 @@ from slotwright.optimize.sampling import Transect
 from slotwright.optimize.searching.search import Settings
 from slotwright.studies.reading.badness import UsualBadness
 from slotwright.studies.reading.construction import Construction, OpenKey, Spelt
+from slotwright.studies.reading.field_metrics import OwnMetrics
 from slotwright.studies.reading.schema import DEFAULT_LEVELS, Frequency, Quantity, SearchSection, Section, Word
 from slotwright.studies.reading.units import shown
 
 CANDIDATES = 32
 """Constructions that a search tries, unless `search.trials` says otherwise."""
 MASK_MARGIN = "mask_margin_db"
+CROSS_MASK_MARGIN = "cross_mask_margin_db"
 ARRAY_STEP = 0.5
 """Radians of phase across half an array, between the samples of its band: a sixth of a lobe."""
 MOST_ARRAY_STEPS = 12
@@ -68,7 +70,7 @@ def _stated(section: Section, without: Collection[str] = ()) -> dict[str, object
     }
 
 
-class Antenna(Section):
+class AntennaSection(Section):
     """The `[antenna]` table of any kind, as far as reading a study needs it."""
 
     kind: Annotated[str, Word]
@@ -84,6 +86,8 @@ class Antenna(Section):
     """Of the model. Raise it when a correction changes the figures, which are then never ranked against stored ones."""
     searches_between: ClassVar[bool] = False
     """True where a new frequency costs so little that every trial can be sampled between the corners."""
+    follows_polarization: ClassVar[bool] = False
+    """True where the model gives the other polarisation too."""
     default_objective: ClassVar[Objective] = Objective("efficiency")
     default_samples: ClassVar[int] = 500
 
@@ -163,7 +167,7 @@ class Study:
     """Where it was read from, for messages."""
     document: Mapping[str, Any]
     """As written, with the overrides applied."""
-    antenna: Antenna
+    antenna: AntennaSection
     variables: Sequence[Variable]
     objectives: Sequence[Objective]
     constraints: Sequence[Constraint]
@@ -179,10 +183,21 @@ class Study:
     construction: Construction | None = None
     """Where `[variables]` holds keys of the antenna; `antenna` and `variables` are then those of one candidate."""
     mask: Mask | None = None
+    cross_mask: Mask | None = None
+    own_metrics: OwnMetrics = field(default_factory=OwnMetrics)
+    absent_limits: Sequence[Constraint] = ()
+    """On those of the user's own metrics that it was read without."""
+    cautions: Sequence[str] = ()
+    """What reading it showed, which a user must know."""
 
     @property
     def metrics(self) -> list[str]:
-        return self.antenna.metrics() + [MASK_MARGIN] * bool(self.mask)
+        masks = {MASK_MARGIN: self.mask, CROSS_MASK_MARGIN: self.cross_mask}
+        return [*self.antenna.metrics(), *(name for name in masks if masks[name]), *self.own_metrics.names]
+
+    @property
+    def badness(self) -> UsualBadness:
+        return replace(self.antenna.badness, undirected=tuple(self.own_metrics.names))
 
     @property
     def model_revision(self) -> int:
@@ -204,6 +219,9 @@ class Study:
 
     def spelt(self, values: Mapping[str, float]) -> Spelt:
         return self.construction.spelt(values) if self.construction else dict(values)
+
+    def numbered(self, values: Spelt) -> dict[str, float]:
+        return self.construction.numbered(values) if self.construction else dict(values)
 
     def dimension(self, variable: str) -> str:
         key = self.construction.keys.get(variable) if self.construction else None
@@ -244,7 +262,7 @@ class Study:
         if self.robust and self.tolerances:
             transect = self.tolerances.transect if self.antenna.searches_between else None
             model = WorstCase(
-                model, self.tolerances.corners(), self.objectives, self.constraints, self.antenna.badness, transect
+                model, self.tolerances.corners(), self.objectives, self.constraints, self.badness, transect
             )
         return Problem(model, self.variables, self.objectives, self.constraints)
 
@@ -260,6 +278,8 @@ class Study:
             self.robust,
             *([self.construction.ranges] if self.construction else ()),
             *([self.mask] if self.mask else ()),
+            *([{"cross": self.cross_mask}] if self.cross_mask else ()),
+            *([{"own": self.own_metrics.signatures}] if self.own_metrics.signatures else ()),
         )
         return digest(canonical(parts))
 

@@ -1,5 +1,6 @@
 """A pattern's envelope under its mask, with the worst direction marked."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,9 @@ def _place(margin: Margin) -> dict[str, float]:
     return place
 
 
-def mask_details(margin: Margin | None) -> dict[str, Any]:
+def mask_details(margin: Margin | None, cross: bool = False) -> dict[str, Any]:
     """Further keys of result.json."""
-    return {"mask": {"margin_db": margin.db, **_place(margin)}} if margin else {}
+    return {"cross_mask" if cross else "mask": {"margin_db": margin.db, **_place(margin)}} if margin else {}
 
 
 def mask_figure(mask: Mask, margin: Margin, angles: FloatArray, gains: FloatArray, peak: float, scope: str) -> Figure:
@@ -55,6 +56,11 @@ def sphere_mask_figure(
     angles = np.union1d(np.linspace(0, reach, int(np.clip(10 * reach / lobe_width, 360, 4000))), [margin.angle])
     gains = envelope(gain, axis, angles, lobe_width)
     return mask_figure(mask, margin, angles, gains, peak, "The highest co-polar level at each angle around the beam.")
+
+
+def as_cross_polar(figure: Figure) -> Figure:
+    title = "Cross-polar envelope against its mask"
+    return replace(figure, title=title, caption=figure.caption.replace("co-polar", "cross-polar"))
 
 
 def cut_mask_figure(mask: Mask, margin: Margin, apart: FloatArray, gains: FloatArray, peak: float) -> Figure:

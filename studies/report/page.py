@@ -74,8 +74,11 @@ def render(
     )
 
 
+def table_html(table: Table) -> str:
+    return _environment().from_string('{% from "table.html" import show %}{{ show(table) }}').render(table=table)
+
+
 def with_table(page: str, name: str, table: Table) -> str:
     """`page` with `table` before all its others, in place of any that was added under this `name` before."""
-    section = _environment().from_string('{% from "table.html" import show %}{{ show(table) }}').render(table=table)
     page = re.sub(f'(?s)<main id="{name}">.*?</main>\n', "", page, count=1)
-    return page.replace("<main>", f'<main id="{name}">{section}</main>\n<main>', 1)
+    return page.replace("<main>", f'<main id="{name}">{table_html(table)}</main>\n<main>', 1)

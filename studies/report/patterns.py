@@ -7,6 +7,10 @@ import numpy as np
 from slotwright.models.base import FloatArray, decibels
 from slotwright.studies.report.parts import Figure, Trace, axes, curve, limit_line
 
+Cut = tuple[FloatArray, FloatArray]
+"""Angles, and the gain at each."""
+_DEPTH_DB = 60  # of a plot of gain
+
 
 def floor_for(level: float | None) -> float:
     """The lowest level worth drawing, in dB."""
@@ -33,6 +37,23 @@ def cut_figure(
         for name, power in powers.items()
     ]
     return Figure(title, traces + limits, axes("θ (°)", "dB", (floor_for(level), 2)), caption)
+
+
+def cut_angles(lobe_width: float, whole: bool) -> FloatArray:
+    """From horizon to horizon, or round the `whole` plane, finely enough to draw each lobe."""
+    reach = np.pi if whole else np.pi / 2
+    return np.linspace(-reach, reach, 2 * int(np.clip(10 * reach / lobe_width, 360, 5000)) + 1)
+
+
+def gain_figure(title: str, cuts: Mapping[str, Cut], caption: str = "") -> Figure:
+    traces = [
+        curve(name, np.degrees(angles), decibels(gains).round(2), line={"width": 1.4})
+        for name, (angles, gains) in cuts.items()
+    ]
+    peaks = [max(trace["y"]) for trace in traces]
+    return Figure(
+        title, traces, axes("θ (°)", "Realised gain (dBi)", (max(peaks) - _DEPTH_DB, max(peaks) + 3)), caption
+    )
 
 
 def uv_figure(

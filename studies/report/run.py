@@ -19,12 +19,12 @@ def _variables(study: Study, values: Mapping[str, Any]) -> list[tuple[Named, str
     return [(heading(key), text) for key, text in study.written(values).items()]
 
 
-def _stated(value: object) -> str:
+def stated(value: object) -> str:
     """A value of the study file, without its brackets and quotes."""
     if isinstance(value, Mapping):
-        return ", ".join(f"{words_for(key)} {_stated(entry)}" for key, entry in value.items())
+        return ", ".join(f"{words_for(key)} {stated(entry)}" for key, entry in value.items())
     if isinstance(value, list):
-        return ("; " if any(isinstance(entry, Mapping | list) for entry in value) else ", ").join(map(_stated, value))
+        return ("; " if any(isinstance(entry, Mapping | list) for entry in value) else ", ").join(map(stated, value))
     return cell_text(value) if isinstance(value, bool) else str(value)
 
 
@@ -55,6 +55,22 @@ def _files_table(deliverables: Deliverables, result: Mapping[str, Any]) -> Table
     return Table("Files to take", ["File", "For"], rows, caption, links)
 
 
+def _before_and_after(study: Study, result: Mapping[str, Any]) -> Table:
+    start, best = result["start"], result["best"]
+    columns = {"As given": start["as_given"]} if start["as_given"] else {}
+    if study.robust:
+        columns |= {"Before, at worst": start["metrics"], "After, at worst": best.get("worst_case") or {}}
+    else:
+        columns |= {"Before": start["metrics"], "After": best["metrics"]}
+    keys = key_metrics(study, best["metrics"])
+    rows = [[name(key), *(amount(key, metrics.get(key)) for metrics in columns.values())] for key in keys]
+    caption = f"The run began from {start['from']}. Before is that design in this study"
+    caption += ", with the changes that the notes list." if start["changes"] else ", unchanged."
+    caption += " As given is without them, at the design frequency and with no errors." * bool(start["as_given"])
+    caption += f" It could not be solved: {start['error']}." * bool(start["error"])
+    return Table("Before and after", ["", *columns], rows, caption)
+
+
 def _answer_tables(study: Study, deliverables: Deliverables, result: Mapping[str, Any]) -> list[Table]:
     best = result["best"]
     others = {"At worst": best.get("worst_case"), **deliverables.comparisons}
@@ -65,6 +81,7 @@ def _answer_tables(study: Study, deliverables: Deliverables, result: Mapping[str
     design = _variables(study, best["variables"])
     return [
         requirement_table(result),
+        *([_before_and_after(study, result)] if "start" in result else []),
         _files_table(deliverables, result),
         Table("All figures", ["", *columns], rows, caption),
         *[Table("The design", ["", "Value"], design, deliverables.design_caption)] * bool(design),
@@ -166,7 +183,7 @@ def run_page(
         "seed": result["seed"],
         "versions": ", ".join(map(" ".join, result["versions"].items())),
     }
-    appendix.append(Table("The study", ["", "Value"], [(heading(key), _stated(value)) for key, value in about.items()]))
+    appendix.append(Table("The study", ["", "Value"], [(heading(key), stated(value)) for key, value in about.items()]))
     notes = list(result["notes"])
     if result.get("stopped"):
         notes.append(f"Stopped early ({result['stopped']}): this is the best design so far.")

@@ -14,12 +14,14 @@ _WORDS = {
     "beyond_edge_db": "level beyond the main lobe's edge",
     "bound_efficiency": "bound on efficiency",
     "coverage_gain_dbi": "least gain over the coverage",
+    "cross_mask_margin_db": "margin under the cross-polar mask",
     "directivity_dbi": "directivity",
     "element_count": "number of elements",
     "feed_efficiency": "feed efficiency",
     "first_sll_db": "first sidelobe",
     "front_to_back_db": "front-to-back ratio",
     "gain_dbi": "gain",
+    "gain_ripple_db": "spread of the gain over the band",
     "grating_margin_db": "margin over grating lobes",
     "hpbw_deg": "half-power beamwidth",
     "hpbw_narrow_deg": "narrower beamwidth",
@@ -103,6 +105,8 @@ def number(key: str, value: float | None, small: bool = False) -> str:
     """To the digits that matter. One that may be `small`, as a margin is, never rounds to nothing."""
     if value is None:
         return ""
+    if key not in _WORDS and not unit_of(key) and 0 < abs(value) < 0.01:  # a user's own figure may be of any size
+        return f"{value:.3g}".replace("-", "−")
     places = 0 if key.endswith("_count") else 2 if unit_of(key) else 4
     if small and value:
         places = min(max(places, -math.floor(math.log10(abs(value)))), 6)

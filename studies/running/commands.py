@@ -20,33 +20,32 @@ from slotwright.optimize.parallel.pools import Threads, WorkersError, one_blas_t
 from slotwright.optimize.parallel.runner import Runner
 from slotwright.optimize.parallel.workers import Workers
 from slotwright.optimize.searching.search import SearchError
-from slotwright.studies.errors import InputError, RunError, blaming, computing
+from slotwright.studies.errors import InputError, RunError, computing
 from slotwright.studies.files.disk import (
     FORMAT,
+    OWNER,
     as_path,
-    check_writable,
     folder_name,
-    json_text,
-    read_json,
-    write_files,
 )
 from slotwright.studies.files.journal import DiskJournal
 from slotwright.studies.files.placement import Placement
-from slotwright.studies.kinds.base import WarmStart, kind_of
+from slotwright.studies.kinds.base import kind_of
 from slotwright.studies.kinds.registry import StudySource, load_study
+from slotwright.studies.kinds.start import Start, WarmStart
+from slotwright.studies.reading.field_metrics import FieldMetric, OwnMetrics
 from slotwright.studies.reading.study import Study
-from slotwright.studies.report.usual import cost_of_corners
 from slotwright.studies.running.folder import (
     claim,
     corrected_start,
     locked,
-    refuse_other_results,
     set_aside_runs,
-    warn_of_old_exports,
 )
+from slotwright.studies.running.objects.antenna import Antenna, evaluated
+from slotwright.studies.running.objects.opening import opened
 from slotwright.studies.running.results import header, judge, present
+from slotwright.studies.running.starting import fitted_start, kept_start, read_start
+from slotwright.studies.running.storing import store_result
 from slotwright.studies.running.sweep import sweep_files, sweep_summary
-from slotwright.studies.running.verified import standing_check, with_check
 from slotwright.studies.surroundings import handling, one_command, untouched
 from slotwright.studies.tracking.link import Link
 from slotwright.studies.tracking.store import resolve_uri
@@ -127,7 +126,7 @@ def _design(
         study.search.time_limit or math.inf,
         context.interrupted,
     )
-    for warning in kind_of(study).forewarnings(study):
+    for warning in (*study.cautions, *kind_of(study).forewarnings(study)):
         log.warning("%s: %s", study.origin, warning)
     try:
         with computing(SearchError, ModelError, WorkersError):
@@ -140,7 +139,7 @@ def _design(
 
 
 def _sweep(
-    study: Study, folder: Path, context: Context, tracker: Tracker, deadline: float
+    study: Study, folder: Path, context: Context, tracker: Tracker, deadline: float, start: Start | None
 ) -> tuple[dict[str, Any], dict[str, str]]:
     """Each point is a child run in a folder of its own, with an even share of the time that is left.
 
@@ -163,7 +162,7 @@ def _sweep(
         now, place = time.monotonic(), folder / f"point-{number + 1:03d}"
         share = now + (deadline - now) / math.ceil((count - number) / (width if together else 1))
         try:
-            return run_study(study.points[number][1], place, shared, share, None, study.name, tracker, False)
+            return run_study(study.points[number][1], place, shared, share, None, study.name, tracker, False, start)
         except (InputError, RunError) as error:
             log.warning("%s", error)
             return str(error)
@@ -181,16 +180,6 @@ def _sweep(
     return result, sweep_files(study, result)
 
 
-def _written(folder: Path, study: Study, result: dict[str, Any], files: dict[str, str]) -> dict[str, Any]:
-    """Write a result over the folder's last one. Returns it, with the check of that one if the design is the same."""
-    warn_of_old_exports(folder, result)
-    if check := standing_check(folder, study, result, files.get("slots.csv")):
-        result, page = with_check(result, files["report.html"], check)
-        files = files | {"report.html": page}
-    write_files(folder, files | {"result.json": json_text(result)})
-    return result
-
-
 def run_study(
     study: Study,
     folder: Path,
@@ -200,10 +189,15 @@ def run_study(
     experiment: str | None = None,
     parent: Tracker | None = None,
     alone: bool = True,
+    start: Start | None = None,
 ) -> dict[str, Any]:
     """Run, or carry on, one study in its folder. One that is not `alone` leaves a failed store to its command."""
+    is_new = not study.points and not (folder / OWNER).exists()
+    fitted = fitted_start(study, start) if start and is_new else None  # so that a refusal leaves no folder
     with locked(folder):
         study, key = claim(folder, study)
+        if not study.points and (start := kept_start(folder, study, start, fitted)):
+            earlier = WarmStart([start.variables], given=start)
         context.link.wake(_REST)
         for kept in set_aside_runs(folder):
             send_missing(context.link, kept)
@@ -229,13 +223,13 @@ def run_study(
         )
         try:
             if study.points:
-                result, files = _sweep(study, folder, context, tracker, deadline)
+                result, files = _sweep(study, folder, context, tracker, deadline, start)
             else:
                 tracker.start()
                 result, files = _design(study, folder, context, tracker, deadline, earlier or WarmStart())
                 context.link.wake(0 if alone else _REST)
             result["mlflow"] = tracker.address()
-            result = _written(folder, study, result, files)
+            result = store_result(folder, study, result, files)
         except BaseException as error:
             tracker.fail(error)
             raise
@@ -253,15 +247,25 @@ def run(
     scheduler: str | None = None,
     tracking_uri: str | None = None,
     progress: Listener | None = None,
+    metrics: Sequence[FieldMetric] = (),
+    start: Antenna | str | Path | None = None,
+    units: str | None = None,
+    feed_at: str | Sequence[str | float] | None = None,
 ) -> dict[str, Any]:
     """Search, track and report; the same call again resumes. Returns the content of result.json, and `folder`.
 
     `progress` is called with a stage's name, how much of it is done, its size, and the leading design's figures.
+    `metrics` are your own figures, which the study may then name. `start` is a design to begin from: an `Antenna`, or
+    the path of a run's folder, a table or a drawing. `units` and `feed_at` describe such a file, as for `evaluate`.
     """
-    loaded = load_study(study, overrides)
+    placement = Placement.of(units, feed_at)
+    if start is None and placement != Placement():
+        raise InputError("--units and --feed-at describe a table or a drawing; give one with --from")
+    loaded = load_study(study, overrides, OwnMetrics.of(metrics))
+    given = None if start is None else read_start(loaded, start, placement)
     folder = Path("runs", folder_name(loaded.name)) if out is None else as_path(out, "out")
     with command_context(jobs, scheduler, tracking_uri, progress) as context:
-        return run_study(loaded, folder, context)
+        return run_study(loaded, folder, context, start=given)
 
 
 @untouched()
@@ -273,34 +277,19 @@ def evaluate(
     out: str | Path | None = None,
     units: str | None = None,
     feed_at: str | Sequence[str | float] | None = None,
+    metrics: Sequence[FieldMetric] = (),
 ) -> dict[str, Any]:
     """Analyse one design, with no search and no tracking; `metrics` holds its figures.
 
     With `out` it also assesses the tolerances, and writes the exports and the report there. `units` (such as
-    "mm") and `feed_at` (x and y, in the file's unit) override what the `layout` file states or implies.
+    "mm") and `feed_at` (x and y, in the file's unit) override what the `layout` file states or implies. The argument
+    `metrics` holds your own figures, as for `run`.
     """
     placement = Placement.of(units, feed_at)
     if layout is None and placement != Placement():
         raise InputError("--units and --feed-at describe a layout file; give one with --layout")
     table = None if layout is None else as_path(layout, "layout")
-    loaded, runner = load_study(study, overrides), Runner()
-    if out is not None:
-        check_writable(as_path(out, "out"))
-        for warning in cost_of_corners(loaded):
-            log.warning("%s: %s", loaded.origin, warning)
-    place = loaded.origin if layout is None else f"{loaded.origin} with {layout}"
-    with one_blas_thread(), blaming(place, (InputError, ModelError)), computing(ModelError):
-        outcome = kind_of(loaded).fixed(loaded, table, placement)
-        result = judge(loaded, outcome, runner, with_tolerances=out is not None)
-    for note in result["notes"]:
-        log.log(logging.INFO if note in outcome.reading.facts else logging.WARNING, "%s", note)
-    if out is not None:
-        with one_blas_thread(), locked(Path(out)):
-            earlier = read_json(Path(out, "result.json")) or {}
-            result |= {"evaluations": 1, "command": "evaluate"}
-            if earlier.get("command") != "evaluate":
-                refuse_other_results(Path(out))
-            with blaming(place, ModelError), computing(ModelError):
-                files = present(loaded, outcome, result, runner)
-            result = _written(Path(out), loaded, result, files)
+    folder = None if out is None else as_path(out, "out")
+    antenna = opened(load_study(study, overrides, OwnMetrics.of(metrics)), table, placement)
+    result = evaluated(antenna, folder)
     return {"format": FORMAT, **result, "metrics": result["best"]["metrics"]}

@@ -4,6 +4,7 @@ Nothing here records the folder's own path, so it can be moved.
 """
 
 import logging
+import shlex
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -16,10 +17,11 @@ from filelock import FileLock, Timeout
 from slotwright.optimize.parallel.runner import Runner
 from slotwright.optimize.problem import Problem
 from slotwright.studies.errors import InputError, RunError
-from slotwright.studies.files.disk import OWNER, json_text, read_json, write_files, writing
+from slotwright.studies.files.disk import OWNER, START, json_text, read_json, write_files, writing
 from slotwright.studies.files.journal import DiskJournal
-from slotwright.studies.kinds.base import WarmStart, kind_of
+from slotwright.studies.kinds.base import kind_of
 from slotwright.studies.kinds.registry import reread
+from slotwright.studies.kinds.start import WarmStart
 from slotwright.studies.reading.documents import flattened
 from slotwright.studies.reading.study import Study
 from slotwright.studies.running import format1
@@ -53,7 +55,7 @@ def refuse_other_results(folder: Path) -> None:
         raise InputError(f"{folder} already holds other results ({found[0]}); choose another --out, or move them away")
 
 
-def _holds_no_design(folder: Path) -> bool:
+def holds_no_design(folder: Path) -> bool:
     """True of a run that failed before it evaluated anything, which should not keep the mended study out."""
     if {path.name for path in folder.iterdir()} - {".lock", "state"} or any(folder.glob("state/*.npz")):
         return False
@@ -94,7 +96,9 @@ def holds(folder: Path, study: Study) -> bool:
 
 
 def _begin(folder: Path, study: Study, document: Mapping[str, Any]) -> dict[str, Any]:
-    stored = {"fingerprint": study.fingerprint, "key": uuid.uuid4().hex, "model": study.model_revision}
+    stored: dict[str, Any] = {"fingerprint": study.fingerprint, "key": uuid.uuid4().hex, "model": study.model_revision}
+    if study.own_metrics.signatures:
+        stored["field_metrics"] = study.own_metrics.signatures
     write_files(folder, {OWNER: json_text(stored | {"study": document})})
     return stored | {"study": document}
 
@@ -105,7 +109,7 @@ def _set_aside(folder: Path, stored: Mapping[str, Any]) -> None:
     result = _read_if_whole(folder / "result.json", "files") or {"files": _OUTPUTS}
     names = [f"state/{path.name}" for path in (folder / "state").iterdir()] + list(result["files"])
     write_files(kept, {OWNER: (folder / OWNER).read_bytes()})
-    for name in sorted(set(names) - {OWNER}, key=lambda name: name == "result.json"):
+    for name in sorted(set(names) - {OWNER, START}, key=lambda name: name == "result.json"):
         if (folder / name).is_file() and (folder / name).resolve().is_relative_to(folder.resolve()):
             with writing(kept / name):
                 (kept / name).parent.mkdir(exist_ok=True)
@@ -128,18 +132,25 @@ def _in_stored_order(study: Study, document: Mapping[str, Any]) -> Study:
     return study
 
 
+def _refuse_different(folder: Path, stored: Mapping[str, Any], study: Study) -> None:
+    old = flattened(stored["study"]) | flattened(stored.get("field_metrics", {}), "the FieldMetric ")
+    new = flattened(study.document) | flattened(study.own_metrics.signatures, "the FieldMetric ")
+    changed = [key for key in {**old, **new} if old.get(key) != new.get(key) and key not in _BUDGET]
+    cure = "choose another --out, or move that folder away"
+    if "best" in (_read_if_whole(folder / "result.json") or {}):
+        cure += f". To begin from its design, add --from {shlex.quote(str(folder))} to another --out"
+    raise InputError(
+        f"{folder} holds a different study (changed: {', '.join(changed[:5]) or 'its name or layout file'}); {cure}"
+    )
+
+
 def claim(folder: Path, study: Study) -> tuple[Study, str]:
     """Make a locked folder this study's, or confirm that it is. Returns the study as it is to run, and its key."""
     stored = read_json(folder / OWNER, "fingerprint", "key", "study")
     if stored is not None and not _matches(folder, stored, study):
-        if not _holds_no_design(folder):
-            old, new = flattened(stored["study"]), flattened(study.document)
-            changed = [key for key in {**old, **new} if old.get(key) != new.get(key) and key not in _BUDGET]
-            raise InputError(
-                f"{folder} holds a different study (changed: {', '.join(changed[:5]) or 'its name or layout file'}); "
-                "choose another --out, or move that folder away"
-            )
-        for name in ("journal.jsonl", "tracking.json", "study.json"):
+        if not holds_no_design(folder):
+            _refuse_different(folder, stored, study)
+        for name in ("journal.jsonl", "tracking.json", "start.json", "study.json"):
             (folder / "state" / name).unlink(missing_ok=True)
         stored = None
     if stored is None:

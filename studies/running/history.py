@@ -11,7 +11,8 @@ import numpy as np
 
 from slotwright.studies.errors import InputError, RunError
 from slotwright.studies.files.disk import read_json
-from slotwright.studies.kinds.base import WarmStart, kind_of
+from slotwright.studies.kinds.base import kind_of
+from slotwright.studies.kinds.start import WarmStart
 from slotwright.studies.reading.study import Study
 from slotwright.studies.running import format1
 

@@ -36,6 +36,7 @@ def header(study: Study) -> dict[str, Any]:
         "seed": study.search.seed,
         "versions": versions,
         "study": study.document,
+        **({"field_metrics": study.own_metrics.signatures} if study.own_metrics.signatures else {}),
     }
 
 
@@ -50,25 +51,42 @@ def _cautions(study: Study, outcome: Outcome, result: Mapping[str, Any]) -> list
     return []
 
 
+def _absences(study: Study, outcome: Outcome) -> list[str]:
+    """Of the user's own metrics that the study was opened without."""
+    notes = []
+    for name in study.own_metrics.absent:
+        note = f"{name} is a FieldMetric that was not given, so it has not been computed here"
+        if name in outcome.recalled:
+            note += f"; the folder that this design came from has {outcome.recalled[name]:.5g} for it"
+        elif any(limit.metric == name for limit in study.absent_limits):
+            note += ", and its limit cannot be shown to hold"
+        notes.append(note)
+    return notes
+
+
 def judge(study: Study, outcome: Outcome, runner: Runner, with_tolerances: bool = True) -> dict[str, Any]:
     """The core of result.json. The metrics come from a fresh evaluation, never from the search's own record."""
-    metrics = measure(outcome.model, [outcome.variables])[0]
+    model = kind_of(study).judged(study, outcome.model)
+    metrics = measure(model, [outcome.variables])[0]
     if isinstance(metrics, str):
         raise ModelError(metrics)
     result: dict[str, Any] = {"best": {"variables": study.spelt(outcome.variables), "metrics": metrics}}
     judged: Mapping[str, float] | None = metrics
     if study.tolerances and with_tolerances:
-        result["tolerances"] = assess(study, study.tolerances, outcome.model, outcome.variables, runner)
+        result["tolerances"] = assess(study, study.tolerances, model, outcome.variables, runner)
         if not result["tolerances"]["corners"] and outcome.worst_case:
             result["tolerances"]["worst_case"] = dict(outcome.worst_case)
         if study.robust:
             judged = result["best"]["worst_case"] = result["tolerances"]["worst_case"]
+    known = {**judged, **outcome.recalled} if judged else {}
     violations = [
-        {"metric": limit.metric, "limit": str(limit), "value": judged[limit.metric]}
-        for limit in study.constraints
-        if judged is not None and limit.excess(judged[limit.metric]) > 0
+        {"metric": limit.metric, "limit": str(limit), "value": known[limit.metric]}
+        for limit in (*study.constraints, *study.absent_limits)
+        if limit.metric in known and limit.excess(known[limit.metric]) > 0
     ]
-    notes = [*outcome.reading.facts, *outcome.reading.warnings, *_cautions(study, outcome, result)]
+    is_shown = judged is not None and all(limit.metric in known for limit in study.absent_limits)
+    notes = [*outcome.reading.facts, *outcome.reading.warnings, *study.cautions, *_absences(study, outcome)]
+    notes += _cautions(study, outcome, result)
     notes += poor_figures(study, kind_of(study).usual(study), judged or metrics)
     notes += kind_of(study).material_doubts()
     if materials := kind_of(study).materials():
@@ -81,11 +99,12 @@ def judge(study: Study, outcome: Outcome, runner: Runner, with_tolerances: bool 
         notes.append("a corner of the tolerances could not be solved, so the design does not count as feasible")
     return {
         **header(study),
-        "feasible": judged is not None and not violations,
+        "feasible": is_shown and not violations,
         "violations": violations,
         "margins": margins(study.objectives, study.constraints, result),
         "design": study.written(result["best"]["variables"]),
         **result,
+        **({"recalled": dict(outcome.recalled)} if outcome.recalled else {}),
         "notes": notes,
     }
 
@@ -123,6 +142,8 @@ def present(study: Study, outcome: Outcome, result: dict[str, Any], runner: Runn
     }
     deliverables.exports["ffs, ffd or cut"] = "The pattern, for CST, HFSS or GRASP"
     result |= outcome.details | deliverables.details
+    if (start := result.get("start")) and start["changes"]:
+        result["notes"].append(f"from {start['from']}, the run {'; '.join(start['changes'])}")
     result["notes"] += deliverables.cautions * result["feasible"]
     files = outcome.files | deliverables.files
     problem = Problem(outcome.model, study.variables, study.objectives, study.constraints)

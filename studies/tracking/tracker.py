@@ -36,6 +36,7 @@ def final_metrics(result: Mapping[str, Any]) -> dict[str, float]:
         "fitted.": {name: entry["value"] for name, entry in result.get("parameters", {}).items()},
         "uncertainty.": {name: entry["uncertainty"] for name, entry in result.get("parameters", {}).items()},
         "as_built.": result.get("as_built", {}),
+        "start.": result.get("start", {}).get("metrics", {}),
         "bound.": result.get("bound") or {},
         "baseline.": result.get("baseline", {}).get("metrics", {}),
         "tolerances.": {name: value for name, value in result.get("tolerances", {}).items() if name == "yield"},

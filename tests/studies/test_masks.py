@@ -5,7 +5,7 @@ import pytest
 from helpers import QUICK, rows_in
 from scipy import special
 
-from slotwright.studies import evaluate, run
+from slotwright.studies import evaluate, load, run
 from slotwright.studies.errors import InputError
 from slotwright.studies.kinds.registry import load_study
 
@@ -77,6 +77,47 @@ def test_a_level_mask_beyond_the_main_lobe_sees_the_peak_sidelobe(antenna, here)
     assert "Worst direction" in (here / "out/report.html").read_text()
 
 
+ETSI = "ETSI EN 302 217-4 class 2"
+
+
+def levels(mask, *degrees):
+    return mask.level_db(np.radians(degrees)).tolist()
+
+
+@pytest.mark.parametrize("name", ["FCC 25.209", "47 CFR 25.209(a)(2)", "fcc 47 cfr part 25.209"])
+def test_the_fccs_envelope(name):
+    study = load_study("rlsa-12ghz", {"mask.standard": name})
+    assert levels(study.mask, 1.4, 2, 8, 10, 20, 180) == pytest.approx([np.inf, 21.47, 8, 7, 0, 0], abs=0.01)
+    assert study.cross_mask is None
+
+
+@pytest.mark.parametrize(
+    ("frequency", "co", "cross"), [(12, [20, 5, 2], [5, -3, -3]), (14, [19, 4, -4], [5.125, -2.8, -12.5])]
+)
+def test_etsis_envelopes_go_by_frequency(frequency, co, cross):
+    changes = {"mask.standard": "EN 302 217-4 V2.2.1 Class 2", "antenna.frequency": f"{frequency} GHz"}
+    study = load_study("rlsa-12ghz", changes)
+    last = 70 if frequency == 12 else 75
+    assert levels(study.mask, 10, 50, last) == pytest.approx(co)
+    assert levels(study.cross_mask, 10, 50, last) == pytest.approx(cross)
+    assert study.limit("cross_mask_margin_db").low == 0
+
+
+def test_a_kind_with_no_polarisation_does_not_pass_a_cross_polar_mask_in_silence():
+    taper = {"variables": {"taylor_sll_db": -30, "nbar": 5, "end_correction": 0}}
+    result = evaluate("rlsa-aperture", taper | {"mask.standard": ETSI})
+    assert any("cross-polar envelope" in note and "not checked" in note for note in result["notes"])
+    with pytest.raises(InputError, match="does not follow polarisation"):
+        load_study("rlsa-aperture", {"mask": TABLE | {"cross_levels_db": [-9, -9]}})
+
+
+def test_a_waveguide_arrays_cross_polar_margin_is_that_of_its_field():
+    guides = {"kind": "waveguide-array", "frequency": "10 GHz", "width": "22.9 mm", "height": "10.2 mm", "modes": 4}
+    solved = load({"antenna": guides, "mask": {"angles": ["0 deg"], "cross_levels_dbi": [-5]}}).solve()
+    _, cross = solved.far_field(np.radians(np.arange(91))[:, None], np.radians(np.arange(360)))
+    assert solved.metrics["cross_mask_margin_db"] == pytest.approx(-5 - 20 * np.log10(np.abs(cross).max()), abs=0.02)
+
+
 def test_a_mask_implies_its_limit_and_is_part_of_the_requirement():
     plain, masked = load_study("rlsa-12ghz"), load_study("rlsa-12ghz", {"mask.standard": "s.1855"})
     assert masked.limit("mask_margin_db").low == 0
@@ -99,6 +140,13 @@ def test_a_mask_implies_its_limit_and_is_part_of_the_requirement():
         ({"mask": TABLE | {"levels_dbi": [1]}}, "mask.levels_dbi has 1 values, and mask.angles 2"),
         ({"mask": TABLE | {"angles": ["9 deg", "8 deg"]}}, "must rise"),
         ({"mask": {"angles": ["9 deg"], "levels_db": [20]}}, "they are negative"),
+        ({"mask": TABLE | {"cross_levels_db": [-20]}}, "mask.cross_levels_db has 1 values"),
+        ({"mask": TABLE | {"cross_levels_db": [-9, -9], "cross_levels_dbi": [0, 0]}}, "either cross_levels_dbi or"),
+        ({"mask": TABLE, "constraints.cross_mask_margin_db.min": 0}, "with cross-polar levels"),
+        ({"mask.standard": "FCC 25.209", "antenna.frequency": "10 GHz"}, "built in from 10.7 to 18 GHz"),
+        ({"mask.standard": "ETSI EN 302 217-4 class 3"}, "did you mean ETSI EN 302 217-4 class 2"),
+        ({"mask": {"standard": ETSI, "angles": ["5 deg"], "cross_levels_db": [-20]}}, "envelope of its own"),
+        ({"constraints.gain_ripple_db.max": 1}, "needs tolerances.band"),
         ({"constraints.mask_margin_db.min": 0}, r"needs a \[mask\]"),
     ],
 )

@@ -1,5 +1,6 @@
-"""The band over which a plate keeps its gain."""
+"""The band over which a plate keeps its gain, and the spread of its gain over a band."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from weakref import WeakKeyDictionary
 
@@ -15,6 +16,7 @@ from slotwright.models.rlsa.solver.system import ConvergenceError
 
 _DROP_DB = 1.0
 _bandwidths: WeakKeyDictionary[Plate, dict[tuple[str, Beam], float]] = WeakKeyDictionary()
+_gains: WeakKeyDictionary[Plate, dict[tuple[str, Beam], float]] = WeakKeyDictionary()
 
 
 def _own_gain(radiation: Radiation) -> float:
@@ -62,3 +64,15 @@ def gain_bandwidth(plate: Plate, deviation: Deviation, beam: Beam) -> float:
     if key not in known:
         known[key] = _bandwidth(plate, errors, beam)
     return known[key]
+
+
+def gain_ripple(plate: Plate, deviation: Deviation, beam: Beam, frequencies: Sequence[float | None]) -> float:
+    """The spread of the beam's own gain at these frequencies, in dB, with the deviation's errors."""
+    known = _gains.setdefault(plate, {})
+    gains = []
+    for frequency in frequencies:
+        place = replace(deviation, frequency=frequency)
+        if (key := (repr(place), beam)) not in known:
+            known[key] = _own_gain(Radiation(solved(plate, place)[1], beam))
+        gains.append(known[key])
+    return max(gains) - min(gains)

@@ -16,7 +16,7 @@ class Beam:
 
     `hand` is +1 for right-hand circular polarisation, −1 for left, and 0 for linear at `angle` from +x. Sidelobes are
     to stay under `sidelobe`, a ratio of amplitudes to the peak, from `edge` outward, a distance in u and v; and the
-    whole pattern `mask_margin_db` under the `mask`.
+    whole pattern `mask_margin_db` under the `mask`. The other polarisation has the `cross_mask`.
     """
 
     hand: int = 1
@@ -28,6 +28,7 @@ class Beam:
     shape: Shape | None = None
     mask: Mask | None = None
     mask_margin_db: float = 0.0
+    cross_mask: Mask | None = None
 
     @property
     def aim(self) -> FloatArray:

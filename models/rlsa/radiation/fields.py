@@ -1,12 +1,12 @@
 """What a solved plate radiates, in the polarisations of its beam."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import ndimage
 
-from slotwright.models.base import ComplexArray, FloatArray
+from slotwright.models.base import VOLTS, ComplexArray, FloatArray, ModelError
 from slotwright.models.farfield import array_factor, array_factor_grid, hemisphere, unit_vectors
 from slotwright.models.pattern.lobes import Edge, Lobes, in_front, measure_lobes
 from slotwright.models.pattern.mask import Margin, sphere_margin
@@ -17,6 +17,8 @@ from slotwright.models.rlsa.radiation.shape import measure_shape, rings
 from slotwright.models.rlsa.solver.basis import point_currents
 from slotwright.models.rlsa.solver.feed_loop import Solution
 from slotwright.models.threads import compiled, on_threads
+
+_NEAREST = 0.1  # wavelengths
 
 
 def gain_weights(stack: Stack, polarization: ComplexArray, directions: FloatArray) -> ComplexArray:
@@ -123,9 +125,16 @@ class Radiation:
         """From where a mask's angles count: the real beam, or the axis of a shaped one."""
         return self.beam.aim if self.beam.shape else lobes.direction
 
-    def margin(self, lobes: Lobes) -> Margin:
-        assert self.beam.mask
-        return sphere_margin(self.beam.mask, self.gain, self.axis_of(lobes), lobes.peak, self.lobe_width, self.finite)
+    def both_fields(self, directions: FloatArray) -> ComplexArray:
+        """Co-polar and cross-polar, (2, ...)."""
+        return self.fields(directions, [self.beam.polarization(cross) for cross in (False, True)])
+
+    def margin(self, lobes: Lobes, cross: bool = False) -> Margin:
+        mask = self.beam.cross_mask if cross else self.beam.mask
+        assert mask
+        return sphere_margin(
+            mask, partial(self.gain, cross=cross), self.axis_of(lobes), lobes.peak, self.lobe_width, self.finite
+        )
 
     def lobes(self, edge: Edge | None = None) -> Lobes:
         """The co-polar lobes, about the strongest beam; `edge` counts from the aim."""
@@ -179,6 +188,16 @@ class Radiation:
 
         fields = on_threads(at, list(points))
         return np.sqrt(self.k**3 / np.pi) * self.stack.above.normal_transmission * np.array(fields)
+
+    def near_field(self, points: FloatArray) -> ComplexArray:
+        """As `field_at`, in peak V/m for 1 W that is offered. Nearer to a slot, its point currents would show."""
+        lowest = max(sum(layer.thickness for layer in self.stack.cover), _NEAREST * 2 * np.pi / self.k)
+        if (points[:, 2] < lowest).any():
+            raise ModelError(
+                f"point {points[:, 2].argmin() + 1} lies {points[:, 2].min() * 1e3:.3g} mm above the plate, and the "
+                f"field is known from {lowest * 1e3:.3g} mm up: over any cover, and {_NEAREST:g} of a wavelength"
+            )
+        return VOLTS * self.field_at(points).reshape(-1, 3)
 
     def field_above(self, x: FloatArray, height: float) -> ComplexArray:
         """The co-polar field along a line over the x axis, as a probe facing the plate reads it."""

@@ -11,6 +11,7 @@ TERMS: tuple[type[PlateTerm], ...] = (
     pattern.Sidelobes,
     pattern.FirstSidelobe,
     pattern.MaskMargin,
+    pattern.CrossMaskMargin,
     pattern.FrontToBack,
     polarization.CrossPolar,
     polarization.AxialRatio,

@@ -2,12 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
 from slotwright.models.base import BoolArray, ComplexArray, FloatArray
-from slotwright.models.pattern.mask import angle_from
+from slotwright.models.pattern.mask import Mask, angle_from
+from slotwright.models.rlsa.radiation.beam import Beam
 from slotwright.optimize.rlsa.directions import NOWHERE
 from slotwright.optimize.rlsa.terms.base import SAMPLE_WEIGHT, PlateTerm, Response, Setting
 
@@ -83,17 +85,22 @@ class FirstSidelobe(Sidelobes):
 class MaskMargin(_Envelope):
     """The field over the mask's, with the angles taken from the aim."""
 
-    metrics = ("mask_margin_db",)
+    metrics: ClassVar[tuple[str, ...]] = ("mask_margin_db",)
     is_better_high = True
 
     def __init__(self, setting: Setting, bounds: Mapping[str, float]) -> None:
-        assert setting.beam.mask
-        self._mask = setting.beam.mask
+        mask = self.mask_of(setting.beam)
+        assert mask
+        self._mask = mask
         super().__init__(setting, bounds)
         self._allowed = self._ceiling(self.co)
         # A figure under a deep part of the mask changes fast, and at an even weight would set the length of every step.
         ceilings = self._allowed / (self._sky.size if self._mask.absolute else 1)
         self.weight = SAMPLE_WEIGHT * np.minimum(ceilings / _USUAL_SIDELOBE, 1) ** 2
+
+    @staticmethod
+    def mask_of(beam: Beam) -> Mask | None:
+        return beam.mask
 
     def _ceiling(self, directions: FloatArray) -> FloatArray:
         return np.sqrt(self._mask.ceiling(angle_from(self.setting.beam.aim, directions)))
@@ -112,8 +119,31 @@ class MaskMargin(_Envelope):
         return response.co * self._scales(response)
 
     def adjoint(self, response: Response, on_figures: ComplexArray) -> Response:
-        on_peak = float((on_figures @ self.figures(response)).real) / response.peak if self._mask.absolute else 0.0
-        return Response(co=on_figures * self._scales(response), peak=on_peak)
+        on_field = on_figures * self._scales(response)
+        on_peak = float((on_field @ response.co).real) / response.peak if self._mask.absolute else 0.0
+        return Response(co=on_field, peak=on_peak)
+
+
+class CrossMaskMargin(MaskMargin):
+    """The same for the other polarisation."""
+
+    metrics = ("cross_mask_margin_db",)
+
+    def __init__(self, setting: Setting, bounds: Mapping[str, float]) -> None:
+        super().__init__(setting, bounds)
+        self.cross = self.co
+        self.co = NOWHERE
+
+    @staticmethod
+    def mask_of(beam: Beam) -> Mask | None:
+        return beam.cross_mask
+
+    def figures(self, response: Response) -> ComplexArray:
+        return super().figures(replace(response, co=response.cross))
+
+    def adjoint(self, response: Response, on_figures: ComplexArray) -> Response:
+        weights = super().adjoint(replace(response, co=response.cross), on_figures)
+        return Response(cross=weights.co, peak=weights.peak)
 
 
 class FrontToBack(PlateTerm):

@@ -10,6 +10,11 @@ from slotwright.studies.report.parts import Figure, axes, curve, limit_line
 from slotwright.studies.report.patterns import cut_figure, mask
 
 
+def amplitude_figure(aperture: Aperture, amplitudes: Mapping[str, FloatArray]) -> Figure:
+    traces = [curve(name, aperture.radii * 1e3, values) for name, values in amplitudes.items()]
+    return Figure("Amplitude", traces, axes("Radius (mm)", "Relative amplitude"))
+
+
 def aperture_figures(
     aperture: Aperture,
     amplitudes: Mapping[str, FloatArray],
@@ -31,11 +36,7 @@ def aperture_figures(
     pattern.layout["xaxis"]["range"] = [0, float(np.degrees(angles[-1]))]
     ceiling = limit_line("Limit", radii[[0, -1]], [max_coupling] * 2)
     return [
-        Figure(
-            "Amplitude",
-            [curve(name, radii, values) for name, values in amplitudes.items()],
-            axes("Radius (mm)", "Relative amplitude"),
-        ),
+        amplitude_figure(aperture, amplitudes),
         Figure(
             "Coupling factor against its limit",
             [*(curve(name, radii, values) for name, values in couplings.items()), ceiling],

@@ -1,7 +1,7 @@
 """`kind = "rlsa-aperture"`."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, ClassVar, Self
@@ -16,12 +16,13 @@ from slotwright.models.rlsa.aperture import TaperModel, own_level, power_budget,
 from slotwright.models.rlsa.drift import drift_step
 from slotwright.optimize.parallel.runner import Runner
 from slotwright.optimize.rlsa.bound import aperture_bound
-from slotwright.optimize.robust import Tolerances
+from slotwright.optimize.robust import BuiltModel, Tolerances
 from slotwright.optimize.sampling import Transect
 from slotwright.studies.errors import InputError, computing
 from slotwright.studies.files.patterns import FarField
 from slotwright.studies.files.tables import csv_text
-from slotwright.studies.kinds.aperture.figures import aperture_figures
+from slotwright.studies.kinds.analysis import Analysis
+from slotwright.studies.kinds.aperture.figures import amplitude_figure, aperture_figures
 from slotwright.studies.kinds.base import Outcome
 from slotwright.studies.kinds.disc import APERTURE_METRICS, DiscKind
 from slotwright.studies.reading.schema import Length
@@ -117,7 +118,7 @@ class ApertureKind(DiscKind):
 
     def deliverables(self, study: Study, outcome: Outcome, runner: Runner) -> Deliverables:
         model, level, aperture = self.model(study), study.sidelobe_limit, self.aperture
-        curves = {"This design": taylor_amplitude(aperture, columns_of([dict(outcome.variables)]))[0]}
+        curves = {"This design": self._amplitude(outcome.variables)}
         details: dict[str, Any] = {"max_coupling": self.coupling_limit}
         if level is not None and (steps := six_step_baseline(model, level)):
             best = columns_of(steps[1:])
@@ -162,16 +163,31 @@ class ApertureKind(DiscKind):
             figures_caption=caption,
         )
 
-    def far_field(self, study: Study, outcome: Outcome) -> FarField:
-        model, right = self.model(study), np.array([1, 1j]) / np.sqrt(2)
-        pattern = _pattern(model, taylor_amplitude(self.aperture, columns_of([dict(outcome.variables)]))[0])
+    def _amplitude(self, design: Mapping[str, float]) -> FloatArray:
+        return taylor_amplitude(self.aperture, columns_of([dict(design)]))[0]
+
+    def drawing(self, outcome: Outcome) -> Figure:
+        amplitude = self._amplitude(outcome.variables)
+        return amplitude_figure(self.aperture, {"This design": amplitude / np.abs(amplitude).max()})
+
+    def analysis(self, study: Study, outcome: Outcome, deviation: Deviation) -> Analysis:
+        is_drifting = deviation.offsets or deviation.frequency not in (None, self.frequency)
+        if is_drifting and not (self.permittivity or self.layers):
+            raise InputError("antenna.permittivity is needed for another frequency, and for an error in permittivity")
+        return super().analysis(study, outcome, deviation)
+
+    def far_field(self, model: BuiltModel, design: Mapping[str, float]) -> FarField:
+        assert isinstance(model, TaperModel)
+        right = np.array([1, 1j]) / np.sqrt(2)
+        pattern = model.pattern(self._amplitude(design))
+        frequency = model.deviation.frequency or self.frequency
 
         def field(directions: FloatArray) -> ComplexArray:
             sines, where = np.unique(np.hypot(*directions[:, :2].T).round(12), return_inverse=True)
             return np.outer(right.conj(), pattern(sines)[where])
 
         remark = "this model does not follow polarisation; the file has a pure right-hand circular wave"
-        return FarField(self.frequency, field, self.aperture.lobe_width, UP, right, round=True, remark=remark)
+        return FarField(frequency, field, LIGHT_SPEED / frequency / self.diameter, UP, right, round=True, remark=remark)
 
     def _front_bound(self, study: Study, outcome: Outcome, runner: Runner) -> dict[str, list[float]] | None:
         """The convex optimum at levels across the front."""
@@ -188,15 +204,8 @@ class ApertureKind(DiscKind):
         }
 
 
-def _pattern(model: TaperModel, amplitude: FloatArray) -> Callable[[FloatArray], ComplexArray]:
-    """From sinθ to the root of the gain."""
-    aperture = model.aperture
-    peak = float(model.measure(amplitude[None], model.max_coupling)["efficiency"][0]) * aperture.ideal_gain
-    return partial(aperture.pattern, amplitude * peak**0.5 / (amplitude @ aperture.weights))
-
-
 def _under_mask(model: TaperModel, mask: Mask, amplitude: FloatArray) -> tuple[Margin, Figure]:
-    aperture, pattern = model.aperture, _pattern(model, amplitude)
+    aperture, pattern = model.aperture, model.pattern(amplitude)
 
     def gain(angles: FloatArray) -> FloatArray:
         return np.abs(pattern(np.sin(angles))) ** 2

@@ -30,6 +30,12 @@ def _grating_diagram(model: ArrayModel, design: Mapping[str, float]) -> Figure:
     return Figure("Grating-lobe diagram", traces, axes("u", "v", equal=True))
 
 
+def elements_figure(driven: Excitation) -> Figure:
+    other = driven.elements.dimensions % 2 + 1
+    places = curve("Elements", *(driven.elements.positions[:, [0, other]].T * 1e3), mode="markers")
+    return Figure("Layout", [places], axes("x (mm)", f"{'xyz'[other]} (mm)", equal=True))
+
+
 def array_figures(
     model: ArrayModel, driven: Excitation, design: Mapping[str, float], level: float | None
 ) -> list[Figure]:
@@ -76,9 +82,7 @@ def array_figures(
         ]
         figures.append(Figure("Coupling against its limit", traces, axes("Element", "Share of the passing power")))
     if elements.positions[:, 1:].any():
-        other = elements.dimensions % 2 + 1
-        places = curve("Elements", *(elements.positions[:, [0, other]].T * 1e3), mode="markers")
-        figures.append(Figure("Layout", [places], axes("x (mm)", f"{'xyz'[other]} (mm)", equal=True)))
+        figures.append(elements_figure(driven))
     if elements.dimensions == 2:
         figures.append(uv_figure("Pattern over the hemisphere", power, level))
     if model.given is None and model.layout != "arc" and model.realise != "spacing":

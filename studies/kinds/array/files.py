@@ -74,7 +74,7 @@ def array_field(model: ArrayModel, design: Mapping[str, float]) -> FarField:
         return scale * elements.field(driven.currents, model.k, directions) * np.array([turned.real, turned.imag])
 
     return FarField(
-        model.frequency,
+        model.deviation.frequency or model.frequency,
         field,
         model.lobe_width(elements),
         lobes.direction,

@@ -14,12 +14,14 @@ from slotwright.models.base import LIGHT_SPEED, Deviation, FloatArray, wavenumbe
 from slotwright.optimize.arrays.taper import ConvexTaper
 from slotwright.optimize.parallel.runner import Runner
 from slotwright.optimize.problem import Constraint
+from slotwright.optimize.robust import BuiltModel
 from slotwright.studies.errors import InputError
 from slotwright.studies.files.patterns import FarField
 from slotwright.studies.files.placement import Placement, Reading
-from slotwright.studies.kinds.array.figures import array_figures, under_mask
+from slotwright.studies.kinds.array.figures import array_figures, elements_figure, under_mask
 from slotwright.studies.kinds.array.files import MOST_ELEMENTS, array_field, elements_csv, read_drives, read_positions
-from slotwright.studies.kinds.base import Kind, Outcome, WarmStart, fixed_values
+from slotwright.studies.kinds.base import Kind, Outcome, fixed_values
+from slotwright.studies.kinds.start import WarmStart
 from slotwright.studies.reading.schema import (
     LENGTH,
     SIDELOBE,
@@ -35,7 +37,7 @@ from slotwright.studies.reading.schema import (
 from slotwright.studies.reading.shapes import TRANSITION, Levels, Transition, check_angles
 from slotwright.studies.reading.study import Parameter, Study
 from slotwright.studies.report.mask import mask_details
-from slotwright.studies.report.parts import Deliverables
+from slotwright.studies.report.parts import Deliverables, Figure
 from slotwright.studies.report.usual import MATCHED, MOST_LOST, Usual
 
 _MOST_DIPOLES = 2_500
@@ -86,6 +88,7 @@ class ArrayKind(Kind):
     _drives: Drives = Drives()
     _reading: Reading = Reading()
 
+    table_file: ClassVar[str | None] = "elements.csv"
     revision: ClassVar[int] = 2
     errors: ClassVar[tuple[str, ...]] = ("amplitude", "phase")
 
@@ -320,9 +323,13 @@ class ArrayKind(Kind):
     def restored(self, study: Study, folder: Path, result: Mapping[str, Any]) -> Outcome:
         return self.from_table(study, folder / "elements.csv", result)
 
-    def far_field(self, study: Study, outcome: Outcome) -> FarField:
+    def far_field(self, model: BuiltModel, design: Mapping[str, float]) -> FarField:
+        assert isinstance(model, ArrayModel)
+        return array_field(model, design)
+
+    def drawing(self, outcome: Outcome) -> Figure:
         assert isinstance(outcome.model, ArrayModel)
-        return array_field(outcome.model, outcome.variables)
+        return elements_figure(outcome.model.excite(outcome.variables))
 
     def deliverables(self, study: Study, outcome: Outcome, runner: Runner) -> Deliverables:
         model = outcome.model

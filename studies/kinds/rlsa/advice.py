@@ -33,12 +33,13 @@ _CURES = {
     "ripple_db": "a narrower shape, a larger antenna.diameter, or a higher permittivity",
     "min_wall_mm": "narrower slots, or a larger pair_pitch",
     "slot_count": "a larger pair_pitch, or a smaller antenna.diameter",
+    "gain_ripple_db": _NARROWER,
     "bandwidth_mhz": "a smaller antenna.diameter or a lower permittivity",
 }
 _ALIKE = {
     "beyond_edge_db": "peak_sll_db", "first_sll_db": "peak_sll_db", "axial_ratio_db": "xpd_db",
     "hpbw_narrow_deg": "hpbw_deg", "hpbw_wide_deg": "hpbw_deg", "taper_efficiency": "efficiency",
-    "coverage_gain_dbi": "ripple_db",
+    "coverage_gain_dbi": "ripple_db", "cross_mask_margin_db": "xpd_db",
 }  # fmt: skip
 
 

@@ -11,7 +11,7 @@ from slotwright.optimize.parallel.runner import Runner
 from slotwright.optimize.problem import Model, Problem, Trial, Variable
 from slotwright.optimize.searching.rungs import Candidate, Design, Ladder
 from slotwright.optimize.searching.search import SearchError
-from slotwright.studies.kinds.base import Outcome, WarmStart
+from slotwright.studies.kinds.base import Outcome, start_details
 from slotwright.studies.kinds.rlsa.checkpoints import with_released_work
 from slotwright.studies.kinds.rlsa.files import slot_files
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
@@ -25,6 +25,7 @@ from slotwright.studies.kinds.rlsa.stages import (
 )
 from slotwright.studies.kinds.rlsa.starts import Starts, match_probe
 from slotwright.studies.kinds.rlsa.steering import is_trading
+from slotwright.studies.kinds.start import WarmStart
 from slotwright.studies.reading.construction import Construction
 from slotwright.studies.reading.loading import candidate
 from slotwright.studies.reading.schema import DEFAULT_LEVELS
@@ -57,6 +58,8 @@ class ConstructionSearch:
 
     def _handed_on(self) -> list[tuple[Design, WarmStart]]:
         """Each design of an earlier run, with its plate."""
+        if start := self.earlier.given:
+            return [(self._rounded(self.construction.nearest(start.variables)), WarmStart(given=start))]
         found = []
         for number, variables in enumerate(self.earlier.designs, 1):
             table = self.earlier.layouts.get(f"front/slots-{number}.csv", self.earlier.layouts.get("slots.csv"))
@@ -78,9 +81,13 @@ class ConstructionSearch:
         pitch = min(max(float(f"{span.low + design['pitch'] * (span.top - span.low):.3g}"), span.low), span.top)
         study = replace(study, variables=[*others, Variable(span.name, pitch)])
         try:
-            starts = Starts(kind, study, kind.model(study, runner), match_probe(kind, study, runner, earlier)[1])
+            starts = Starts(kind, study, runner, match_probe(kind, study, runner, earlier)[1])
             earlier = with_released_work(earlier, runner.journal, kind.stack.wavelength)
-            jobs = starts.inherited(earlier, "slots.csv", level) or starts.synthesised(pitch, level)
+            jobs = starts.inherited(earlier, "slots.csv", level)
+            if earlier.given:
+                job, changes = starts.given(earlier.given, level)
+                jobs = [job]
+            jobs = jobs or starts.synthesised(pitch, level)
             if not (jobs := jobs or starts.synthesised(pitch, level, masked=False)):
                 raise ModelError("no turn of slots fits")
             every, details = refined(study, runner, jobs[0], steps)
@@ -89,6 +96,8 @@ class ConstructionSearch:
         if not is_checked(study, every[-1]):
             return Trial(values, error="the run was stopped before its corners were solved; repeat it to go on"), {}
         details |= {"stages": stage_rows(every), "refinements": ending_rows(every[-1:], runner.stopped)}
+        if earlier.given:
+            details |= start_details(earlier.given, every[-1 if job.inherited else 0][1].trials[0], changes)
         runner.journal.save(f"slots-{steps}", {"table": every[-1][1].best})
         trial, aim = best_trial(every[-1]), {"sll_target_db": level} if level and is_trading(study) else {}
         return replace(trial, variables={**values, **trial.variables, **aim}), details
@@ -127,6 +136,8 @@ class ConstructionSearch:
             front[number - 1] = replace(member, stage=f"front/slots-{number}.csv")
         built, model = self._plate(runner, entry, budget)
         details = entry.reached[budget][1] | {"candidates": [self._row(problem, each) for each in found]}
+        begun = [known for each in found for _, known in each.reached.values() if "start" in known]
+        details |= {"start": begun[0]["start"]} if begun else {}
         worst_case = best.metrics if study.robust else None
         return Outcome(model, best.variables, trials, front, details, files, study=built, worst_case=worst_case)
 

@@ -1,7 +1,7 @@
 """The plates that a folder's `state/` holds, whichever release stored them."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from slotwright.optimize.parallel.journal import Arrays, Journal
 from slotwright.optimize.problem import Trial
 from slotwright.optimize.refining.state import State
 from slotwright.optimize.rlsa.moves import SlotMoves
-from slotwright.studies.kinds.base import WarmStart
+from slotwright.studies.kinds.start import WarmStart
 
 _FINISHED = "finished"
 
@@ -70,4 +70,4 @@ def with_released_work(earlier: WarmStart, journal: Journal, wavelength: float) 
     for each in released:
         level = each.trials[0].variables.get("sll_target_db")
         layouts["slots.csv" if level is None else f"front/slots{level:g}dB.csv"] = each.table
-    return WarmStart(earlier.designs, layouts)
+    return replace(earlier, layouts=layouts)

@@ -9,7 +9,6 @@ import numpy as np
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.model import PlateModel
 from slotwright.models.rlsa.radiation.fields import Radiation
-from slotwright.models.rlsa.solver.system import solve
 from slotwright.studies.errors import RunError
 from slotwright.studies.files.patterns import FarField
 from slotwright.studies.kinds.base import Export, Outcome
@@ -23,16 +22,14 @@ def model_of(outcome: Outcome) -> PlateModel:
     return outcome.model
 
 
-def plate_field(model: PlateModel) -> FarField:
-    solution = solve(model.plate)
-    radiation = Radiation(solution, model.beam)
+def plate_field(radiation: Radiation) -> FarField:
     return FarField(
-        model.plate.stack.frequency,
+        radiation.stack.frequency,
         partial(radiation.fields, polarizations=list(np.eye(2))),
         radiation.lobe_width,
         radiation.lobes().direction,
-        model.beam.polarization(),
-        accepted=1 - abs(solution.reflection) ** 2,
+        radiation.beam.polarization(),
+        accepted=1 - abs(radiation.solution.reflection) ** 2,
         finite=radiation.finite,
     )
 

@@ -13,7 +13,9 @@ from slotwright.models.pattern.mask import envelope, reach_from
 from slotwright.models.rlsa.layouts.pairs import PairFamily
 from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.radiation.shape import Shape
+from slotwright.models.rlsa.slots import Slots
 from slotwright.models.rlsa.solver.feed_loop import Solution
+from slotwright.studies.report.mask import as_cross_polar, mask_details, sphere_mask_figure
 from slotwright.studies.report.parts import Figure, Table, axes, curve, limit_line, second_axis
 from slotwright.studies.report.patterns import cut_figure, mask, uv_figure
 
@@ -60,6 +62,30 @@ def _plate(solution: Solution, blocking_radius: float) -> Figure:
         axes("x (mm)", "y (mm)", equal=True) | {"showlegend": False},
         "Seen from the radiating side.",
     )
+
+
+def plate_drawing(slots: Slots, radius: float) -> Figure:
+    outlines = np.pad(slots.corners()[:, [0, 1, 2, 3, 0]], ((0, 0), (0, 1), (0, 0)), constant_values=np.nan) * 1e3
+    rim = radius * 1e3 * np.exp(2j * np.pi * np.linspace(0, 1, 241))
+    traces = [
+        curve("", *outlines.reshape(-1, 2).T, fill="toself", line={"color": "#1f5fa8", "width": 0.5}),
+        curve("", rim.real, rim.imag, line={"color": "#7f8c8d", "width": 1}),
+    ]
+    return Figure(f"{len(slots)} slots, from the radiating side", traces, axes("x (mm)", "y (mm)", equal=True))
+
+
+def mask_figures(radiation: Radiation, lobes: Lobes) -> tuple[list[Figure], dict[str, Any]]:
+    """Of each mask that the beam has; and their keys of result.json."""
+    figures = []
+    details: dict[str, Any] = {}
+    for limit, cross in ((radiation.beam.mask, False), (radiation.beam.cross_mask, True)):
+        if limit:
+            margin = radiation.margin(lobes, cross)
+            pattern = partial(radiation.gain, cross=cross), radiation.axis_of(lobes), lobes.peak, radiation.lobe_width
+            figure = sphere_mask_figure(limit, margin, *pattern, radiation.finite)
+            figures.append(as_cross_polar(figure) if cross else figure)
+            details |= mask_details(margin, cross)
+    return figures, details
 
 
 def power_table(shares: Mapping[str, float], taper_efficiency: float) -> Table:

@@ -19,11 +19,12 @@ from slotwright.models.rlsa.drift import drift_step
 from slotwright.models.rlsa.layouts.layout import Layout
 from slotwright.models.rlsa.layouts.spiral import Spiral
 from slotwright.models.rlsa.layouts.turns import Turns
-from slotwright.models.rlsa.model import LayoutEstimate, PlateModel
+from slotwright.models.rlsa.model import LayoutEstimate, PlateModel, own_figure
 from slotwright.models.rlsa.radiation.beam import Beam
 from slotwright.models.rlsa.slots import Slots
 from slotwright.optimize.parallel.runner import Runner
 from slotwright.optimize.problem import Constraint, Variable
+from slotwright.optimize.rlsa.steering import GAIN_RIPPLE
 from slotwright.optimize.rlsa.terms import TERMS
 from slotwright.optimize.rlsa.terms.base import PlateTerm
 from slotwright.optimize.robust import Tolerances
@@ -72,6 +73,8 @@ class RlsaKeys(DiscKind):
     body: BodyKeys | None = None
     feed: FeedKeys | None = None
 
+    table_file: ClassVar[str | None] = "slots.csv"
+    refines: ClassVar[bool] = True
     revision: ClassVar[int] = 4
     errors: ClassVar[tuple[str, ...]] = (
         "etch_bias", "permittivity", "plate_thickness", "layer_thickness", "cover_thickness", "cover_permittivity",
@@ -80,6 +83,7 @@ class RlsaKeys(DiscKind):
     search_keys: ClassVar[tuple[str, ...]] = ("steps", "levels")
     most_wavelengths: ClassVar[int] = 110
     default_samples: ClassVar[int] = 50
+    follows_polarization: ClassVar[bool] = True
 
     @property
     def leaves_out(self) -> str:
@@ -166,6 +170,7 @@ class RlsaKeys(DiscKind):
         beam = Beam(self.hand, self.edge(level), 10 ** (held / 20) if held < 0 else None, self.polarization_angle)
         if study.mask:
             beam = replace(beam, mask=study.mask, mask_margin_db=study.limit(MASK_MARGIN).low)
+        beam = replace(beam, cross_mask=study.cross_mask)
         ripple = study.limit("ripple_db").high
         if asked.shape:
             return replace(beam, shape=asked.round_shape(ripple))
@@ -173,7 +178,7 @@ class RlsaKeys(DiscKind):
             return replace(beam, shape=asked.cone(beam.edge or self.edge(own_level(0)) or 1, ripple))
         return replace(beam, theta=self.tilt, phi=asked.phi + np.pi * (asked.theta < 0)) if self.tilt else beam
 
-    def _feed(self, variables: Mapping[str, float]) -> Feed:
+    def feed_with(self, variables: Mapping[str, float]) -> Feed:
         if self.feed:
             return Probe.of(self.feed.coax, variables)
         return RotatingFeed(self.feed_mode) if self.feed_mode else Feed()
@@ -182,7 +187,15 @@ class RlsaKeys(DiscKind):
         """`variables` hold the probe's dimensions, if the slots are to keep clear of one."""
         beam, width = self.wanted_beam(study, study.sidelobe_limit), self.slot_width or 0.0
         walls = self.min_wall(study), self.margin(study)
-        parts = self.stack, self.aperture, beam, width, *walls, self.max_coupling or np.inf, self._feed(variables or {})
+        parts = (
+            self.stack,
+            self.aperture,
+            beam,
+            width,
+            *walls,
+            self.max_coupling or np.inf,
+            self.feed_with(variables or {}),
+        )
         closed = self.layout == "concentric" or not self.hand
         return Turns(*parts, closed=closed) if closed or beam.theta or beam.shape else Spiral(*parts)
 
@@ -254,6 +267,7 @@ class RlsaKeys(DiscKind):
             "reflection_db",
             *["front_to_back_db"] * (self.body is not None),
             "bandwidth_mhz",
+            GAIN_RIPPLE,
             "slot_count",
             "min_wall_mm",
             "rim_margin_mm",
@@ -301,6 +315,10 @@ class RlsaKeys(DiscKind):
     def _with_beam(self, study: Study) -> Study:
         if not self.hand and study.limit("axial_ratio_db").high < np.inf:
             raise InputError("constraints.axial_ratio_db: a linear wave's axial ratio is large; limit xpd_db")
+        if GAIN_RIPPLE in study.named_metrics and not (study.tolerances and study.tolerances.band):
+            raise InputError(f"{GAIN_RIPPLE} is the gain's spread over a band, and needs tolerances.band")
+        if study.limit(GAIN_RIPPLE).high <= 0:
+            raise InputError(f"constraints.{GAIN_RIPPLE} must be above 0; it runs from the least gain to the greatest")
         if not self.is_shaped:
             return study
         if study.limit("ripple_db").high <= 0:
@@ -352,10 +370,13 @@ class RlsaKeys(DiscKind):
 
     def plate_model(self, study: Study, slots: Slots, variables: Mapping[str, float]) -> PlateModel:
         """`variables` hold the probe's dimensions, if there is one."""
-        plate = Plate(self.stack, self.diameter / 2, slots, feed=self._feed(variables), rim=self.ending)
+        plate = Plate(self.stack, self.diameter / 2, slots, feed=self.feed_with(variables), rim=self.ending)
+        own = [partial(own_figure, function) for function in study.own_metrics.functions]
+        band = study.tolerances.frequencies() if study.tolerances and GAIN_RIPPLE in study.named_metrics else []
         return PlateModel(
             plate,
             self.wanted_beam(study, study.sidelobe_limit),
             swept="bandwidth_mhz" in study.named_metrics,
-            measures=tuple(term.measure for term in self._measuring_terms),
+            measures=(*(term.measure for term in self._measuring_terms), *own),
+            band=tuple(sample.frequency for sample in band),
         )

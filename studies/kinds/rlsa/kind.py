@@ -1,5 +1,6 @@
 """`kind = "rlsa"`: its design, its layouts from files, and what it delivers."""
 
+import logging
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -9,25 +10,28 @@ from typing import Any
 
 import numpy as np
 
-from slotwright.models.base import Deviation, ModelError, columns_of, rows_of
+from slotwright.models.base import Deviation, FloatArray, ModelError, columns_of, rows_of
 from slotwright.models.rlsa.aperture import taylor_amplitude
+from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.construction.probe import VARIABLES, Probe
-from slotwright.models.rlsa.layouts.layout import clearance
 from slotwright.models.rlsa.model import PlateModel
 from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.radiation.power import power_shares
-from slotwright.models.rlsa.slots import thinnest_wall
+from slotwright.models.rlsa.slots import Slots
+from slotwright.models.rlsa.solver.feed_loop import Solution
 from slotwright.models.rlsa.solver.nearby import solved
+from slotwright.models.threads import on_threads
 from slotwright.optimize.parallel.journal import digest
 from slotwright.optimize.parallel.runner import Runner, Stopped
 from slotwright.optimize.problem import Trial
-from slotwright.optimize.robust import Tolerances, measure_at
-from slotwright.studies.errors import InputError
+from slotwright.optimize.robust import BuiltModel, Tolerances, measure_at
+from slotwright.studies.errors import InputError, blaming
 from slotwright.studies.files.journal import DiskJournal
 from slotwright.studies.files.patterns import FarField
-from slotwright.studies.files.placement import Placement
+from slotwright.studies.files.placement import Placement, Reading
 from slotwright.studies.files.touchstone import touchstone_text
-from slotwright.studies.kinds.base import CalibrationJob, Export, Outcome, WarmStart, fixed_values
+from slotwright.studies.kinds.analysis import Analysis, Ports
+from slotwright.studies.kinds.base import CalibrationJob, Export, Outcome, fixed_values
 from slotwright.studies.kinds.rlsa.advice import (
     advice,
     band_warning,
@@ -40,22 +44,35 @@ from slotwright.studies.kinds.rlsa.advice import (
 from slotwright.studies.kinds.rlsa.candidates import ConstructionSearch
 from slotwright.studies.kinds.rlsa.checkpoints import checkpoints
 from slotwright.studies.kinds.rlsa.exports import model_of, plate_field, workshop_exporter
-from slotwright.studies.kinds.rlsa.figures import cell_figure, plate_figures, power_table, sweep_figures
+from slotwright.studies.kinds.rlsa.figures import (
+    cell_figure,
+    mask_figures,
+    plate_drawing,
+    plate_figures,
+    power_table,
+    sweep_figures,
+)
 from slotwright.studies.kinds.rlsa.files import cell_csv, read_slots, slot_files
+from slotwright.studies.kinds.rlsa.fitting import fitted, made_for
+from slotwright.studies.kinds.rlsa.given import as_given, slots_from
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
 from slotwright.studies.kinds.rlsa.section import parts_table, section_figure
 from slotwright.studies.kinds.rlsa.stages import PlateDesigner
 from slotwright.studies.kinds.rlsa.starts import Starts, match_probe
 from slotwright.studies.kinds.rlsa.steering import steering_warnings
 from slotwright.studies.kinds.rlsa.verification import verify_plate
+from slotwright.studies.kinds.start import Start, WarmStart
+from slotwright.studies.reading.documents import overridden
+from slotwright.studies.reading.loading import candidate
 from slotwright.studies.reading.study import Study
-from slotwright.studies.reading.units import shown
-from slotwright.studies.report.mask import mask_details, sphere_mask_figure
-from slotwright.studies.report.parts import Deliverables, Verification
+from slotwright.studies.report.parts import Deliverables, Figure, Verification
 from slotwright.studies.report.tolerance import deviation_table
 from slotwright.studies.report.usual import Usual
 from slotwright.studies.tolerance import deviation_rows
 
+log = logging.getLogger("slotwright")
+_PLATE_FILE = re.compile(r"(front/)?slots[\w.+-]*\.csv")
+_IDEAL_PORT = "The feed is ideal and matched, so this is the slots' own reflection; 50 ohms is nominal."
 _STARTS = "Variables describe the layout that refinement started from; slots.csv is the design."
 _PLANE = "On the coaxial line's own impedance, at the guide's floor."
 _ALWAYS_SHOWN = Tolerances(bounds={"etch_bias": 0.05e-3, "permittivity": 0.02})
@@ -77,7 +94,7 @@ class RlsaKind(RlsaKeys):
         if result is None:
             stored = checkpoints(DiskJournal(folder / "state"), self.stack.wavelength)
             return WarmStart((), {"slots.csv": stored[-1].table} if stored else {})
-        names = [name for name in result["files"] if re.fullmatch(r"(front/)?slots[\w.+-]*\.csv", name)]
+        names = [name for name in result["files"] if _PLATE_FILE.fullmatch(name)]
         layouts = {name: self.made(read_slots(folder / name, self.diameter, {})[0]).table for name in names}
         counts = {design["metrics"]["slot_count"] for design in (result["best"], *result.get("front", ()))}
         if not counts <= set(map(len, layouts.values())):
@@ -115,22 +132,89 @@ class RlsaKind(RlsaKeys):
     def design(self, study: Study, runner: Runner, earlier: WarmStart) -> Outcome:
         if study.construction and study.chooses_construction:
             return ConstructionSearch(study, study.construction, earlier).design(runner)
-        estimate = self.model(study, runner)
         trials, probe = match_probe(self, study, runner, earlier)
-        outcome = PlateDesigner(self, study, runner, Starts(self, study, estimate, probe)).design(earlier)
+        outcome = PlateDesigner(self, study, runner, Starts(self, study, runner, probe)).design(earlier)
         return replace(outcome, trials=trials + outcome.trials)
 
+    def as_start(self, study: Study, outcome: Outcome, origin: str) -> Start:
+        slots = model_of(outcome).plate.slots.table.tolist()
+        return replace(super().as_start(study, outcome, origin), slots=slots, made_for=made_for(self, study))
+
+    def read_start(self, study: Study, path: Path, placement: Placement) -> Start:
+        drawn, reading = read_slots(path, self.diameter, study.wavelengths, placement)
+        for note in reading.warnings:
+            log.warning("%s", note)
+        return Start(str(path), self.kind, slots=self.made(drawn).table.tolist())
+
+    def fitted(self, study: Study, start: Start) -> Start:
+        if study.construction:
+            with blaming("its construction"):
+                study = candidate(study, study.construction.spelt(study.construction.nearest(start.variables)))
+        assert isinstance(study.antenna, RlsaKeys)
+        return fitted(study.antenna, study, start)
+
+    def _from_file(self, study: Study, path: Path, variables: Mapping[str, float]) -> Outcome:
+        slots = self.made(read_slots(path, self.diameter, {})[0])
+        return Outcome(self.plate_model(study, slots, variables), variables)
+
     def restored(self, study: Study, folder: Path, result: Mapping[str, Any]) -> Outcome:
-        slots, variables = read_slots(folder / "slots.csv", self.diameter, {})[0], result["best"]["variables"]
-        if len(slots) != (count := round(result["best"]["metrics"]["slot_count"])):
-            raise InputError(f"{folder / 'slots.csv'} has {len(slots)} slots, and the design in result.json {count}")
-        return Outcome(self.plate_model(study, self.made(slots), variables), variables)
+        outcome = self._from_file(study, folder / "slots.csv", study.numbered(result["best"]["variables"]))
+        found = len(model_of(outcome).plate.slots)
+        if found != (count := round(result["best"]["metrics"]["slot_count"])):
+            raise InputError(f"{folder / 'slots.csv'} has {found} slots, and the design in result.json {count}")
+        return outcome
+
+    def point_document(self, study: Study, design: Mapping[str, Any]) -> Mapping[str, Any]:
+        """A plate of a trade-off that has met its level is a design for that level."""
+        level = design["variables"].get("sll_target_db")
+        reached = max(design["metrics"][name] for name in ("peak_sll_db", "beyond_edge_db"))
+        if level is None or reached > level or level >= study.limit("peak_sll_db").high:
+            return study.document
+        document = overridden(study.document, {"constraints.peak_sll_db.max": level})
+        document["objectives"].pop("peak_sll_db")
+        document.get("search", {}).pop("levels", None)
+        return document
+
+    def front_point(self, study: Study, folder: Path, variables: Mapping[str, float], stage: str) -> Outcome:
+        """With one objective, the front is the run's own plate."""
+        return self._from_file(study, folder / (stage if _PLATE_FILE.fullmatch(stage) else "slots.csv"), variables)
 
     def verify(self, study: Study, outcome: Outcome, coarse: bool, parts: bool) -> Verification:
         return verify_plate(model_of(outcome), self.rim, coarse, parts)
 
-    def far_field(self, study: Study, outcome: Outcome) -> FarField:
-        return plate_field(model_of(outcome))
+    def judged(self, study: Study, model: BuiltModel) -> BuiltModel:
+        """A plate's model measures them itself, from the one solve."""
+        return model
+
+    def far_field(self, model: BuiltModel, design: Mapping[str, float]) -> FarField:
+        assert isinstance(model, PlateModel)
+        return plate_field(Radiation(solved(model.plate, model.deviation)[1], model.beam))
+
+    def _solution(self, plate: Plate, deviation: Deviation) -> Solution:
+        if isinstance(plate.feed, Probe) and (deviation.frequency or 0) >= plate.feed.coax.cut_off:
+            raise ModelError(f"the coaxial line carries a second mode from {plate.feed.coax.cut_off / 1e9:.3g} GHz")
+        return solved(plate, deviation)[1]
+
+    def analysis(self, study: Study, outcome: Outcome, deviation: Deviation) -> Analysis:
+        model = model_of(outcome).at(deviation)
+        metal = model.metal()
+        solution = self._solution(model.plate, deviation)
+        radiation = Radiation(solution, model.beam)
+        metrics = rows_of(model.measure(solution) | metal)[0]
+        return Analysis(metrics, partial(plate_field, radiation), complex(solution.reflection), radiation.near_field)
+
+    def ports(self, outcome: Outcome, frequencies: Sequence[float]) -> Ports:
+        plate = model_of(outcome).plate
+
+        def reflection(frequency: float) -> complex:
+            with blaming(f"at {frequency / 1e9:g} GHz", ModelError):
+                return complex(self._solution(plate, Deviation(frequency)).reflection)
+
+        s11 = dict(zip(frequencies, on_threads(reflection, frequencies), strict=True))
+        return Ports(s11, self.feed.coax.impedance, _PLANE) if self.feed else Ports(s11, 50, _IDEAL_PORT)
+
+    def drawing(self, outcome: Outcome) -> Figure:
+        return plate_drawing(Slots(self.slots(outcome)), self.diameter / 2)
 
     def exporter(self, form: str) -> Export | str:
         return workshop_exporter(self, form) or super().exporter(form)
@@ -145,7 +229,7 @@ class RlsaKind(RlsaKeys):
     def fixed(self, study: Study, layout: Path | None, placement: Placement) -> Outcome:
         if layout is None and self.is_shaped:
             values = fixed_values(study, [*VARIABLES, "pair_pitch"])
-            starts = Starts(self, study, self.model(study), values)
+            starts = Starts(self, study, Runner(), values)
             return Outcome(starts.searched(Trial(values), study.sidelobe_limit).subject.start, values)
         if layout is None:
             values = fixed_values(study)
@@ -155,44 +239,15 @@ class RlsaKind(RlsaKeys):
                 values,
             )
         slots, reading = read_slots(layout, self.diameter, study.wavelengths, placement)
-        slots, notes, margin = self.made(slots), list(reading.warnings), self.margin(study)
-        inner, outer = slots.radial_extent()
-        if outer.max() > 0.75 * self.diameter:
-            raise InputError(
-                f"slot {outer.argmax() + 1} lies {outer.max() * 1e3:.4g} mm from the feed, "
-                "far outside antenna.diameter; check the units and the origin"
-            )
-        probe = fixed_values(study, VARIABLES)
-        model = self.plate_model(study, slots, probe)
-        wall, (first, second) = thinnest_wall(slots)
-        for count, rule in (
-            ((inner < self.blocking_diameter / 2).sum(), "reach into the blocked centre"),
-            (
-                (inner < clearance(self.stack, model.plate.feed)).sum(),
-                "lie in the probe's near field, which the model leaves out",
-            ),
-            (
-                (outer > self.diameter / 2).sum(),
-                "reach beyond the rim; efficiency is still referred to antenna.diameter",
-            ),
-            (
-                (outer > self.diameter / 2 - margin).sum(),
-                f"leave less than {shown(margin, 'length')} of metal at the rim (rim_margin); the least is "
-                f"{(self.diameter / 2 - outer.max()) * 1e3:.3g} mm",
-            ),
-        ):
-            if count:
-                notes.append(f"{layout}: {count} slots {rule}")
-        if wall < self.min_wall(study):
-            notes.append(
-                f"{layout}: slots {first + 1} and {second + 1} leave a wall of {wall * 1e3:.3g} mm, under min_wall_mm"
-            )
-        if reading.outline_margin is not None and reading.outline_margin < margin <= self.diameter / 2 - outer.max():
-            notes.append(
-                f"{layout}: a slot comes within {reading.outline_margin * 1e3:.3g} mm of the outline as it is drawn, "
-                "which is under rim_margin"
-            )
-        return Outcome(model, probe, reading=replace(reading, warnings=notes))
+        return as_given(self, study, slots, str(layout), reading)
+
+    def slots(self, outcome: Outcome) -> FloatArray:
+        return self.drawn(model_of(outcome).plate.slots).table
+
+    def with_slots(self, study: Study, table: object) -> Outcome:
+        outcome = as_given(self, study, slots_from(table), "the table", Reading())
+        model_of(outcome).metal()  # slots that overlap are refused now, and not when they are solved
+        return outcome
 
     def _sweep(
         self, study: Study, model: PlateModel, runner: Runner
@@ -229,12 +284,7 @@ class RlsaKind(RlsaKeys):
         radiation = Radiation(solution, model.beam)
         lobes, shares = radiation.lobes(), power_shares(solution, radiation, in_parts=True)
         figures = plate_figures(solution, radiation, lobes, self.blocking_diameter / 2, study.sidelobe_limit)
-        margin = radiation.margin(lobes) if study.mask else None
-        if study.mask and margin:
-            axis, width = radiation.axis_of(lobes), radiation.lobe_width
-            figures.insert(
-                2, sphere_mask_figure(study.mask, margin, radiation.gain, axis, lobes.peak, width, radiation.finite)
-            )
+        figures[2:2], masks = mask_figures(radiation, lobes)
         figures += sweep_figures(sweep, study.sidelobe_limit)
         files = slot_files(self.drawn(model.plate.slots), self.diameter / 2)
         figures.insert(0, section_figure(model.plate))
@@ -249,12 +299,12 @@ class RlsaKind(RlsaKeys):
             files,
             figures,
             [table],
-            {"sensitivity": rows, "frequency_sweep": sweep, "power": shares} | mask_details(margin),
+            {"sensitivity": rows, "frequency_sweep": sweep, "power": shares} | masks,
             answers=[power_table(shares, rows[0]["metrics"]["taper_efficiency"]), parts_table(self, model.plate)],
             workshop={
                 "slots.dxf": "The plate, to cut or etch, in millimetres",
                 "slots.csv": "The same slots as a table",
             },
-            design_caption=_STARTS * bool(outcome.trials),
+            design_caption=_STARTS * ("pair_pitch" in outcome.variables and bool(outcome.trials)),
             cautions=between_corners(study, sweep) + fragility(study, rows),
         )

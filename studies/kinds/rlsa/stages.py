@@ -1,6 +1,6 @@
 """The stages of an RLSA design: a search on the estimate, a race of its best layouts, and the winner's refinement."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -15,13 +15,15 @@ from slotwright.optimize.problem import Objective, Problem, Trial, Variable
 from slotwright.optimize.refining.driver import race, refine
 from slotwright.optimize.refining.state import State
 from slotwright.optimize.searching.search import SearchError, search
-from slotwright.studies.kinds.base import Outcome, WarmStart
+from slotwright.studies.kinds.base import Outcome, start_details
 from slotwright.studies.kinds.disc import APERTURE_METRICS
 from slotwright.studies.kinds.rlsa.checkpoints import keep_finished, last_finished, with_released_work
 from slotwright.studies.kinds.rlsa.files import slot_files
+from slotwright.studies.kinds.rlsa.fitting import made_for
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
 from slotwright.studies.kinds.rlsa.starts import Job, Starts
 from slotwright.studies.kinds.rlsa.steering import is_trading
+from slotwright.studies.kinds.start import Start, WarmStart
 from slotwright.studies.reading.schema import DEFAULT_LEVELS
 from slotwright.studies.reading.study import MASK_MARGIN, Study
 from slotwright.studies.tolerance import Measured, corner_summary
@@ -29,18 +31,21 @@ from slotwright.studies.tolerance import Measured, corner_summary
 STEPS = 80
 _SMALL = 15  # wavelengths across, below which steps cost little and a plate gets twice as many
 _MASK_STEPS = 320  # a mask binds in hundreds of places, and after 80 steps a plate under one is still gaining 0.05
+_HEAD_START = 4  # times fewer steps, from a plate that was refined for the same study with other bounds
 NOMINAL_STEPS = 20  # before a robust refinement
 _ESTIMATES = 160  # trials
 STILL_IMPROVING = "still improving"
 Refined = tuple[Job, State]
 
 
-def steps_of(study: Study) -> int:
+def steps_of(study: Study, start: Start | None = None) -> int:
     kind = study.antenna
     assert isinstance(kind, RlsaKeys)
     if study.search.steps is not None:
         return study.search.steps
-    if study.mask:
+    if start and start.made_for.get("task") == made_for(kind, study)["task"] and not start.changes:
+        return steps_of(study) // _HEAD_START
+    if study.mask or study.cross_mask:
         return _MASK_STEPS
     is_small = kind.diameter * kind.frequency < _SMALL * LIGHT_SPEED
     return 2 * STEPS if is_small else STEPS
@@ -80,7 +85,7 @@ def refined(study: Study, runner: Runner, job: Job, steps: int) -> tuple[list[Re
 
     A robust one begins with a few steps on the design as drawn, unless an earlier run has made it robust.
     """
-    if len(job.corners) == 1:
+    if not study.robust:
         return refine(runner, [job], steps, "refine"), {}
     nominal = []
     if not job.inherited:
@@ -135,16 +140,37 @@ class PlateDesigner:
         details["refinements"] = ending_rows(every[-1:], self.runner.stopped)
         return others + every, others + every[-1:], details
 
+    def _from_given(self, start: Start) -> tuple[list[Refined], list[Refined], dict[str, Any]]:
+        """It has no rivals, and its own check counts among the results."""
+        study = self.study
+        steps = steps_of(study, start)
+        if is_trading(study):
+            levels = study.search.levels or DEFAULT_LEVELS
+            jobs, changes = zip(*(self.starts.given(start, level) for level in levels), strict=True)
+            every = finalists = self._at_levels(dict(zip(levels, jobs, strict=True)), steps)
+            details = start_details(start, every[0][1].trials[0], changes[0])
+        else:
+            job, changed = self.starts.given(start, study.sidelobe_limit)
+            before = refine(self.runner, [job], 0, "start") if study.robust and not job.inherited else []
+            every, details = refined(study, self.runner, job, steps)
+            finalists = [*before, every[-1]]
+            details |= start_details(start, finalists[0][1].trials[0], changed)
+            every = before + every
+        details["refinements"] = ending_rows(finalists if is_trading(study) else every[-1:], self.runner.stopped)
+        return every, finalists, details
+
+    def _at_levels(self, jobs: Mapping[float, Job], steps: int) -> list[Refined]:
+        named = [replace(job, variables={**job.variables, "sll_target_db": level}) for level, job in jobs.items()]
+        return refine(self.runner, named, steps, "refine") or refine(self.runner, [_as_drawn(named[0])], 0, "refine")
+
     def _levels(self, found: Trial, earlier: WarmStart) -> list[Refined]:
         """A trade-off against sidelobes is one refinement for each level."""
-        study, starts, jobs = self.study, self.starts, []
+        study, starts, jobs = self.study, self.starts, {}
         pitch = starts.estimate.pitches[int(np.argmax(starts.estimate.limits))]
         for level in study.search.levels or DEFAULT_LEVELS:
             known = starts.inherited(earlier, f"front/slots{level:g}dB.csv", level) or starts.synthesised(pitch, level)
-            job = known[0] if known else starts.searched(found, level)
-            jobs.append(replace(job, variables={**job.variables, "sll_target_db": level}))
-        every = refine(self.runner, jobs, steps_of(study), "refine")
-        return every or refine(self.runner, [_as_drawn(jobs[0])], 0, "refine")
+            jobs[level] = known[0] if known else starts.searched(found, level)
+        return self._at_levels(jobs, steps_of(study))
 
     def _with_earlier(self, finalists: list[Refined]) -> list[tuple[Trial, PlateModel]]:
         """The finalists' layouts, and that of the folder's last finished run, so that more budget never does worse."""
@@ -158,14 +184,16 @@ class PlateDesigner:
     def design(self, earlier: WarmStart) -> Outcome:
         earlier = with_released_work(earlier, self.runner.journal, self.kind.stack.wavelength)
         study, details = self.study, dict[str, Any]()
-        trials, found = self._search(earlier)
+        trials, found = ([], Trial({})) if earlier.given else self._search(earlier)
         trading = is_trading(study)
-        if trading:
+        if earlier.given:
+            every, finalists, details = self._from_given(earlier.given)
+        elif trading:
             every = finalists = self._levels(found, earlier)
             details["refinements"] = ending_rows(every, self.runner.stopped)
         else:
             every, finalists, details = self._single(found, earlier)
-        judge = Problem(self.starts.estimate, [], study.objectives, study.constraints)
+        judge = Problem(finalists[-1][0].subject.start, [], study.objectives, study.constraints)
         layouts = self._with_earlier([entry for entry in finalists if is_checked(study, entry)])
         handed_on = [(progress.trials[0], job.subject.start) for job, progress in self._earlier_front(earlier)]
         unbeaten = judge.front([trial for trial, _ in handed_on + layouts])

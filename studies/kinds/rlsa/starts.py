@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from slotwright.models.base import Deviation, FloatArray, ModelError, columns_of
+from slotwright.models.base import FloatArray, ModelError, columns_of
 from slotwright.models.rlsa.aperture import taylor_amplitude
-from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.construction.probe import VARIABLES
 from slotwright.models.rlsa.layouts.layout import Layout, clearance
 from slotwright.models.rlsa.layouts.turns import Turns
@@ -22,14 +22,25 @@ from slotwright.optimize.rlsa.rules import Rules, brought_within, rule_penalty
 from slotwright.optimize.rlsa.shaping import ApertureField, shaped_fields
 from slotwright.optimize.rlsa.subject import PlateSubject
 from slotwright.optimize.searching.search import SearchError, Settings, search
-from slotwright.studies.kinds.base import WarmStart
+from slotwright.studies.kinds.rlsa.fitting import made_for, ruled, within_disc
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
-from slotwright.studies.kinds.rlsa.steering import steered_objective, steering_of
+from slotwright.studies.kinds.rlsa.steering import steered_corners, steered_objective, steering_of
+from slotwright.studies.kinds.start import Start, WarmStart
 from slotwright.studies.reading.study import Study
 
 _INHERITED_STEPS = 80  # that an earlier run's plate is taken to have had, so that its penalty starts stiff
 _PROBE_TRIALS = 144
 Job = Refinement[PlateSubject]
+
+
+def _own_probe(kind: RlsaKeys, study: Study, start: Start | None) -> dict[str, float]:
+    """That of a plate which was made for this guide, and whose slots cancel its reflection; if the study allows it."""
+    if start is None or start.made_for.get("guide") != made_for(kind, study)["guide"]:
+        return {}
+    ranges = [variable for variable in study.variables if variable.name in VARIABLES]
+    if all(each.low <= start.variables.get(each.name, -1) <= each.top for each in ranges):
+        return {each.name: start.variables[each.name] for each in ranges}
+    return {}
 
 
 def match_probe(
@@ -38,6 +49,8 @@ def match_probe(
     """The probe that reflects least in the bare guide, over the band. The slots then cancel the rest."""
     if kind.feed is None:
         return [], {}
+    if kept := _own_probe(kind, study, earlier.given):
+        return [], kept
     errors = study.tolerances.alone() if study.tolerances and study.robust else []
     stacks = [
         kind.stack.as_built(each)
@@ -62,21 +75,26 @@ class Starts:
 
     kind: RlsaKeys
     study: Study
-    estimate: LayoutEstimate
+    runner: Runner
     probe: Mapping[str, float]
     """The dimensions that `match_probe` found."""
     _fields: dict[float | None, list[ApertureField]] = field(default_factory=dict)
+
+    @cached_property
+    def estimate(self) -> LayoutEstimate:
+        return self.kind.model(self.study, self.runner)
 
     @property
     def _layout(self) -> Layout:
         return self.kind.arrangement(self.study, self.probe)
 
-    def _rules(self, plate: Plate) -> Rules:
+    @property
+    def _rules(self) -> Rules:
         """A robust design keeps its walls when every slot has grown by the etch bias."""
         study, kind = self.study, self.kind
         growth = study.tolerances.bounds.get("etch_bias", 0.0) if study.tolerances and study.robust else 0.0
         return Rules(
-            max(kind.blocking_diameter / 2, clearance(plate.stack, plate.feed)),
+            max(kind.blocking_diameter / 2, clearance(kind.stack, kind.feed_with(self.probe))),
             kind.min_wall(study) + 1.5 * growth,
             kind.margin(study) + 0.75 * growth,
         )
@@ -87,7 +105,7 @@ class Starts:
         start = replace(
             self.kind.plate_model(self.study, slots, variables), beam=self.kind.wanted_beam(self.study, level)
         )
-        rules = self._rules(start.plate)
+        rules = self._rules
         bounds = rules, start.plate.radius, start.plate.stack.wavelength
         if not np.isfinite(rule_penalty(slots, *bounds)[0]):  # from there no step would be allowed
             start = start.with_slots(brought_within(slots, *bounds).rounded())
@@ -102,9 +120,9 @@ class Starts:
                 Constraint("beyond_edge_db", high=level),
             ]
             judge = replace(judge, objectives=[steered_objective(self.kind, self.study)], constraints=limits)
-        corners = self.study.tolerances.corners() if self.study.robust and self.study.tolerances else [Deviation()]
-        subject = PlateSubject(start, steering_of(self.kind, self.study, start.beam, judge.constraints), rules)
-        return Refinement(label, subject, judge, variables, corners, self.kind.badness)
+        steering = steering_of(self.kind, self.study, start.beam, judge.constraints)
+        subject = PlateSubject(start, steering, rules, self.study.robust)
+        return Refinement(label, subject, judge, variables, steered_corners(self.study, steering), self.study.badness)
 
     def _lowest_sidelobe(self, level: float | None) -> float | None:
         """The level in dB that a start is made for: the lowest that any of its sidelobes must keep."""
@@ -169,3 +187,15 @@ class Starts:
         held = Problem(self.estimate, self.study.variables, []).design({**self.probe, **(earlier.designs or [{}])[0]})
         job = self._job("earlier best", slots, {name: held[name] for name in self.probe}, level)
         return [replace(job, inherited=True, earlier_steps=_INHERITED_STEPS)]
+
+    def given(self, start: Start, level: float | None) -> tuple[Job, list[str]]:
+        """The plate of `run --from`, and what was changed in it now that the probe is known."""
+        fitted = Slots(np.array(start.slots))
+        slots = within_disc(fitted, self._rules, self.kind.diameter / 2, self.kind.stack.wavelength)
+        changes = ruled(fitted, slots, "the rules beside the probe and at every corner")
+        if any(start.variables.get(name, value) != value for name, value in self.probe.items()):
+            changes.append("matched its probe afresh")
+        label = "given plate" + (f" for {level:g} dB" if level != self.study.sidelobe_limit else "")
+        job = self._job(label, slots, {}, level)
+        is_refined = start.made_for.get("guide") == made_for(self.kind, self.study)["guide"]
+        return replace(job, inherited=is_refined, earlier_steps=_INHERITED_STEPS * is_refined), changes

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 
+from slotwright.models.base import Deviation
 from slotwright.models.rlsa.radiation.beam import Beam
 from slotwright.optimize.problem import Constraint, Objective
-from slotwright.optimize.rlsa.steering import EFFICIENCY, Steering, term_for
+from slotwright.optimize.rlsa.steering import EFFICIENCY, GAIN_RIPPLE, Steering, term_for
 from slotwright.optimize.rlsa.terms.base import Setting
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
 from slotwright.studies.reading.study import Study
@@ -20,31 +21,47 @@ def is_trading(study: Study) -> bool:
     return is_named and (len(study.objectives) > 1 or bool(study.search.levels))
 
 
+def _term(kind: RlsaKeys, study: Study, metric: str, is_raised: bool) -> object:
+    """Whatever steers this metric that way; the same for two metrics that are one figure. None if nothing does."""
+    if metric in study.own_metrics.names or (metric == GAIN_RIPPLE and not is_raised):
+        return metric
+    return term_for(metric, is_raised, kind.is_shaped, kind.ending)
+
+
 def steered_objective(kind: RlsaKeys, study: Study) -> Objective:
     """One plate is steered for one objective: gain if that is among them, and otherwise the first that has a term."""
 
     def term(aim: Objective) -> object:
-        return term_for(aim.metric, aim.maximize, kind.is_shaped, kind.ending)
+        return _term(kind, study, aim.metric, aim.maximize)
 
     aims = [aim for aim in study.objectives if term(aim) and not (is_trading(study) and aim.metric == "peak_sll_db")]
-    if not aims or any(term(aim) is term(EFFICIENCY) for aim in aims):
+    if not aims or any(term(aim) == term(EFFICIENCY) for aim in aims):
         return EFFICIENCY
     return aims[0]
 
 
 def steering_of(kind: RlsaKeys, study: Study, beam: Beam, constraints: Sequence[Constraint]) -> Steering:
     setting = Setting(kind.aperture, beam, kind.ending, kind.edge(None))
-    return Steering(setting, steered_objective(kind, study), [*constraints, _POINTING] if kind.tilt else constraints)
+    objective = steered_objective(kind, study)
+    named = {objective.metric, *(limit.metric for limit in constraints)}
+    functions = [function for function in study.own_metrics.functions if function.name in named]
+    return Steering(setting, objective, [*constraints, _POINTING] if kind.tilt else constraints, functions)
+
+
+def steered_corners(study: Study, steering: Steering) -> list[Deviation]:
+    """Those that refinement solves. The ripple of the gain needs the band even where no limit is held across it."""
+    if study.tolerances and study.robust:
+        return study.tolerances.corners()
+    return study.tolerances.frequencies() if study.tolerances and steering.steers_ripple else [Deviation()]
 
 
 def unsteered_limits(kind: RlsaKeys, study: Study) -> list[Constraint]:
     """Each end of a limit that only chooses among the layouts that refinement has made."""
     found = []
     for limit in study.constraints:
-        raises = limit.metric in _RULES or term_for(limit.metric, True, kind.is_shaped, kind.ending)
-        if math.isfinite(limit.low) and not raises:
+        if math.isfinite(limit.low) and not (limit.metric in _RULES or _term(kind, study, limit.metric, True)):
             found.append(Constraint(limit.metric, low=limit.low))
-        if math.isfinite(limit.high) and not term_for(limit.metric, False, kind.is_shaped, kind.ending):
+        if math.isfinite(limit.high) and not _term(kind, study, limit.metric, False):
             found.append(Constraint(limit.metric, high=limit.high))
     return found
 
@@ -58,10 +75,10 @@ def steering_warnings(kind: RlsaKeys, study: Study) -> list[str]:
         for limit in unsteered_limits(kind, study)
     ]
     steered = steered_objective(kind, study)
-    steering_term = term_for(steered.metric, steered.maximize, kind.is_shaped, kind.ending)
+    steering_term = _term(kind, study, steered.metric, steered.maximize)
     for aim in study.objectives:
         is_levelled = is_trading(study) and aim.metric == "peak_sll_db" and not aim.maximize
-        if not is_levelled and term_for(aim.metric, aim.maximize, kind.is_shaped, kind.ending) is not steering_term:
+        if not is_levelled and _term(kind, study, aim.metric, aim.maximize) != steering_term:
             warnings.append(
                 f"nothing steers the slots for the objective {aim.metric}: refinement betters {steered.metric}, and "
                 f"that objective only chooses among the {among} that are tried"

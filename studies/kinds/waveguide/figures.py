@@ -33,10 +33,19 @@ def _boxes(name: str, boxes: Sequence[tuple[float, float, float, float]], colour
     )
 
 
+def face_figure(openings: Sequence[Opening]) -> Figure:
+    traces = []
+    for name, driven, colour in _ROLES:
+        chosen = [opening for opening in openings if opening.driven == driven]
+        if boxes := [(o.y - o.height / 2, o.y + o.height / 2, o.x - o.width / 2, o.x + o.width / 2) for o in chosen]:
+            traces.append(_boxes(name, boxes, colour))
+    return Figure("The apertures", traces, axes("y (mm)", "x (mm)", equal=True))
+
+
 def _geometry(array: WaveguideModel, openings: Sequence[Opening], middle: Opening) -> list[Figure]:
     heading, wavelength = array.scan.heading, 2 * np.pi / array.k
     drawn_depth = 1.3 * max(wavelength / 2, *(opening.depth for opening in openings))
-    face, section, plugs = [], [], []
+    section, plugs = [], []
     for name, driven, colour in _ROLES:
         chosen, cut = [opening for opening in openings if opening.driven == driven], []
         for opening in chosen:
@@ -50,19 +59,11 @@ def _geometry(array: WaveguideModel, openings: Sequence[Opening], middle: Openin
             ):
                 cut.append((along - half, along + half, -drawn_depth if driven else -opening.depth, 0.0))
                 plugs += [(along - half, along + half, -opening.depth, 0.0)] * (driven and opening.depth > 0)
-        if chosen:
-            face.append(
-                _boxes(
-                    name,
-                    [(o.y - o.height / 2, o.y + o.height / 2, o.x - o.width / 2, o.x + o.width / 2) for o in chosen],
-                    colour,
-                )
-            )
         section += [_boxes(name, cut, colour)] if cut else []
     section += [_boxes("Plug", plugs, "#1e8449")] if plugs else []
     return [
         Figure("Cross-section about the centre", section, axes("Along the scan plane (mm)", "z (mm)", equal=True)),
-        Figure("The apertures", face, axes("y (mm)", "x (mm)", equal=True)),
+        face_figure(openings),
     ]
 
 

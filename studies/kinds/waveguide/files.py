@@ -1,11 +1,12 @@
 """A waveguide array's files: its apertures as a table and a drawing, its scattering matrix and its far field."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from slotwright.models.base import ComplexArray, Deviation
+from slotwright.models.base import ComplexArray, FloatArray
 from slotwright.models.pattern.charts import lifted
 from slotwright.models.waveguide.apertures import Opening
 from slotwright.models.waveguide.model import WaveguideModel
@@ -16,6 +17,7 @@ from slotwright.studies.files.patterns import FarField
 from slotwright.studies.files.placement import Reading
 from slotwright.studies.files.tables import csv_text, read_table
 from slotwright.studies.files.touchstone import touchstone_text
+from slotwright.studies.kinds.analysis import Ports
 
 MOST_APERTURES = 2_000
 
@@ -58,23 +60,33 @@ def aperture_files(openings: Sequence[Opening]) -> dict[str, str]:
     return {"apertures.csv": csv_text(rows), "apertures.dxf": dxf_text(layers)}
 
 
+def guide_ports(scattering: Mapping[float, ComplexArray]) -> Ports:
+    return Ports(scattering, 50, "Waves are normalised to each guide's own mode; 50 ohms is nominal.")
+
+
 def touchstone_file(scattering: Mapping[float, ComplexArray]) -> dict[str, str]:
-    remark = "Waves are normalised to each guide's own mode; 50 ohms is nominal."
-    return {f"array.s{len(next(iter(scattering.values())))}p": touchstone_text(scattering, 50, remark)}
+    return {f"array.s{len(next(iter(scattering.values())))}p": touchstone_text(*guide_ports(scattering))}
 
 
-def weakest_field(array: WaveguideModel, design: Mapping[str, float], frequencies: Sequence[float]) -> FarField:
-    """At the scan angle and the frequency of the least gain, which is the gain that is reported."""
-    networks = {frequency: array.at(Deviation(frequency)).network(design) for frequency in frequencies}
-    frequency = min(networks, key=lambda each: scan_gains(networks[each], array.scan)[2].min())
-    network, (angles, drives, gains) = networks[frequency], scan_gains(networks[frequency], array.scan)
-    angle, drive = angles[[gains.argmin()]], drives[gains.argmin()]
-    return FarField(
-        frequency,
-        lambda directions: field(network, drive, directions[:, :2], 0.0),
-        lobe_width(network.coupling),
-        lifted(array.scan.directions(angle))[0],
-        np.array([np.cos(array.scan.polarization), np.sin(array.scan.polarization)], complex),
-        accepted=1 - network.returned_power(drive),
-        remark=f"the pattern is that of the least gain: to {np.degrees(angle[0]):.4g}°, at {frequency / 1e9:g} GHz",
-    )
+def scanned_fields(array: WaveguideModel, design: Mapping[str, float]) -> list[tuple[float, FarField]]:
+    """At each angle of the scan, with the gain towards that."""
+    network = array.network(design)
+    frequency = array.deviation.frequency or array.frequency
+    co_polar = np.array([np.cos(array.scan.polarization), np.sin(array.scan.polarization)], complex)
+
+    def components(drive: ComplexArray, directions: FloatArray) -> ComplexArray:
+        return field(network, drive, directions[:, :2], 0.0)
+
+    found = []
+    for angle, drive, gain in zip(*scan_gains(network, array.scan), strict=True):
+        far = FarField(
+            frequency,
+            partial(components, drive),
+            lobe_width(network.coupling),
+            lifted(array.scan.directions(np.array([angle])))[0],
+            co_polar,
+            accepted=1 - network.returned_power(drive),
+            remark=f"the pattern is that of the least gain: to {np.degrees(angle):.4g}°, at {frequency / 1e9:g} GHz",
+        )
+        found.append((float(gain), far))
+    return found

@@ -1,10 +1,10 @@
 """`kind = "waveguide-array"`."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, cast
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, ValidationInfo, model_validator
@@ -23,14 +23,17 @@ from slotwright.optimize.robust import BuiltModel, WorstCase
 from slotwright.studies.errors import InputError
 from slotwright.studies.files.patterns import FarField
 from slotwright.studies.files.placement import Placement, Reading
-from slotwright.studies.kinds.base import Kind, Outcome, WarmStart, fixed_values
-from slotwright.studies.kinds.waveguide.figures import scan_mask_figure, waveguide_figures
+from slotwright.studies.kinds.analysis import Analysis, Ports
+from slotwright.studies.kinds.base import Kind, Outcome, fixed_values
+from slotwright.studies.kinds.start import WarmStart
+from slotwright.studies.kinds.waveguide.figures import face_figure, scan_mask_figure, waveguide_figures
 from slotwright.studies.kinds.waveguide.files import (
     MOST_APERTURES,
     aperture_files,
+    guide_ports,
     read_apertures,
+    scanned_fields,
     touchstone_file,
-    weakest_field,
 )
 from slotwright.studies.reading.schema import (
     DEPTH,
@@ -47,8 +50,8 @@ from slotwright.studies.reading.schema import (
     whole,
 )
 from slotwright.studies.reading.study import ARRAY_STEP, MOST_ARRAY_STEPS, Parameter, Study
-from slotwright.studies.report.mask import mask_details
-from slotwright.studies.report.parts import Deliverables
+from slotwright.studies.report.mask import as_cross_polar, mask_details
+from slotwright.studies.report.parts import Deliverables, Figure
 from slotwright.studies.report.usual import MATCHED, Usual
 
 _LEAST_BAND_STEPS = 4
@@ -80,6 +83,12 @@ def _array_of(outcome: Outcome) -> WaveguideModel:
     return array
 
 
+def _scanned(model: BuiltModel, design: Mapping[str, float]) -> list[tuple[float, FarField]]:
+    """Over the band, where the model has one."""
+    arrays = [model.model.at(corner) for corner in model.corners] if isinstance(model, WorstCase) else [model]
+    return [each for array in arrays for each in scanned_fields(cast(WaveguideModel, array), design)]
+
+
 class WaveguideKind(Kind):
     width: Annotated[Length, AfterValidator(_note_guide_wavelength)] | None = None
     height: Length | None = None
@@ -100,6 +109,8 @@ class WaveguideKind(Kind):
     _guide_wavelength: float = 0.0
     _reading: Reading = Reading()
 
+    table_file: ClassVar[str | None] = "apertures.csv"
+    follows_polarization: ClassVar[bool] = True
     revision: ClassVar[int] = 2
     errors: ClassVar[tuple[str, ...]] = ("depth_bias", "depth")
     default_objective: ClassVar[Objective] = Objective("min_scan_gain_dbi")
@@ -237,10 +248,10 @@ class WaveguideKind(Kind):
         ]
         return replace(super().design(replace(study, variables=variables), runner, earlier), reading=self._reading)
 
-    def _check(self, openings: list[Opening], study: Study) -> None:
+    def _check(self, openings: list[Opening], study: Study, frequencies: Sequence[float] = ()) -> None:
         if len(openings) > MOST_APERTURES:
             raise InputError(f"the array has {len(openings)} apertures, over the limit of {MOST_APERTURES}")
-        band = [*self.frequencies, *(study.tolerances.band or () if study.tolerances else ())]
+        band = [*frequencies, *self.frequencies, *(study.tolerances.band or () if study.tolerances else ())]
         if np.ptp([[o.x, o.y] for o in openings], axis=0).max() * wavenumber(max(band)) > 2 * np.pi * _MOST_WAVELENGTHS:
             raise InputError(f"the array is over the limit of {_MOST_WAVELENGTHS} wavelengths across")
         for k in {wavenumber(min(band)), wavenumber(max(band))}:
@@ -255,7 +266,7 @@ class WaveguideKind(Kind):
                 )
 
     def _over_band(self, array: WaveguideModel, study: Study) -> BuiltModel:
-        array = replace(array, mask=study.mask)
+        array = replace(array, mask=study.mask, cross_mask=study.cross_mask)
         return (
             WorstCase(
                 array, [Deviation(f) for f in self.frequencies], study.objectives, study.constraints, self.badness
@@ -288,8 +299,31 @@ class WaveguideKind(Kind):
     def restored(self, study: Study, folder: Path, result: Mapping[str, Any]) -> Outcome:
         return self.from_table(study, folder / "apertures.csv", result)
 
-    def far_field(self, study: Study, outcome: Outcome) -> FarField:
-        return weakest_field(_array_of(outcome), outcome.variables, self.frequencies)
+    def far_field(self, model: BuiltModel, design: Mapping[str, float]) -> FarField:
+        """At the scan angle and the frequency of the least gain, which is the gain that is reported."""
+        return min(_scanned(model, design), key=lambda each: each[0])[1]
+
+    def far_fields(self, model: BuiltModel, design: Mapping[str, float]) -> list[FarField]:
+        return [far for _, far in _scanned(model, design)]
+
+    def analysis(self, study: Study, outcome: Outcome, deviation: Deviation) -> Analysis:
+        array = _array_of(outcome)
+        if deviation.frequency:
+            self._check(array.openings(outcome.variables), study, [deviation.frequency])
+        found = super().analysis(study, outcome, deviation)
+        far = found.far_field()
+        network = array.at(replace(deviation, frequency=far.frequency)).network(outcome.variables)
+        return Analysis(found.metrics, lambda: far, complex(network.scattering[0, 0]))
+
+    def ports(self, outcome: Outcome, frequencies: Sequence[float]) -> Ports:
+        array = _array_of(outcome)
+        scattering = {each: array.at(Deviation(each)).network(outcome.variables).scattering for each in frequencies}
+        if len({len(matrix) for matrix in scattering.values()}) > 1:
+            raise InputError("a mode is cut off at some of these frequencies, so their ports differ in number")
+        return guide_ports(scattering)
+
+    def drawing(self, outcome: Outcome) -> Figure:
+        return face_figure(_array_of(outcome).openings(outcome.variables))
 
     def deliverables(self, study: Study, outcome: Outcome, runner: Runner) -> Deliverables:
         array = _array_of(outcome)
@@ -298,10 +332,13 @@ class WaveguideKind(Kind):
         sweep = {f: matrix for f, matrix in sweep.items() if matrix.shape == network.scattering.shape}
         drive = array.scan.drives(network.coupling, np.array([array.scan.high]))[0]
         figures, fit = waveguide_figures(array, outcome.variables, network)
-        if study.mask:
-            worst = worst_scan(network, array.scan, study.mask)
-            figures.insert(2, scan_mask_figure(study.mask, worst, array.scan, lobe_width(network.coupling)))
-            fit["mask"] = mask_details(worst.margin)["mask"] | {"scan_deg": math.degrees(worst.scan)}
+        for mask, cross in ((study.cross_mask, True), (study.mask, False)):
+            if mask:
+                worst = worst_scan(network, array.scan, mask, cross)
+                figure = scan_mask_figure(mask, worst, array.scan, lobe_width(network.coupling))
+                figures.insert(2, as_cross_polar(figure) if cross else figure)
+                for key, place in mask_details(worst.margin, cross).items():
+                    fit[key] = place | {"scan_deg": math.degrees(worst.scan)}
         return Deliverables(
             aperture_files(array.openings(outcome.variables)) | touchstone_file(sweep),
             figures,

@@ -10,6 +10,7 @@ from slotwright.models.base import Deviation, ModelError
 from slotwright.optimize import Constraint, Objective, Problem, Runner
 from slotwright.optimize.refining import settings
 from slotwright.optimize.refining.correction import Corners, Correction
+from slotwright.optimize.refining.derivation import Derivation
 from slotwright.optimize.refining.driver import race, refine
 from slotwright.optimize.refining.subject import Check, Evaluation, Refinement
 
@@ -32,6 +33,7 @@ class Toy:
     stride_limit: float = 0.2
     corners: tuple = ()
     size, weights = 2, np.full(1, 2.0, np.float32)
+    derivation = Derivation()
 
     @property
     def name(self):

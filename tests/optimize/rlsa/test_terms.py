@@ -21,13 +21,14 @@ from slotwright.optimize import Constraint, Objective
 from slotwright.optimize.rlsa.gauge import Gauge
 from slotwright.optimize.rlsa.terms import TERMS
 from slotwright.optimize.rlsa.terms.polarization import BeamCrossPolar
-from slotwright.studies import run
+from slotwright.studies import load, run
 
 PLATE = Plate(BUILT, SLOTS.reach + 1e-3, SLOTS, feed=Probe(Coax(), 2.6e-3, 3e-3, 1e-3), rim=Rim(Body()))
+SHOULDER = Mask((0.6,), (-15,), False)
 BEAMS = {
-    "pencil": Beam(1, 0.25, mask=Mask((0.3, 1.0), (2, -10))),
+    "pencil": Beam(1, 0.25, mask=Mask((0.3, 1.0), (2, -10)), cross_mask=Mask((0.0, 1.0), (5, -10))),
     "tilted": Beam(1, 0.25, theta=0.02),
-    "shaped": Beam(1, shape=Shape((0.0, 0.06), (0.0, -1.0), (0.0, 0.4), 2.0), mask=Mask((0.6,), (-15,), False)),
+    "shaped": Beam(1, shape=Shape((0.0, 0.06), (0.0, -1.0), (0.0, 0.4), 2.0), mask=SHOULDER, cross_mask=SHOULDER),
 }
 ONLY_FOR = {"pointing_error_deg": ["tilted"], "ripple_db": ["shaped"]}
 
@@ -114,3 +115,26 @@ def test_another_term_is_the_objective_while_gain_is_a_limit(metric, better_by, 
     assert result["feasible"]
     assert (end - start if metric == "xpd_db" else start - end) > better_by
     assert not any("nothing steers" in note for note in result["notes"])
+
+
+def test_a_cross_polar_mask_is_steered_and_drawn(here):
+    mask = {"angles": ["0 deg", "30 deg"], "cross_levels_db": [-27, -24]}
+    result = run("rlsa-12ghz", "out", SMALL | {"mask": mask})
+    assert result["stages"][-2]["metrics"]["cross_mask_margin_db"] < -2
+    assert result["feasible"]
+    theta, phi = np.radians(np.arange(0, 90.1, 0.25))[:, None], np.radians(np.arange(360))
+    co, cross = np.abs(load("out").solve().far_field(theta, phi))
+    margins = np.interp(theta, [0, np.pi / 6], [-27, -24]) - 20 * np.log10(cross / co.max())
+    assert margins.min() == pytest.approx(result["cross_mask"]["margin_db"], abs=0.05)
+    assert "Cross-polar envelope against its mask" in (here / "out/report.html").read_text()
+
+
+@pytest.mark.parametrize("robust", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_the_gains_ripple_is_steered_whether_or_not_other_limits_hold_across_the_band(robust, here):
+    band = {"tolerances": {"band": ["11.85 GHz", "12.15 GHz"], "robust": robust}, "search.steps": 20}
+    result = run("rlsa-12ghz", "out", SMALL | band | {"constraints.gain_ripple_db.max": 0.1})
+    assert result["stages"][1]["metrics"]["gain_ripple_db"] > 0.2
+    assert result["feasible"]
+    antenna = load("out")
+    gains = [antenna.solve(each).metrics["gain_dbi"] for each in np.linspace(11.85e9, 12.15e9, 9)]
+    assert np.ptp(gains) == pytest.approx(result["best"]["metrics"]["gain_ripple_db"], abs=0.02)

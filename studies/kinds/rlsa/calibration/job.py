@@ -57,7 +57,7 @@ def _calibrated(
     notes = [*selection.doubts, *cautions(found)]
     document = redesign(keys, study, best["variables"], model.plate, fit)
     try:
-        read_study(document, {}, "redesign.toml", study.folder, study.name, lambda _: type(keys))
+        read_study(document, {}, "redesign.toml", study.folder, study.name, lambda _: type(keys), study.own_metrics)
     except InputError as error:
         notes.append(f"mend this before you run it: {error}")
     try:

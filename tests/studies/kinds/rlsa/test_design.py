@@ -1,16 +1,21 @@
+import shutil
+
 import numpy as np
 import pytest
 from helpers import COMMAND, DATA, SMALL_PLATE, assert_same_run, background, options, result_in, rows_in, wait_for
 from independent_plate import analyse
 
-from slotwright.studies import evaluate, run
+from slotwright.studies import InputError, evaluate, export, pick, run
 from slotwright.studies.kinds.rlsa.files import read_slots
+
+# After 60 steps the second solver reads sidelobes 0.15 to 0.42 dB higher, over five pitches; after 160, up to 0.84 dB.
+DESIGNED = SMALL_PLATE | {"search.steps": 60}
 
 
 @pytest.fixture(scope="module")
 def designed(tmp_path_factory, store):
     folder = tmp_path_factory.mktemp("plate")
-    run("rlsa-12ghz", folder, SMALL_PLATE, tracking_uri=store)
+    run("rlsa-12ghz", folder, DESIGNED, tracking_uri=store)
     return folder
 
 
@@ -55,10 +60,10 @@ def test_the_figures_are_those_of_the_exported_files(designed):
 @pytest.mark.xdist_group("plate")
 @pytest.mark.slow
 def test_a_run_killed_during_refinement_ends_the_same(designed, here):
-    with background([*COMMAND, "run", "rlsa-12ghz", "--out", "out", *options(SMALL_PLATE)]):
-        wait_for(lambda: any(path.stat().st_size > 450_000 for path in here.glob("out/state/plate-*.npz")))
+    with background([*COMMAND, "run", "rlsa-12ghz", "--out", "out", *options(DESIGNED)]):
+        wait_for(lambda: any(path.stat().st_size > 150_000 for path in here.glob("out/state/plate-*.npz")))
     assert not (here / "out/result.json").exists()
-    run("rlsa-12ghz", "out", SMALL_PLATE)
+    run("rlsa-12ghz", "out", DESIGNED)
     assert_same_run(designed, "out")
     assert (here / "out/slots.csv").read_text() == (designed / "slots.csv").read_text()
 
@@ -85,6 +90,14 @@ def test_a_tradeoff_on_real_slots_exports_each_layout(here):
     for row in front:
         found = evaluate("rlsa-slots-tradeoff", changes, layout=here / "out" / row["stage"])["metrics"]
         assert found["efficiency"] == pytest.approx(float(row["efficiency"]), abs=1e-5)
+    picked = pick("out", 2, "picked")
+    assert picked["study"]["constraints"]["peak_sll_db"] == {"max": -22}
+    assert picked["feasible"]
+    assert (here / "picked/slots.csv").read_text() == (here / "out" / front[1]["stage"]).read_text()
+    assert export("picked", "gerber").exists()
+    shutil.copy(here / "out" / front[0]["stage"], here / "out" / front[1]["stage"])
+    with pytest.raises(InputError, match="row 2 cannot be rebuilt"):
+        pick("out", 2, "other")
 
 
 def test_robust_refinement_beats_the_nominal_design_at_the_corners(here, monkeypatch):

@@ -16,10 +16,10 @@ from slotwright.optimize import Runner
 from slotwright.optimize.refining.driver import refine
 from slotwright.studies import InputError, evaluate, run
 from slotwright.studies.files.placement import Placement
-from slotwright.studies.kinds.base import WarmStart
 from slotwright.studies.kinds.registry import load_study
 from slotwright.studies.kinds.rlsa.advice import advice
 from slotwright.studies.kinds.rlsa.starts import Starts
+from slotwright.studies.kinds.start import WarmStart
 
 CASES = DATA / "cases"
 PLATE, ENDLESS = REFERENCE / "small-plate.csv", REFERENCE / "small-endless.toml"
@@ -29,7 +29,7 @@ TINY = SMALL_PLATE | {"antenna.diameter": "110 mm", "antenna.blocking_diameter":
 
 def inherited(study):
     earlier = WarmStart((), {"slots.csv": small_model().plate.slots.table})
-    return Starts(study.antenna, study, study.antenna.model(study), {}).inherited(earlier, "slots.csv", None)[0]
+    return Starts(study.antenna, study, Runner(), {}).inherited(earlier, "slots.csv", None)[0]
 
 
 def small_model(changes=None):

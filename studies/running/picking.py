@@ -1,0 +1,82 @@
+"""`pick`: one point of a front, as a whole design."""
+
+import csv
+import io
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+from slotwright.models.base import Deviation, ModelError
+from slotwright.studies.errors import InputError, blaming
+from slotwright.studies.files.disk import FORMAT, as_path
+from slotwright.studies.kinds.base import kind_of
+from slotwright.studies.reading.field_metrics import FieldMetric, OwnMetrics
+from slotwright.studies.reading.text import read_text
+from slotwright.studies.running.objects.antenna import Antenna, evaluated, parts_of
+from slotwright.studies.running.objects.opening import Stored
+from slotwright.studies.surroundings import untouched
+
+_MOST_MEGABYTES = 512  # of pareto.csv
+_SAME = 0.005  # of a figure, or of its unit. A plate's file is rounded, and another machine rounds otherwise
+
+
+def _row(stored: Stored, number: object) -> tuple[Mapping[str, Any], str]:
+    """A row's design in result.json, and its stage. A spreadsheet may have sorted the rows."""
+    path = stored.folder / "pareto.csv"
+    if path.name not in stored.result["files"]:
+        raise InputError(f"{stored.folder} holds one evaluated design, and no front to pick from")
+    text = read_text(path, _MOST_MEGABYTES)
+    delimiter = max(",;\t", key=text.partition("\n")[0].count)
+    rows = [row for row in csv.DictReader(io.StringIO(text, newline=""), delimiter=delimiter) if row.get("trial")]
+    best = stored.result["best"]
+    designs = stored.result.get("front", [best | {"metrics": best.get("worst_case") or best["metrics"]}])
+    if not rows:
+        raise InputError(f"{path} has no rows, since no design met the limits")
+    if not isinstance(number, Integral) or isinstance(number, bool) or not 1 <= int(number) <= len(rows):
+        raise InputError(f"{path} has no row {number}; its rows count from 1 to {len(rows)}")
+    row = rows[int(number) - 1]
+    if not row["trial"].strip().isdecimal() or not 1 <= int(row["trial"]) <= len(designs):
+        raise InputError(f"{path}: row {number} is no design of result.json; repeat the run to write the file afresh")
+    return designs[int(row["trial"]) - 1], (row.get("stage") or "").strip()
+
+
+def _check_is_same(antenna: Antenna, stored: Stored, design: Mapping[str, Any], number: int) -> None:
+    """A robust front holds worst cases, of which only the counts can be compared with one solve."""
+    study, outcome = parts_of(antenna)
+    if stored.result.get("model", 1) != study.model_revision:
+        return
+    metrics = kind_of(study).analysis(study, outcome, Deviation()).metrics
+    names = [name for name in metrics if name.endswith("_count")] + [aim.metric for aim in study.objectives]
+    for name in (name for name in names if name.endswith("_count") or not study.robust):
+        if not math.isclose(
+            metrics[name], design["metrics"][name], rel_tol=_SAME * (not name.endswith("_count")), abs_tol=_SAME
+        ):
+            raise InputError(
+                f"row {number} cannot be rebuilt from the folder's files: its {name} is {design['metrics'][name]:.5g}, "
+                f"and they give {metrics[name]:.5g}"
+            )
+
+
+@untouched()
+def pick(folder: str | Path, row: int, out: str | Path, *, metrics: Sequence[FieldMetric] = ()) -> dict[str, Any]:
+    """Make `row` of a run's pareto.csv, counted from 1, a design in the folder `out`, which every command takes.
+
+    Returns the content of its result.json, and `folder`. `metrics` are those of your own that the run had.
+    """
+    place = as_path(out, "out")
+    stored = Stored.of(as_path(folder, "folder"), OwnMetrics.of(metrics))
+    design, stage = _row(stored, row)
+    study = stored.study(design["variables"], exported=False)
+    document = kind_of(study).point_document(study, design)
+    study = replace(stored, result={**stored.result, "study": document, "model": study.model_revision}).study(
+        design["variables"], exported=False
+    )
+    with blaming(str(stored.folder), (InputError, ModelError)):
+        outcome = kind_of(study).front_point(study, stored.folder, study.numbered(design["variables"]), stage)
+        antenna = stored.antenna(replace(study, name=f"{study.name[:180]} (row {row})"), outcome, design["metrics"])
+        _check_is_same(antenna, stored, design, row)
+    result = evaluated(antenna, place, {"picked": {"from": str(stored.folder), "row": int(row)}})
+    return {"format": FORMAT, **result, "folder": str(place)}
