@@ -91,6 +91,22 @@ def sweep() -> Iterator[Ratio]:
     yield Ratio("A sweep of nine cheap points with --jobs 2, beside --jobs 1", two, one, 1)
 
 
+def carrying_on() -> Iterator[Ratio]:
+    """The run that is started from also compiles the solver and creates the store."""
+    tighter = "rlsa-sheet", "--set", "constraints.peak_sll_db.max=-26"
+    with tempfile.TemporaryDirectory() as folder:
+        _call(folder, *COMMAND, "run", "rlsa-sheet", "--out", "earlier")
+        times, efficiencies = [], []
+        for start in (("--from", "earlier"), ()):
+            started = time.perf_counter()
+            efficiencies.append(_study(folder, *tighter, *start)["best"]["worst_case"]["efficiency"])
+            times.append(time.perf_counter() - started)
+    ours, fresh = efficiencies
+    require(ours >= fresh - 0.005, f"the carried-on design reaches {ours:.4f}, and a fresh one {fresh:.4f}")
+    work = "rlsa-sheet at -26 dB, --from its run at -25, beside a fresh design"
+    yield Ratio(work, times[0], times[1], 0.5, False, f"{ours:.3f} beside {fresh:.3f}.")
+
+
 def _released(folder: str) -> str:
     """Unpack the released commit, and return the place from which it can be imported."""
     command = ["git", "archive", RELEASED, "models", "optimize", "studies"]

@@ -20,6 +20,7 @@ BENCHMARKS = {
         commands.jobs,
         commands.sweep,
         commands.designs,
+        commands.carrying_on,
     )
 }
 

@@ -55,6 +55,7 @@ class Deviation:
 
 
 def wavenumber(frequency: float) -> float:
+    """In free space, in rad/m, from Hz."""
     return 2 * np.pi * frequency / LIGHT_SPEED
 
 

@@ -64,12 +64,16 @@ class Variable:
 
 @dataclass(frozen=True)
 class Objective:
+    """A metric to raise, or to lower."""
+
     metric: str
     maximize: bool = True
 
 
 @dataclass(frozen=True)
 class Constraint:
+    """The least and the most that a metric may be."""
+
     metric: str
     low: float = -math.inf
     high: float = math.inf
@@ -107,6 +111,8 @@ class Trial:
 
 @dataclass(frozen=True)
 class Problem:
+    """A model, the ranges of its variables, and what is asked of its metrics."""
+
     model: Model
     variables: Sequence[Variable]
     objectives: Sequence[Objective]

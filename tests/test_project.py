@@ -1,5 +1,6 @@
 import os
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -54,6 +55,8 @@ def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, here):
     text = page.read_text()
     for target in re.findall(r"\]\(([^)#]+)", text):
         assert (page.parent / target).exists(), target
+    for target in re.findall(r'<img src="([^"]+)"', text):
+        assert (page.parent / target).exists(), target
     for language, block in re.findall(r"(?s)```(\w+)\n(.*?)```", text):
         if language == "python":
             exec(block, {"__name__": "example"})
@@ -65,6 +68,10 @@ def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, here):
             for line in re.findall(r"(?m)^\$ slotwright (.*)", block.replace("\\\n", "")):
                 done = cli(*shlex.split(line, comments=True))
                 assert done.returncode == 0, line + done.stderr
+
+
+def test_the_reference_page_is_that_of_the_docstrings():
+    assert (ROOT / "docs/api.md").read_text() == runpy.run_path(str(ROOT / "docs/write_api.py"))["page"]()
 
 
 def test_the_solver_compiles_where_nothing_can_be_cached(tmp_path):

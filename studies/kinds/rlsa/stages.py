@@ -30,6 +30,7 @@ from slotwright.studies.tolerance import Measured, corner_summary
 
 STEPS = 80
 _SMALL = 15  # wavelengths across, below which steps cost little and a plate gets twice as many
+_ROBUST_STEPS = 120  # the first forty go to bringing the corners near their limits, and gain no efficiency
 _MASK_STEPS = 320  # a mask binds in hundreds of places, and after 80 steps a plate under one is still gaining 0.05
 _HEAD_START = 4  # times fewer steps, from a plate that was refined for the same study with other bounds
 NOMINAL_STEPS = 20  # before a robust refinement
@@ -48,7 +49,9 @@ def steps_of(study: Study, start: Start | None = None) -> int:
     if study.mask or study.cross_mask:
         return _MASK_STEPS
     is_small = kind.diameter * kind.frequency < _SMALL * LIGHT_SPEED
-    return 2 * STEPS if is_small else STEPS
+    if is_small:
+        return 2 * STEPS
+    return _ROBUST_STEPS if study.robust else STEPS
 
 
 def best_trial(refined: Refined) -> Trial:
