@@ -42,6 +42,10 @@ class Outcome:
     """Where the search has solved this very design at every corner, on the full model."""
     recalled: Mapping[str, float] = field(default_factory=dict)
     """What its folder says of this very design in the user's own metrics that are absent."""
+    stored_variables: Mapping[str, Any] = field(default_factory=dict)
+    """Those of its folder, of which a design that is read from its table uses only some."""
+    is_searched: bool = False
+    """True where its folder shows that a run made it for this study."""
 
 
 @dataclass(frozen=True)
@@ -129,7 +133,7 @@ class Kind(AntennaSection):
 
     def as_start(self, study: Study, outcome: Outcome, origin: str) -> Start:
         """This design, for another run to begin from."""
-        return Start(origin, self.kind, study.spelt(outcome.variables))
+        return Start(origin, self.kind, {**outcome.stored_variables, **study.spelt(outcome.variables)})
 
     def read_start(self, study: Study, path: Path, placement: Placement) -> Start:
         raise InputError(

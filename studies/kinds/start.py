@@ -19,7 +19,7 @@ class Start:
     slots: Sequence[Sequence[float]] = ()
     """A plate's table, as it is made."""
     made_for: Mapping[str, Any] = field(default_factory=dict)
-    """What its kind must know of the study that it came from. A table or a drawing tells nothing."""
+    """What its kind must know of the study that a run made it for; nothing, if it is not known that one did."""
     changes: Sequence[str] = ()
     """What has been read into it, or done to it so that it serves the new study."""
     as_given: Mapping[str, float] | None = None

@@ -54,7 +54,11 @@ def _verdicts(runs: Sequence[Compared]) -> Table:
             return verdict(run.result).answer
         return "all limits are met" if run.result["feasible"] else "it misses a limit"
 
-    rows = [[run.title, run.result["name"], words(run), run.result.get("tolerances", {}).get("yield")] for run in runs]
+    def builds(run: Compared) -> str | None:
+        found = run.result.get("tolerances", {})
+        return f"{found['yield']:.0%} of {found['samples']}" if "yield" in found else None
+
+    rows = [[run.title, run.result["name"], words(run), builds(run)] for run in runs]
     columns = ["Run", "Study", "Against its own requirement", "Yield"]
     count = len(columns) - all(row[-1] is None for row in rows)
     return Table("The runs", columns[:count], [row[:count] for row in rows])
@@ -75,6 +79,8 @@ def _patterns(runs: Sequence[Compared]) -> list[Figure]:
         gain_figure("Pattern in the yz plane", {run.label: run.yz_plane for run in runs}, caption),
         gain_figure("Highest level around the beam", {run.label: run.envelope for run in runs}, caption),
     ]
+    for figure in figures[:2]:
+        figure.layout["xaxis"]["range"] = [-90, 90]  # what lies behind is there for whoever zooms out
     figures[-1].layout["xaxis"]["title"]["text"] = "Angle from the beam (°)"
     for figure in figures:
         for trace, colour in zip(figure.traces, _COLOURS, strict=False):
@@ -130,6 +136,13 @@ def _fronts(runs: Sequence[Compared]) -> list[Figure]:
     return figures
 
 
+def _left_out(runs: Sequence[Compared]) -> str:
+    labels: dict[str, list[str]] = {}
+    for run in runs:
+        labels.setdefault(run.study.antenna.leaves_out, []).append(run.label)
+    return " ".join(f"For {', '.join(names)}: {words}" for words, names in labels.items())
+
+
 def comparison_page(runs: Sequence[Compared]) -> str:
     met = sum(run.result["feasible"] for run in runs)
     notes = [
@@ -146,10 +159,10 @@ def comparison_page(runs: Sequence[Compared]) -> str:
         notes=notes,
         tables=[
             _verdicts(runs),
-            *_differences(runs),
             *_metrics_table("Figures as designed", runs, "metrics"),
             *_metrics_table("Figures at worst", runs, "worst_case", worst),
         ],
         figures=[*_fronts(runs), *_patterns(runs), *_sweeps(runs)],
-        footer=" ".join(dict.fromkeys(run.study.antenna.leaves_out for run in runs)),
+        appendix=_differences(runs),
+        footer=_left_out(runs),
     )

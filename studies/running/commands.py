@@ -196,7 +196,8 @@ def run_study(
     fitted = fitted_start(study, start) if start and is_new else None  # so that a refusal leaves no folder
     with locked(folder):
         study, key = claim(folder, study)
-        if not study.points and (start := kept_start(folder, study, start, fitted)):
+        # A sweep keeps its start as it was given, and each point fits that to itself.
+        if start := kept_start(folder, study, start, start if study.points else fitted):
             earlier = WarmStart([start.variables], given=start)
         context.link.wake(_REST)
         for kept in set_aside_runs(folder):

@@ -17,6 +17,9 @@ LEVEL, PHASOR, FIELDS = 0, 1, 2
 """Places among a corner's samples: the size of the beam's peak and the complex peak, each over an even disc's; and then
 the co-polar and the cross-polar field in each function's directions, over that peak."""
 _GAIN_WEIGHT = 20.0  # of a limit on gain; that of one on sidelobes is about this over the square of its slope
+_FLOOR = (
+    0.03  # of the beam's peak. Under this field an objective's logarithm rounds off, or a null would trap the steps
+)
 _GAIN_SLOPE = 2.0  # of the loss with the beam's peak
 _LEAST_SHARE = 0.1  # of an objective, as for the built-in ones that are not gain
 _LOGARITHMIC = 1e-4  # of a positive figure's usual value; above this its loss is its logarithm
@@ -76,16 +79,22 @@ class FieldTerm(Term[Sampled]):
         self._sign = -1 if is_raised else 1
         self._bound = bound
         self._usual = 1.0
+        self._floor = 0.0
         usual_slope = 1.0
         with suppress(ModelError):
             usual = sky.usual_fields(function.flat_directions)
             self._usual = function.value(usual)
             usual_slope = abs(self._slope(self._usual)) * float(np.linalg.norm(function.slopes(usual))) * sky.size
         self.weight = _GAIN_WEIGHT / max(usual_slope, 1.0) ** 2
+        if bound is None:
+            self._floor = _FLOOR * usual_slope
         self.share = float(np.clip(_GAIN_SLOPE / (2 * usual_slope + 1e-30), _LEAST_SHARE, 1.0))
         """Of its loss, if it is the objective: the whole where it changes no faster than gain does."""
 
     def amplitude(self, metric: str, value: float) -> float:
+        return math.hypot(self._plain_amplitude(metric, value), self._floor)
+
+    def _plain_amplitude(self, metric: str, value: float) -> float:
         """1 at the bound, or else at the usual value."""
         origin = self._usual if self._bound is None else self._bound
         if is_in_decibels(metric):

@@ -18,6 +18,7 @@ from slotwright.optimize.robust import BuiltModel
 from slotwright.studies.errors import InputError
 from slotwright.studies.files.patterns import FarField
 from slotwright.studies.files.placement import Placement, Reading
+from slotwright.studies.kinds.analysis import Analysis
 from slotwright.studies.kinds.array.figures import array_figures, elements_figure, under_mask
 from slotwright.studies.kinds.array.files import MOST_ELEMENTS, array_field, elements_csv, read_drives, read_positions
 from slotwright.studies.kinds.base import Kind, Outcome, fixed_values
@@ -299,7 +300,8 @@ class ArrayKind(Kind):
         unused = {"thinning_seed"} | ({"end_correction"} if plain else set())
         unused |= {"weight", "feed_exponent"} if drives.amplitudes is not None else set()
         unused |= {"phase"} if drives.phases is not None else set()
-        unused |= set() if study.tolerances and study.tolerances.band else {"feed_distance"}
+        if not (study.tolerances and study.tolerances.band):  # it then counts only if another frequency is asked for
+            unused |= {v.name for v in study.variables if v.name == "feed_distance" and v.top > v.low}
         used = placed.parameters().keys() - unused - {"row_spacing"}
         variables = [v for v in study.variables if v.name.rstrip("_0123456789") in used]
         if any(v.name.startswith(("weight_", "phase_")) for v in variables) and placed.size != self.size:
@@ -326,6 +328,14 @@ class ArrayKind(Kind):
     def far_field(self, model: BuiltModel, design: Mapping[str, float]) -> FarField:
         assert isinstance(model, ArrayModel)
         return array_field(model, design)
+
+    def analysis(self, study: Study, outcome: Outcome, deviation: Deviation) -> Analysis:
+        is_detuned = deviation.frequency not in (None, self.frequency)
+        if is_detuned and self.feed == "space" and "feed_distance" not in outcome.variables:
+            raise InputError(
+                "another frequency needs one value of variables.feed_distance, over which the phase drifts"
+            )
+        return super().analysis(study, outcome, deviation)
 
     def drawing(self, outcome: Outcome) -> Figure:
         assert isinstance(outcome.model, ArrayModel)

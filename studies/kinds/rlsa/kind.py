@@ -138,7 +138,8 @@ class RlsaKind(RlsaKeys):
 
     def as_start(self, study: Study, outcome: Outcome, origin: str) -> Start:
         slots = model_of(outcome).plate.slots.table.tolist()
-        return replace(super().as_start(study, outcome, origin), slots=slots, made_for=made_for(self, study))
+        purpose = made_for(self, study) if outcome.is_searched else {}
+        return replace(super().as_start(study, outcome, origin), slots=slots, made_for=purpose)
 
     def read_start(self, study: Study, path: Path, placement: Placement) -> Start:
         drawn, reading = read_slots(path, self.diameter, study.wavelengths, placement)

@@ -194,7 +194,7 @@ class Starts:
         slots = within_disc(fitted, self._rules, self.kind.diameter / 2, self.kind.stack.wavelength)
         changes = ruled(fitted, slots, "the rules beside the probe and at every corner")
         if any(start.variables.get(name, value) != value for name, value in self.probe.items()):
-            changes.append("matched its probe afresh")
+            changes.append("gave it the probe that is the best match within this study's ranges")
         label = "given plate" + (f" for {level:g} dB" if level != self.study.sidelobe_limit else "")
         job = self._job(label, slots, {}, level)
         is_refined = start.made_for.get("guide") == made_for(self.kind, self.study)["guide"]

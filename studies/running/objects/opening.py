@@ -93,6 +93,8 @@ class Stored:
         study = self.study(best["variables"])
         with blaming(str(self.folder), ModelError):
             outcome = kind_of(study).restored(study, self.folder, self.result)
+        is_searched = self.result.get("command") != "evaluate" or "picked" in self.result
+        outcome = replace(outcome, stored_variables=best["variables"], is_searched=is_searched)
         return self.antenna(
             study, outcome, (best.get("worst_case") or best["metrics"]) | self.result.get("recalled", {})
         )

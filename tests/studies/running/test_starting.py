@@ -10,6 +10,7 @@ from helpers import DATA, QUICK, REFERENCE, assert_same_run, cli, options, resul
 from slotwright.studies import InputError, load, run
 from slotwright.studies.files.placement import Placement
 from slotwright.studies.kinds.registry import load_study
+from slotwright.studies.kinds.rlsa.stages import steps_of
 from slotwright.studies.running.starting import fitted_start, read_start
 
 pytestmark = pytest.mark.xdist_group("starting")
@@ -123,6 +124,25 @@ def test_a_search_begins_from_an_earlier_runs_variables(here):
     assert result_in("out")["start"]["metrics"]["efficiency"] != first["metrics"]["efficiency"]
     same = run("rlsa-aperture", "same", QUICK | {"search.trials": 8, "search.polish": False}, start="first")
     assert same["best"]["metrics"]["efficiency"] >= first["metrics"]["efficiency"]
+
+
+def test_an_array_begins_from_the_variables_that_its_table_does_not_hold(here):
+    quick = {"search.trials": 4, "search.polish": False, "tolerances": {}}
+    first = run("series-line", "first", quick)["best"]
+    second = run("series-line", "second", quick | {"search.seed": 5}, start=load("first"))
+    assert second["start"]["metrics"] == first["metrics"]
+
+
+def test_only_a_plate_that_was_refined_for_the_same_task_gets_fewer_steps(earlier, here):
+    asked = {key: value for key, value in SMALL.items() if key != "search.steps"}
+
+    def steps(source, changes):
+        study = load_study("rlsa-12ghz", asked | changes)
+        return steps_of(study, read_start(study, source, Placement()))
+
+    assert steps(earlier, {"constraints.peak_sll_db.max": -19}) == 40
+    assert steps(earlier, {"constraints.xpd_db.min": 40}) == 160
+    assert steps(load("rlsa-12ghz", asked, layout=earlier / "slots.csv"), {}) == 160
 
 
 @pytest.mark.parametrize(

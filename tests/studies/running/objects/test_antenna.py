@@ -164,6 +164,12 @@ def test_a_folders_design_keeps_its_layout_under_overrides(plate, here):
         load("taper").export("pattern-csv", "taper/trials.csv")
 
 
+def test_a_space_fed_array_drifts_with_frequency_after_it_is_saved_too(here):
+    antenna = {"kind": "array", "frequency": "10 GHz", "layout": "rectangular", "count": [6, 6], "feed": "space"}
+    made = load({"antenna": antenna, "variables": {"feed_distance": "60 mm", "feed_exponent": 6}})
+    assert load(made.save("out")).solve(11e9).metrics == pytest.approx(made.solve(11e9).metrics, abs=1e-3)
+
+
 def test_an_export_is_that_of_the_command(here):
     antenna = antenna_of("aperture")
     antenna.save("out")
