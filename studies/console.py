@@ -78,8 +78,9 @@ def show_result(result: Mapping[str, Any]) -> None:
         answer, details = verdict(result)
         print(f"{result['name']}: {answer}")
         print("".join(f"  {capital(said(detail, not result['feasible']))}\n" for detail in details))
+        start = result.get("start", {})
         others = {
-            "Before, at worst" if "worst_case" in best else "Before": result.get("start", {}).get("metrics"),
+            "Before, at worst" if start.get("is_worst_case") else "Before": start.get("metrics"),
             "At worst": best.get("worst_case"),
             "Six-step baseline": result.get("baseline", {}).get("metrics"),
             "Bound": result.get("bound"),

@@ -9,6 +9,10 @@ import sys
 import time
 from pathlib import Path
 
+from typer.testing import CliRunner
+
+from slotwright.studies.cli import app
+
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests/data"
 REFERENCE = ROOT / "studies/bundled/reference"
@@ -34,6 +38,11 @@ def cli(*arguments, **keywords):
     done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=900, **keywords)
     assert "Traceback" not in done.stderr
     return done
+
+
+def invoked(*arguments):
+    """A command in this process, which has its libraries loaded already. Its errors are raised."""
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
 @contextlib.contextmanager

@@ -8,7 +8,7 @@ import sys
 import zipfile
 
 import pytest
-from helpers import QUICK, ROOT, cli, options
+from helpers import QUICK, ROOT, invoked, options
 
 from slotwright.studies.kinds.registry import load_study
 
@@ -66,8 +66,8 @@ def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, here):
             load_study(path)
         elif language == "console":
             for line in re.findall(r"(?m)^\$ slotwright (.*)", block.replace("\\\n", "")):
-                done = cli(*shlex.split(line, comments=True))
-                assert done.returncode == 0, line + done.stderr
+                done = invoked(*shlex.split(line, comments=True))
+                assert done.exit_code == 0, line + done.output
 
 
 def test_the_reference_page_is_that_of_the_docstrings():

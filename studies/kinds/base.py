@@ -128,7 +128,7 @@ class Kind(AntennaSection):
         if start := earlier.given:
             begun = problem.design(start.variables)
             (trial,) = runner.trials(problem.model, [begun], "start", stoppable=False)
-            details = start_details(start, trial)
+            details = start_details(start, trial, study.robust)
         return Outcome(model, found.best.variables, found.trials, found.front, details)
 
     def as_start(self, study: Study, outcome: Outcome, origin: str) -> Start:
@@ -239,10 +239,10 @@ def kind_of(study: Study) -> Kind:
     return study.antenna
 
 
-def start_details(start: Start, trial: Trial, changes: Sequence[str] = ()) -> dict[str, Any]:
-    """A further key of result.json. `trial` is the start's own, which in a robust study is its worst case."""
+def start_details(start: Start, trial: Trial, is_worst_case: bool, changes: Sequence[str] = ()) -> dict[str, Any]:
+    """A further key of result.json. `trial` is the start's own."""
     found = {"from": start.origin, "changes": [*start.changes, *changes], "as_given": start.as_given}
-    return {"start": found | {"metrics": dict(trial.metrics), "error": trial.error}}
+    return {"start": found | {"metrics": dict(trial.metrics), "is_worst_case": is_worst_case, "error": trial.error}}
 
 
 def held_at(study: Study, values: Mapping[str, float]) -> Study:

@@ -84,7 +84,6 @@ class FieldMetric:
     theta: ArrayLike = field(repr=False)
     phi: ArrayLike = field(repr=False)
     function: Callable[[Any, Any], Any] = field(repr=False)
-    _checked: FieldFunction = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not _NAME.fullmatch(self.name) or len(self.name) > 60:
@@ -92,8 +91,13 @@ class FieldMetric:
                 f"a FieldMetric's name must be like a study's keys, as in \"null_db\": up to 60 lower-case letters and "
                 f"digits, with underscores between words; not {str(self.name)[:70]!r}"
             )
-        with blaming(f"FieldMetric {self.name}"):
-            object.__setattr__(self, "_checked", _checked(self.name, self.theta, self.phi, self.function))
+        _as_function(self)
+
+
+def _as_function(metric: FieldMetric) -> FieldFunction:
+    """Tried afresh for each call, since a notebook may have changed what the function reads."""
+    with blaming(f"FieldMetric {metric.name}"):
+        return _checked(metric.name, metric.theta, metric.phi, metric.function)
 
 
 @dataclass(frozen=True)
@@ -116,7 +120,7 @@ class OwnMetrics:
                 raise InputError(f"metrics must be a list of FieldMetric, and holds {type(metric).__name__}")
             if metric.name in [function.name for function in functions]:
                 raise InputError(f"metrics holds two that are called {metric.name}")
-            functions.append(metric._checked)
+            functions.append(_as_function(metric))
         return cls(tuple(sorted(functions, key=lambda function: function.name)))
 
     @property

@@ -32,6 +32,7 @@ from slotwright.studies.reading.units import plain, quantity
 
 MOST_SWEEP_POINTS = 500
 MOST_BOUNDS = 10
+_MISSPELT = 0.8  # of likeness, from which an unknown metric is taken for a slip
 _TABLES = ("antenna", "variables", "objectives", "constraints", "search", "tolerances", "mask", "sweep")
 KindFinder = Callable[[object], type[AntennaSection]]
 """From the value of `antenna.kind` to its table's class."""
@@ -88,7 +89,7 @@ def _variables(
 
 def _known_metrics(table: Mapping[str, Any], prefix: str, metrics: list[str]) -> None:
     for name in table:
-        if name not in metrics and not get_close_matches(name, metrics):
+        if name not in metrics and not get_close_matches(name, metrics, cutoff=_MISSPELT):
             raise ValueError(
                 f"unknown key {prefix}{name}; {suggestion(name, metrics)}. A figure of your own is a FieldMetric, "
                 "given in Python as metrics=[...]"

@@ -58,7 +58,7 @@ def _files_table(deliverables: Deliverables, result: Mapping[str, Any]) -> Table
 def _before_and_after(study: Study, result: Mapping[str, Any]) -> Table:
     start, best = result["start"], result["best"]
     columns = {"As given": start["as_given"]} if start["as_given"] else {}
-    if study.robust:
+    if start["is_worst_case"]:
         columns |= {"Before, at worst": start["metrics"], "After, at worst": best.get("worst_case") or {}}
     else:
         columns |= {"Before": start["metrics"], "After": best["metrics"]}

@@ -1,8 +1,8 @@
 """`pick`: one point of a front, as a whole design."""
 
 import csv
-import io
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
@@ -23,24 +23,38 @@ _MOST_MEGABYTES = 512  # of pareto.csv
 _SAME = 0.005  # of a figure, or of its unit. A plate's file is rounded, and another machine rounds otherwise
 
 
+def _listed(path: Path) -> list[tuple[int, str]]:
+    """Each row's trial and stage. A spreadsheet may have sorted the rows, and put others among them."""
+    text = read_text(path, _MOST_MEGABYTES)
+    heading = re.search(r'(?im)^(?:.*[,;\t])? *"?trial"? *([,;\t]|$)', text)
+    if heading is None:
+        raise InputError(f"{path} has no column trial; repeat the run to write the file afresh")
+    delimiter = max(",;\t", key=heading[0].count)
+    names, *rows = csv.reader(text[heading.start() :].splitlines(), delimiter=delimiter, skipinitialspace=True)
+    listed = []
+    for row in rows:
+        cells = {name.strip().lower(): cell.strip() for name, cell in zip(names, row, strict=False)}
+        if trial := re.fullmatch(r"(\d+)([.,]0*)?", cells.get("trial", "")):
+            listed.append((int(trial[1]), cells.get("stage", "")))
+    return listed
+
+
 def _row(stored: Stored, number: object) -> tuple[Mapping[str, Any], str]:
-    """A row's design in result.json, and its stage. A spreadsheet may have sorted the rows."""
+    """A row's design in result.json, and its stage."""
     path = stored.folder / "pareto.csv"
     if path.name not in stored.result["files"]:
         raise InputError(f"{stored.folder} holds one evaluated design, and no front to pick from")
-    text = read_text(path, _MOST_MEGABYTES)
-    delimiter = max(",;\t", key=text.partition("\n")[0].count)
-    rows = [row for row in csv.DictReader(io.StringIO(text, newline=""), delimiter=delimiter) if row.get("trial")]
+    rows = _listed(path)
     best = stored.result["best"]
     designs = stored.result.get("front", [best | {"metrics": best.get("worst_case") or best["metrics"]}])
     if not rows:
-        raise InputError(f"{path} has no rows, since no design met the limits")
+        raise InputError(f"{path} has no rows; a run leaves it so if no design meets the limits")
     if not isinstance(number, Integral) or isinstance(number, bool) or not 1 <= int(number) <= len(rows):
         raise InputError(f"{path} has no row {number}; its rows count from 1 to {len(rows)}")
-    row = rows[int(number) - 1]
-    if not row["trial"].strip().isdecimal() or not 1 <= int(row["trial"]) <= len(designs):
+    trial, stage = rows[int(number) - 1]
+    if not 1 <= trial <= len(designs):
         raise InputError(f"{path}: row {number} is no design of result.json; repeat the run to write the file afresh")
-    return designs[int(row["trial"]) - 1], (row.get("stage") or "").strip()
+    return designs[trial - 1], stage
 
 
 def _check_is_same(antenna: Antenna, stored: Stored, design: Mapping[str, Any], number: int) -> None:

@@ -11,11 +11,12 @@ from slotwright.optimize.parallel.runner import Runner
 from slotwright.optimize.problem import Model, Problem, Trial, Variable
 from slotwright.optimize.searching.rungs import Candidate, Design, Ladder
 from slotwright.optimize.searching.search import SearchError
-from slotwright.studies.kinds.base import Outcome, start_details
+from slotwright.studies.kinds.base import Outcome
 from slotwright.studies.kinds.rlsa.checkpoints import with_released_work
 from slotwright.studies.kinds.rlsa.files import slot_files
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
 from slotwright.studies.kinds.rlsa.stages import (
+    begun_from,
     best_trial,
     ending_rows,
     is_checked,
@@ -97,7 +98,7 @@ class ConstructionSearch:
             return Trial(values, error="the run was stopped before its corners were solved; repeat it to go on"), {}
         details |= {"stages": stage_rows(every), "refinements": ending_rows(every[-1:], runner.stopped)}
         if earlier.given:
-            details |= start_details(earlier.given, every[-1 if job.inherited else 0][1].trials[0], changes)
+            details |= begun_from(study, earlier.given, every[0], changes)
         runner.journal.save(f"slots-{steps}", {"table": every[-1][1].best})
         trial, aim = best_trial(every[-1]), {"sll_target_db": level} if level and is_trading(study) else {}
         return replace(trial, variables={**values, **trial.variables, **aim}), details

@@ -32,7 +32,7 @@ STEPS = 80
 _SMALL = 15  # wavelengths across, below which steps cost little and a plate gets twice as many
 _ROBUST_STEPS = 120  # the first forty go to bringing the corners near their limits, and gain no efficiency
 _MASK_STEPS = 320  # a mask binds in hundreds of places, and after 80 steps a plate under one is still gaining 0.05
-_HEAD_START = 4  # times fewer steps, from a plate that was refined for the same study with other bounds
+_CARRIED_STEPS = 20  # from a plate refined for the same study with other bounds; they do as well as a fresh design
 NOMINAL_STEPS = 20  # before a robust refinement
 _ESTIMATES = 160  # trials
 STILL_IMPROVING = "still improving"
@@ -45,7 +45,7 @@ def steps_of(study: Study, start: Start | None = None) -> int:
     if study.search.steps is not None:
         return study.search.steps
     if start and start.made_for.get("task") == made_for(kind, study)["task"] and not start.changes:
-        return steps_of(study) // _HEAD_START
+        return _CARRIED_STEPS
     if study.mask or study.cross_mask:
         return _MASK_STEPS
     is_small = kind.diameter * kind.frequency < _SMALL * LIGHT_SPEED
@@ -77,6 +77,11 @@ def ending_rows(every: Sequence[Refined], stopped: str | None) -> list[dict[str,
 def is_checked(study: Study, refined: Refined) -> bool:
     """False of a robust study's design that was stopped before its corners were solved."""
     return not study.robust or len(refined[0].corners) > 1
+
+
+def begun_from(study: Study, start: Start, refined: Refined, changes: Sequence[str]) -> dict[str, Any]:
+    """The start of `run --from`, as this refinement's first check found it, for result.json."""
+    return start_details(start, refined[1].trials[0], study.robust and is_checked(study, refined), changes)
 
 
 def _as_drawn(job: Job) -> Job:
@@ -151,13 +156,15 @@ class PlateDesigner:
             levels = study.search.levels or DEFAULT_LEVELS
             jobs, changes = zip(*(self.starts.given(start, level) for level in levels), strict=True)
             every = finalists = self._at_levels(dict(zip(levels, jobs, strict=True)), steps)
-            details = start_details(start, every[0][1].trials[0], changes[0])
+            details = begun_from(study, start, every[0], changes[0])
         else:
             job, changed = self.starts.given(start, study.sidelobe_limit)
             before = refine(self.runner, [job], 0, "start") if study.robust and not job.inherited else []
             every, details = refined(study, self.runner, job, steps)
             finalists = [*before, every[-1]]
-            details |= start_details(start, finalists[0][1].trials[0], changed)
+            details |= begun_from(study, start, finalists[0], changed)
+            if job.inherited:  # no design was refined for the centre frequency alone
+                details.pop("nominal_design", None)
             every = before + every
         details["refinements"] = ending_rows(finalists if is_trading(study) else every[-1:], self.runner.stopped)
         return every, finalists, details

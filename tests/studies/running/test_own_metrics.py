@@ -71,6 +71,13 @@ def test_it_resumes_on_workers_and_a_changed_function_is_another_study(here):
     for other in (level_towards(31), deeper):
         with pytest.raises(InputError, match="changed: the FieldMetric null_db"):
             run("rlsa-12ghz", "out", changes, metrics=[other])
+    offsets = [0]
+    shifted = FieldMetric("null_db", deeper.theta, 0, lambda *both: deeper.function(*both) - offsets[0])
+    signatures = []
+    for offset in (1, 2):
+        offsets[0] = offset
+        signatures.append(evaluate(LINE, {"variables.taper_sll_db": -20}, metrics=[shifted])["field_metrics"])
+    assert result_in("out")["field_metrics"] == signatures[0] != signatures[1]
     with pytest.raises(InputError, match="A figure of your own is a FieldMetric"):
         run("rlsa-12ghz", "out", changes)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 from browser import browser, needs_browser
-from helpers import DATA, cli, result_in, rows_in
+from helpers import DATA, invoked, result_in, rows_in
 
 from slotwright.studies import InputError, compare, export, load, pick, run
 
@@ -36,7 +36,7 @@ def assert_is_row(folder, row):
 
 def test_a_row_becomes_a_design_even_from_a_sorted_table(front, here):
     rows = rows_in(front / "pareto.csv")
-    assert cli("pick", front, len(rows), "--out", "last").returncode == 0
+    assert invoked("pick", front, len(rows), "--out", "last").exit_code == 0
     assert_is_row("last", rows[-1])
     assert result_in("last")["picked"]["row"] == len(rows)
     shutil.copytree(front, "sorted")

@@ -1,11 +1,12 @@
 """`run --from`."""
 
+import logging
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import DATA, QUICK, REFERENCE, assert_same_run, cli, options, result_in
+from helpers import DATA, QUICK, REFERENCE, assert_same_run, invoked, options, result_in
 
 from slotwright.studies import InputError, load, run
 from slotwright.studies.files.placement import Placement
@@ -115,12 +116,13 @@ def test_other_starts_that_are_refused(earlier, here):
             run(study, "out", start=start)
 
 
-def test_a_search_begins_from_an_earlier_runs_variables(here):
+def test_a_search_begins_from_an_earlier_runs_variables(here, caplog):
     first = run("rlsa-aperture", "first", QUICK)["best"]
     changes = QUICK | {"search.trials": 20, "search.polish": False, "variables.nbar": [9, 12]}
-    done = cli("run", "rlsa-aperture", "--out", "out", "--from", "first", *options(changes))
-    assert "moved variables.nbar to 9" in done.stderr
-    assert "Before" in done.stdout
+    with caplog.at_level(logging.INFO, "slotwright"):
+        done = invoked("run", "rlsa-aperture", "--out", "out", "--from", "first", *options(changes))
+    assert "moved variables.nbar to 9" in caplog.text
+    assert "Before" in done.output
     assert result_in("out")["start"]["metrics"]["efficiency"] != first["metrics"]["efficiency"]
     same = run("rlsa-aperture", "same", QUICK | {"search.trials": 8, "search.polish": False}, start="first")
     assert same["best"]["metrics"]["efficiency"] >= first["metrics"]["efficiency"]
@@ -140,7 +142,7 @@ def test_only_a_plate_that_was_refined_for_the_same_task_gets_fewer_steps(earlie
         study = load_study("rlsa-12ghz", asked | changes)
         return steps_of(study, read_start(study, source, Placement()))
 
-    assert steps(earlier, {"constraints.peak_sll_db.max": -19}) == 40
+    assert steps(earlier, {"constraints.peak_sll_db.max": -19}) == 20
     assert steps(earlier, {"constraints.xpd_db.min": 40}) == 160
     assert steps(load("rlsa-12ghz", asked, layout=earlier / "slots.csv"), {}) == 160
 
