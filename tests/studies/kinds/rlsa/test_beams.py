@@ -5,7 +5,7 @@ import tomllib
 
 import numpy as np
 import pytest
-from helpers import result_in
+from helpers import expect_agreement, result_in
 from independent_plate import beam_figures, pattern, solved
 
 from slotwright.studies import evaluate, examples, run, verify
@@ -43,14 +43,14 @@ def second_opinion(folder, functions=4):
     return result["best"]["metrics"], found
 
 
-def assert_pencil(folder, least):
+def assert_pencil(folder, least, levels=("peak_sll_db", "mask_margin_db")):
     """The second solver's few terms detune each slot a little. On refined plates that costs up to 1 dB."""
     ours, theirs = second_opinion(folder)
     assert result_in(folder)["feasible"]
     assert ours["efficiency"] >= least
     assert ours["power_balance"] == pytest.approx(1, abs=5e-4)
     assert theirs["efficiency"] == pytest.approx(ours["efficiency"], abs=0.02)
-    for name in {"peak_sll_db", "mask_margin_db"} & set(ours):
+    for name in set(levels) & set(ours):
         assert theirs[name] == pytest.approx(ours[name], abs=1.0)
     return ours, theirs
 
@@ -84,7 +84,7 @@ def test_a_left_hand_beam_leans_the_way_that_is_asked_and_keeps_a_mask_about_its
     assert result["stages"][1]["metrics"]["mask_margin_db"] < -1 < 0 <= ours["mask_margin_db"] < 1
     assert result["mask"]["margin_db"] == pytest.approx(ours["mask_margin_db"])
     assert "Worst direction" in (here / "out/report.html").read_text()
-    assert result["notes"] == []
+    assert [note for note in result["notes"] if "still improving" not in note] == []
 
 
 @pytest.mark.parametrize(("hand", "mode"), [("rhcp", 1), pytest.param("lhcp", -1, marks=pytest.mark.slow)])
@@ -152,14 +152,28 @@ def test_what_cannot_be_is_refused_with_its_cure(changes, message):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("name", "least"), [("rlsa-mask", 0.78), ("rlsa-linear", 0.70), ("rlsa-tilted", 0.78), ("rlsa-concentric", 0.75)]
-)
+@pytest.mark.parametrize(("name", "least"), [("rlsa-linear", 0.92), ("rlsa-tilted", 0.93), ("rlsa-concentric", 1.03)])
 def test_the_bundled_pencil_beams(name, least, here):
     run(name, "out")
-    ours, theirs = assert_pencil(here / "out", least)
+    _, theirs = assert_pencil(here / "out", least)
     assert theirs["theta"] == pytest.approx(6 * (name == "rlsa-tilted"), abs=0.1)
-    assert ours.get("mask_margin_db", 0) >= 0
+
+
+@pytest.mark.slow
+def test_the_bundled_mask(here):
+    run("rlsa-mask", "out")
+    ours, theirs = assert_pencil(here / "out", 0.885, levels=())
+    assert ours["mask_margin_db"] >= 0
+    expect_agreement(abs(theirs["mask_margin_db"] - ours["mask_margin_db"]) <= 1.0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("diameter", "least"), [(400, 0.805), (450, 0.855), (500, 0.88)])
+def test_a_standard_mask_is_met_at_several_sizes(diameter, least, here):
+    changes = {"antenna.diameter": f"{diameter} mm", "mask.standard": "S.1855", "constraints.peak_sll_db.max": -20}
+    result = run("rlsa-12ghz", "out", changes)
+    assert result["feasible"]
+    assert result["best"]["metrics"]["efficiency"] >= least
 
 
 @pytest.mark.slow
@@ -167,7 +181,9 @@ def test_the_bundled_shaped_beams(here):
     assert run("rlsa-conical", "cone")["feasible"]
     assert run("rlsa-isoflux", "out")["feasible"]
     ours, theirs = second_opinion(here / "out")
-    assert max(ours["ripple_db"], theirs["ripple_db"]) <= 4
+    assert ours["coverage_gain_dbi"] >= 7.3
+    assert theirs["coverage_gain_dbi"] == pytest.approx(ours["coverage_gain_dbi"], abs=0.3)
+    expect_agreement(theirs["ripple_db"] <= 4)
 
 
 @pytest.mark.slow

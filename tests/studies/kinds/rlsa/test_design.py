@@ -2,7 +2,18 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import COMMAND, DATA, SMALL_PLATE, assert_same_run, background, options, result_in, rows_in, wait_for
+from helpers import (
+    COMMAND,
+    DATA,
+    SMALL_PLATE,
+    assert_same_run,
+    background,
+    expect_agreement,
+    options,
+    result_in,
+    rows_in,
+    wait_for,
+)
 from independent_plate import analyse
 
 from slotwright.studies import InputError, evaluate, export, pick, run
@@ -19,7 +30,7 @@ def designed(tmp_path_factory, store):
     return folder
 
 
-def assert_holds(folder, *antenna):
+def assert_holds(folder, *antenna, is_disputed=False):
     result, small = result_in(folder), antenna[1] * antenna[0] < 2000
     # A small plate has strong slots, on which the second solver needs eight functions to settle to 0.001.
     efficiency, sidelobe = analyse(folder / "slots.csv", *antenna, functions=8 if small else 4)
@@ -30,7 +41,10 @@ def assert_holds(folder, *antenna):
     if small:
         assert sidelobe == pytest.approx(ours, abs=0.7)
     else:  # the second solver's few terms detune each slot a little, and on a large plate that adds up
-        assert ours - 0.7 < sidelobe < ours + 2.0
+        assert ours - 0.7 < sidelobe
+        if is_disputed:
+            expect_agreement(sidelobe < ours + 2.0)
+        assert sidelobe < ours + 2.0
 
 
 @pytest.mark.xdist_group("plate")
@@ -133,7 +147,7 @@ SCALED = {
 @pytest.mark.parametrize(
     ("changes", "antenna", "least"),
     [
-        ({}, (12, 500, 3, 1.5, 1), 0.85),
+        ({}, (12, 500, 3, 1.5, 1), 0.88),
         (
             {"antenna.diameter": "300 mm", "constraints.peak_sll_db.max": -22, "antenna.polarization": "lhcp"},
             (12, 300, 3, 1.5, -1),
@@ -145,7 +159,7 @@ SCALED = {
 )
 def test_full_size_designs(changes, antenna, least, here):
     assert run("rlsa-12ghz", "out", changes)["best"]["metrics"]["efficiency"] >= least
-    assert_holds(here / "out", *antenna)
+    assert_holds(here / "out", *antenna, is_disputed=not changes)
 
 
 @pytest.mark.slow
@@ -160,7 +174,7 @@ def test_a_plate_of_real_metal(thickness, here):
 def test_the_robust_study(here):
     result = run("rlsa-robust")
     assert result["feasible"]
-    assert np.min([corner["metrics"]["efficiency"] for corner in result["tolerances"]["corners"]]) >= 0.70
+    assert np.min([corner["metrics"]["efficiency"] for corner in result["tolerances"]["corners"]]) >= 0.82
 
 
 def test_a_wide_rim_margin_holds_in_the_layout_and_through_refinement(here):

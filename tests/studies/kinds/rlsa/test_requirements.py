@@ -75,7 +75,7 @@ def test_a_seeded_requirement_is_met_or_explained(seed, here):
 def test_the_wide_band_holds_between_its_corners_too(seed, here):
     result = run(DATA / "wide-band.toml", "out", {"search.seed": seed})
     assert result["feasible"]
-    assert result["best"]["worst_case"]["efficiency"] >= 0.64
+    assert result["best"]["worst_case"]["efficiency"] >= 0.76
     model = stored_design(Path("out"))[1].model
     swept = [model.at(Deviation(frequency)).evaluate({}) for frequency in np.linspace(8.025e9, 8.4e9, 26)]
     assert min(each["efficiency"][0] for each in swept) > result["best"]["worst_case"]["efficiency"] - 0.01

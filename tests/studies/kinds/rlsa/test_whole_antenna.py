@@ -127,7 +127,7 @@ def test_a_design_matches_its_probe_uses_its_rim_and_goes_on_with_both(here):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "worst"), [("rlsa-sheet", 0.72), ("rlsa-pcb", 0.68)])
+@pytest.mark.parametrize(("name", "worst"), [("rlsa-sheet", 0.74), ("rlsa-pcb", 0.795)])
 def test_the_antennas_that_a_workshop_builds(name, worst, here):
     result = run(name)
     assert result["feasible"]
