@@ -4,6 +4,9 @@ BIN := $(VENV)/bin
 READY := $(VENV)/ready
 OLDEST := build/oldest
 
+# The libraries are installed uncompiled. If Python may not keep what it compiles, each process takes 7 s longer to start.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test test-slow test-oldest lint bench
 
 run: $(READY)

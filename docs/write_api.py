@@ -21,7 +21,7 @@ def _call(name: str, function: Callable[..., Any]) -> str:
     """Without types, which an editor shows better."""
     parameters = [each for each in inspect.signature(function).parameters.values() if each.name != "self"]
     plain = inspect.Signature([each.replace(annotation=inspect.Parameter.empty) for each in parameters])
-    return name + re.sub(r"<[^>]*>", "…", str(plain))
+    return name + re.sub(r"<(?:[^<>]|<[^<>]*>)*>", "…", str(plain))
 
 
 def _entry(level: int, title: str, call: str, thing: object) -> str:

@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from helpers import DATA, cli, result_in, rows_in
+from helpers import DATA, invoked, result_in, rows_in
 
 from slotwright.models.rlsa.aperture import Aperture
 from slotwright.studies import examples, nightly, run
@@ -30,7 +30,7 @@ def test_nights_build_on_each_other_and_a_regression_exits_4(here):
     assert abs(float(inherited["efficiency"]) - first["taper"]["score"]) < 1e-9
 
     write(here, taper=TAPER.replace("23.8", "10"))
-    assert cli("nightly", "studies", "--out", "out").returncode == 4
+    assert invoked("nightly", "studies", "--out", "out").exit_code == 4
     suite = ElementTree.parse("out/junit.xml").find("testsuite")
     assert [suite.get(count) for count in ("tests", "failures", "errors")] == ["3", "1", "1"]
     assert "the last night" in suite.find("testcase[@name='taper']/failure").get("message")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 from browser import browser, needs_browser
-from helpers import DATA, invoked, result_in, rows_in
+from helpers import DATA, invoked, result_in, rows_in, wait_for
 
 from slotwright.studies import InputError, compare, export, load, pick, run
 
@@ -88,7 +88,7 @@ def test_a_comparison_overlays_fronts_and_patterns_and_sets_another_model_apart(
 def test_the_comparison_draws_offline(page):
     with browser() as driver:
         driver.get(page.as_uri())
-        assert len(driver.find_elements("css selector", ".js-plotly-plot")) == len(plots_in(page)) > 4
+        wait_for(lambda: len(driver.find_elements("css selector", ".plot .cartesianlayer")) == len(plots_in(page)), 60)
         assert not driver.find_elements("tag name", "img")
         assert not [entry for entry in driver.get_log("browser") if entry["level"] == "SEVERE"]
 

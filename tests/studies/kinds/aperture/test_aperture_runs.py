@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import QUICK, cli, options, result_in, rows_in
+from helpers import QUICK, cli, invoked, options, result_in, rows_in
 
 from slotwright.models.rlsa.aperture import Aperture, TaperModel
 from slotwright.optimize.robust import Tolerances
@@ -44,9 +44,9 @@ def test_the_tradeoff_has_a_front(engine, here):
 
 
 def test_an_impossible_limit_exits_3_with_the_closest_design(here):
-    done = cli("run", "rlsa-aperture", "--out", "out", *options(QUICK | {"constraints.peak_sll_db.max": -70}))
+    done = invoked("run", "rlsa-aperture", "--out", "out", *options(QUICK | {"constraints.peak_sll_db.max": -70}))
     result = result_in("out")
-    assert (done.returncode, result["feasible"], result["violations"][0]["metric"]) == (3, False, "peak_sll_db")
+    assert (done.exit_code, result["feasible"], result["violations"][0]["metric"]) == (3, False, "peak_sll_db")
     assert "Peak sidelobe (peak_sll_db) is −" in done.stdout
     assert result["best"]["metrics"]["peak_sll_db"] < -27
 
