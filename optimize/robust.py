@@ -109,16 +109,11 @@ def worst(
     return combined
 
 
-@dataclass(frozen=True)
-class WorstCase:
-    """A model whose every metric is the worst over `corners`; and between those of them that lie on a `transect`."""
+@dataclass(frozen=True, eq=False)
+class Wrapper:
+    """Around a `model`, whose batches and failures are its own too."""
 
     model: BuiltModel
-    corners: Sequence[Deviation]
-    objectives: Sequence[Objective] = ()
-    constraints: Sequence[Constraint] = ()
-    badness: Badness = higher_is_worse
-    transect: Transect | None = None
 
     @property
     def batch_size(self) -> int:
@@ -127,6 +122,17 @@ class WorstCase:
     @property
     def failures(self) -> object:
         return getattr(self.model, "failures", Exception)
+
+
+@dataclass(frozen=True)
+class WorstCase(Wrapper):
+    """A model whose every metric is the worst over `corners`; and between those of them that lie on a `transect`."""
+
+    corners: Sequence[Deviation]
+    objectives: Sequence[Objective] = ()
+    constraints: Sequence[Constraint] = ()
+    badness: Badness = higher_is_worse
+    transect: Transect | None = None
 
     def at(self, deviation: Deviation) -> Self:
         """With `deviation` as well, whose frequency, if it has one, replaces the corners'."""

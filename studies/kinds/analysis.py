@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 from slotwright.models.base import Columns, ComplexArray, Deviation, FloatArray, columns_of, rows_of
-from slotwright.optimize.robust import BuiltModel, worst
+from slotwright.optimize.robust import BuiltModel, Wrapper, worst
 from slotwright.studies.files.patterns import FarField
 from slotwright.studies.reading.study import Study
 
@@ -29,20 +29,11 @@ class Ports(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class WithOwnMetrics:
+class WithOwnMetrics(Wrapper):
     """`model`, with the own metrics of `study`. Each is the worst over the `far_fields` of a design, as over a scan."""
 
-    model: BuiltModel
     study: Study
     far_fields: Callable[[BuiltModel, Mapping[str, float]], Sequence[FarField]]
-
-    @property
-    def batch_size(self) -> int:
-        return getattr(self.model, "batch_size", 16)
-
-    @property
-    def failures(self) -> object:
-        return getattr(self.model, "failures", Exception)
 
     def at(self, deviation: Deviation) -> Self:
         return replace(self, model=self.model.at(deviation))
