@@ -123,12 +123,12 @@ class Kind(AntennaSection):
     def design(self, study: Study, runner: Runner, earlier: WarmStart) -> Outcome:
         model = self.model(study)
         problem = study.problem(self.judged(study, model))
-        found = search(problem, study.settings, runner, [*earlier.designs, *self.starts(study)])
         details = {}
         if start := earlier.given:
             begun = problem.design(start.variables)
             (trial,) = runner.trials(problem.model, [begun], "start", stoppable=False)
             details = start_details(start, trial, study.robust)
+        found = search(problem, study.settings, runner, [*earlier.designs, *self.starts(study)])
         return Outcome(model, found.best.variables, found.trials, found.front, details)
 
     def as_start(self, study: Study, outcome: Outcome, origin: str) -> Start:

@@ -21,12 +21,7 @@ from slotwright.optimize.parallel.runner import Runner
 from slotwright.optimize.parallel.workers import Workers
 from slotwright.optimize.searching.search import SearchError
 from slotwright.studies.errors import InputError, RunError, computing
-from slotwright.studies.files.disk import (
-    FORMAT,
-    OWNER,
-    as_path,
-    folder_name,
-)
+from slotwright.studies.files.disk import FORMAT, OWNER, as_path, folder_name
 from slotwright.studies.files.journal import DiskJournal
 from slotwright.studies.files.placement import Placement
 from slotwright.studies.kinds.base import kind_of
@@ -34,12 +29,7 @@ from slotwright.studies.kinds.registry import StudySource, load_study
 from slotwright.studies.kinds.start import Start, WarmStart
 from slotwright.studies.reading.field_metrics import FieldMetric, OwnMetrics
 from slotwright.studies.reading.study import Study
-from slotwright.studies.running.folder import (
-    claim,
-    corrected_start,
-    locked,
-    set_aside_runs,
-)
+from slotwright.studies.running.folder import claim, corrected_start, locked, set_aside_runs
 from slotwright.studies.running.objects.antenna import Antenna, evaluated
 from slotwright.studies.running.objects.opening import opened
 from slotwright.studies.running.results import header, judge, present

@@ -14,6 +14,7 @@ from slotwright.studies.errors import InputError, blaming
 from slotwright.studies.files.disk import FORMAT, as_path
 from slotwright.studies.kinds.base import kind_of
 from slotwright.studies.reading.field_metrics import FieldMetric, OwnMetrics
+from slotwright.studies.reading.loading import candidate
 from slotwright.studies.reading.text import read_text
 from slotwright.studies.running.objects.antenna import Antenna, evaluated, parts_of
 from slotwright.studies.running.objects.opening import Stored
@@ -63,11 +64,11 @@ def _check_is_same(antenna: Antenna, stored: Stored, design: Mapping[str, Any], 
     if stored.result.get("model", 1) != study.model_revision:
         return
     metrics = kind_of(study).analysis(study, outcome, Deviation()).metrics
-    names = [name for name in metrics if name.endswith("_count")] + [aim.metric for aim in study.objectives]
-    for name in (name for name in names if name.endswith("_count") or not study.robust):
-        if not math.isclose(
-            metrics[name], design["metrics"][name], rel_tol=_SAME * (not name.endswith("_count")), abs_tol=_SAME
-        ):
+    slacks = {name: 0.0 for name in metrics if name.endswith("_count")}
+    if not study.robust:
+        slacks = {aim.metric: _SAME for aim in study.objectives} | slacks
+    for name, slack in slacks.items():
+        if not math.isclose(metrics[name], design["metrics"][name], rel_tol=slack, abs_tol=slack):
             raise InputError(
                 f"row {number} cannot be rebuilt from the folder's files: its {name} is {design['metrics'][name]:.5g}, "
                 f"and they give {metrics[name]:.5g}"
@@ -83,11 +84,9 @@ def pick(folder: str | Path, row: int, out: str | Path, *, metrics: Sequence[Fie
     place = as_path(out, "out")
     stored = Stored.of(as_path(folder, "folder"), OwnMetrics.of(metrics))
     design, stage = _row(stored, row)
-    study = stored.study(design["variables"], exported=False)
-    document = kind_of(study).point_document(study, design)
-    study = replace(stored, result={**stored.result, "study": document, "model": study.model_revision}).study(
-        design["variables"], exported=False
-    )
+    whole = stored.study(design["variables"], exported=False)
+    with blaming(str(stored.folder)):
+        study = candidate(stored.read(kind_of(whole).point_document(whole, design), {}), design["variables"])
     with blaming(str(stored.folder), (InputError, ModelError)):
         outcome = kind_of(study).front_point(study, stored.folder, study.numbered(design["variables"]), stage)
         antenna = stored.antenna(replace(study, name=f"{study.name[:180]} (row {row})"), outcome, design["metrics"])

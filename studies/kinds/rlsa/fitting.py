@@ -19,6 +19,7 @@ from slotwright.models.rlsa.solver.nearby import solved
 from slotwright.models.rlsa.tuning import coherence
 from slotwright.models.threads import on_threads
 from slotwright.optimize.parallel.journal import digest
+from slotwright.optimize.problem import is_in_decibels
 from slotwright.optimize.rlsa.directions import Sky
 from slotwright.optimize.rlsa.rules import Rules, brought_within
 from slotwright.studies.errors import InputError
@@ -36,7 +37,15 @@ _LEAST_KEPT = 0.4  # of the slots, and of the disc's area that they cover
 _LEAST_GAIN = 0.1  # of a usual plate's; refinement keeps the turns that it is given, and cannot form a beam from none
 _LEAST_PURITY = 2.0  # a wave of the wrong sort has as much in the other polarisation
 _FILLED = 0.75  # guide wavelengths; a wider rim without slots would have room for another turn
+_NEAR_DB = 2.0  # by which a bound may move, and the plate still lie close to its new optimum
+_NEAR_SHARE = 0.1  # the same for a bound that is not in decibels
 _LOOSE = 1e-3  # the tolerance of these solves
+
+
+def _bounds(study: Study) -> dict[str, float]:
+    limits = [study.limit(metric) for metric in sorted(study.named_metrics)]
+    ends = {f"{side} {limit.metric}": getattr(limit, side) for limit in limits for side in ("low", "high")}
+    return {key: end for key, end in ends.items() if math.isfinite(end)}
 
 
 def made_for(kind: RlsaKeys, study: Study) -> dict[str, Any]:
@@ -48,7 +57,19 @@ def made_for(kind: RlsaKeys, study: Study) -> dict[str, Any]:
         "wavelength": kind.stack.wavelength,
         "guide": digest(canonical([guide, kind.feed and kind.feed.coax])),
         "task": digest(canonical([kind.identity(), asked])),
+        "bounds": _bounds(study),
     }
+
+
+def is_near(kind: RlsaKeys, study: Study, start: Start) -> bool:
+    """True of a plate that was refined for this very study, but for bounds that have moved a little."""
+    if start.changes or start.made_for.get("task") != made_for(kind, study)["task"]:
+        return False
+    before, now = start.made_for["bounds"], _bounds(study)
+    return before.keys() == now.keys() and all(
+        abs(now[key] - bound) <= (_NEAR_DB if is_in_decibels(key) else _NEAR_SHARE * abs(bound))
+        for key, bound in before.items()
+    )
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from slotwright.studies.kinds.base import Outcome, start_details
 from slotwright.studies.kinds.disc import APERTURE_METRICS
 from slotwright.studies.kinds.rlsa.checkpoints import keep_finished, last_finished, with_released_work
 from slotwright.studies.kinds.rlsa.files import slot_files
-from slotwright.studies.kinds.rlsa.fitting import made_for
+from slotwright.studies.kinds.rlsa.fitting import is_near
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
 from slotwright.studies.kinds.rlsa.starts import Job, Starts
 from slotwright.studies.kinds.rlsa.steering import is_trading
@@ -32,7 +32,7 @@ STEPS = 80
 _SMALL = 15  # wavelengths across, below which steps cost little and a plate gets twice as many
 _ROBUST_STEPS = 120  # the first forty go to bringing the corners near their limits, and gain no efficiency
 _MASK_STEPS = 320  # a mask binds in hundreds of places, and after 80 steps a plate under one is still gaining 0.05
-_CARRIED_STEPS = 20  # from a plate refined for the same study with other bounds; they do as well as a fresh design
+_CARRIED_STEPS = 20  # from a plate refined for the same study with nearby bounds; they do as well as a fresh design
 NOMINAL_STEPS = 20  # before a robust refinement
 _ESTIMATES = 160  # trials
 STILL_IMPROVING = "still improving"
@@ -44,7 +44,7 @@ def steps_of(study: Study, start: Start | None = None) -> int:
     assert isinstance(kind, RlsaKeys)
     if study.search.steps is not None:
         return study.search.steps
-    if start and start.made_for.get("task") == made_for(kind, study)["task"] and not start.changes:
+    if start and is_near(kind, study, start) and not is_trading(study):
         return _CARRIED_STEPS
     if study.mask or study.cross_mask:
         return _MASK_STEPS

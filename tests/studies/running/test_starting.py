@@ -143,6 +143,7 @@ def test_only_a_plate_that_was_refined_for_the_same_task_gets_fewer_steps(earlie
         return steps_of(study, read_start(study, source, Placement()))
 
     assert steps(earlier, {"constraints.peak_sll_db.max": -19}) == 20
+    assert steps(earlier, {"constraints.peak_sll_db.max": -23}) == 160
     assert steps(earlier, {"constraints.xpd_db.min": 40}) == 160
     assert steps(load("rlsa-12ghz", asked, layout=earlier / "slots.csv"), {}) == 160
 
