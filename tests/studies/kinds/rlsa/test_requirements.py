@@ -83,10 +83,11 @@ def test_the_wide_band_holds_between_its_corners_too(seed, here):
 
 
 @pytest.mark.slow
-def test_a_plate_of_17000_slots(here):
+def test_a_plate_of_16000_slots(here):
     result = run("rlsa-12ghz", "out", {"antenna.diameter": "1.6 m"})
     assert result["feasible"]
     assert result["best"]["metrics"]["slot_count"] > 15_000
+    assert result["best"]["metrics"]["efficiency"] >= 0.915
 
 
 def test_a_small_plate_gets_more_steps_unless_they_are_stated():
