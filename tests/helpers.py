@@ -9,7 +9,6 @@ import sys
 import time
 from pathlib import Path
 
-import pytest
 from typer.testing import CliRunner
 
 from slotwright.studies.cli import app
@@ -93,12 +92,6 @@ def result_in(folder):
 def rows_in(path):
     with Path(path).open(newline="") as file:
         return list(csv.DictReader(file))
-
-
-def expect_agreement(agrees):
-    """The last line of a test whose design the second solver is known to read worse than its tolerance allows."""
-    if not agrees:
-        pytest.xfail("the second solver disagrees, as docs/validation.md says; which is right is not settled")
 
 
 def assert_same_run(one, other):

@@ -39,7 +39,7 @@ def test_a_null_is_held_at_every_corner_in_the_files_and_in_mlflow(here, store, 
         assert 20 * np.log10(abs(co[1] / co[0])) == pytest.approx(row["metrics"]["null_db"], abs=0.02)
         assert row["metrics"]["null_db"] <= -34
     gain = pattern(*solved("out/slots.csv", 12, 120, 3, 1.5)[:2], 12, np.array([0, 0.5]), -1)[0]
-    assert 10 * np.log10(gain[1, 0] / gain[0, 0]) < -31  # the second solver's field is good to about −42 dB
+    assert 10 * np.log10(gain[1, 0] / gain[0, 0]) < -33  # the two solvers' fields differ by about −55 dB
     logged = connect(store).get_run(result["mlflow"]["run_id"]).data.metrics
     assert logged["worst_case.null_db"] == result["best"]["worst_case"]["null_db"]
     assert '"null_db"' in Path("out/report.html").read_text()

@@ -5,7 +5,7 @@ import tomllib
 
 import numpy as np
 import pytest
-from helpers import expect_agreement, result_in
+from helpers import result_in
 from independent_plate import beam_figures, pattern, solved
 
 from slotwright.studies import evaluate, examples, run, verify
@@ -16,7 +16,7 @@ QUICK = {"search.engine": "pymoo", "search.trials": 60, "search.steps": 40, "var
 SMALL = QUICK | {"antenna.diameter": "170 mm", "antenna.blocking_diameter": "20 mm", "constraints.peak_sll_db.max": -16}
 
 
-def second_opinion(folder, functions=4):
+def second_opinion(folder, functions=(4, 3)):
     """The figures of a thin plate on one dielectric, from its slots.csv and the keys of its study."""
     result = result_in(folder)
     study = load_study(result["study"])
@@ -43,15 +43,14 @@ def second_opinion(folder, functions=4):
     return result["best"]["metrics"], found
 
 
-def assert_pencil(folder, least, levels=("peak_sll_db", "mask_margin_db")):
-    """The second solver's few terms detune each slot a little. On refined plates that costs up to 1 dB."""
+def assert_pencil(folder, least):
     ours, theirs = second_opinion(folder)
     assert result_in(folder)["feasible"]
     assert ours["efficiency"] >= least
     assert ours["power_balance"] == pytest.approx(1, abs=5e-4)
-    assert theirs["efficiency"] == pytest.approx(ours["efficiency"], abs=0.02)
-    for name in set(levels) & set(ours):
-        assert theirs[name] == pytest.approx(ours[name], abs=1.0)
+    assert theirs["efficiency"] == pytest.approx(ours["efficiency"], abs=0.01)
+    for name in {"peak_sll_db", "mask_margin_db"} & set(ours):
+        assert theirs[name] == pytest.approx(ours[name], abs=0.5)
     return ours, theirs
 
 
@@ -107,11 +106,10 @@ def test_rings_on_an_even_feed_make_a_cone(here):
 def test_a_cosecant_beam_keeps_its_corridor(here):
     shape = {"antenna.beam": {"shape": "cosecant", "angles": ["15 deg", "40 deg"]}, "constraints.peak_sll_db.max": -3}
     assert run("rlsa-12ghz", "out", SMALL | shape | {"search.steps": 80})["feasible"]
-    ours, theirs = second_opinion(here / "out", functions=8)  # with four, its ripple is 0.1 dB from converged
+    ours, theirs = second_opinion(here / "out")
     assert ours["ripple_db"] <= 4
     assert theirs["coverage_gain_dbi"] == pytest.approx(ours["coverage_gain_dbi"], abs=0.3)
-    # Over nudged starts its ripple is 0.45 to 0.47 dB higher; five times that spread is allowed beyond it.
-    assert theirs["ripple_db"] == pytest.approx(ours["ripple_db"], abs=0.57)
+    assert theirs["ripple_db"] == pytest.approx(ours["ripple_db"], abs=0.3)
 
 
 @pytest.mark.slow
@@ -162,9 +160,15 @@ def test_the_bundled_pencil_beams(name, least, here):
 @pytest.mark.slow
 def test_the_bundled_mask(here):
     run("rlsa-mask", "out")
-    ours, theirs = assert_pencil(here / "out", 0.885, levels=())
-    assert ours["mask_margin_db"] >= 0
-    expect_agreement(abs(theirs["mask_margin_db"] - ours["mask_margin_db"]) <= 1.0)
+    assert assert_pencil(here / "out", 0.885)[0]["mask_margin_db"] >= 0
+
+
+@pytest.mark.slow
+def test_a_linear_plate_does_not_resonate(here):
+    result = run("rlsa-linear", "out", {"antenna.diameter": "320 mm", "constraints.peak_sll_db.max": -18})
+    assert_pencil(here / "out", 0.93)
+    drawn, *others = (row["metrics"]["gain_dbi"] for row in result["sensitivity"])
+    assert drawn - min(others) <= 0.6
 
 
 @pytest.mark.slow
@@ -183,7 +187,7 @@ def test_the_bundled_shaped_beams(here):
     ours, theirs = second_opinion(here / "out")
     assert ours["coverage_gain_dbi"] >= 7.3
     assert theirs["coverage_gain_dbi"] == pytest.approx(ours["coverage_gain_dbi"], abs=0.3)
-    expect_agreement(theirs["ripple_db"] <= 4)
+    assert theirs["ripple_db"] == pytest.approx(ours["ripple_db"], abs=0.3)
 
 
 @pytest.mark.slow

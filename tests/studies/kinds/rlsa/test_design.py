@@ -8,18 +8,16 @@ from helpers import (
     SMALL_PLATE,
     assert_same_run,
     background,
-    expect_agreement,
     options,
     result_in,
     rows_in,
     wait_for,
 )
-from independent_plate import analyse
+from independent_plate import analyse, beam_figures, pattern, solved
 
 from slotwright.studies import InputError, evaluate, export, pick, run
 from slotwright.studies.kinds.rlsa.files import read_slots
 
-# After 60 steps the second solver reads sidelobes 0.15 to 0.42 dB higher, over five pitches; after 160, up to 0.84 dB.
 DESIGNED = SMALL_PLATE | {"search.steps": 60}
 
 
@@ -30,21 +28,13 @@ def designed(tmp_path_factory, store):
     return folder
 
 
-def assert_holds(folder, *antenna, is_disputed=False):
-    result, small = result_in(folder), antenna[1] * antenna[0] < 2000
-    # A small plate has strong slots, on which the second solver needs eight functions to settle to 0.001.
-    efficiency, sidelobe = analyse(folder / "slots.csv", *antenna, functions=8 if small else 4)
+def assert_holds(folder, *antenna):
+    result = result_in(folder)
+    efficiency, sidelobe = analyse(folder / "slots.csv", *antenna)
     assert result["feasible"]
     assert result["best"]["metrics"]["power_balance"] == pytest.approx(1, abs=2e-4)
-    assert efficiency == pytest.approx(result["best"]["metrics"]["efficiency"], abs=0.015)
-    ours = result["best"]["metrics"]["peak_sll_db"]
-    if small:
-        assert sidelobe == pytest.approx(ours, abs=0.7)
-    else:  # the second solver's few terms detune each slot a little, and on a large plate that adds up
-        assert ours - 0.7 < sidelobe
-        if is_disputed:
-            expect_agreement(sidelobe < ours + 2.0)
-        assert sidelobe < ours + 2.0
+    assert efficiency == pytest.approx(result["best"]["metrics"]["efficiency"], abs=0.005)
+    assert sidelobe == pytest.approx(result["best"]["metrics"]["peak_sll_db"], abs=0.3)
 
 
 @pytest.mark.xdist_group("plate")
@@ -126,10 +116,10 @@ def test_robust_refinement_beats_the_nominal_design_at_the_corners(here, monkeyp
     result = run("rlsa-robust", "out", changes)
     assert result["best"]["worst_case"]["peak_sll_db"] < result["nominal_design"]["worst_case"]["peak_sll_db"] - 0.5
     assert result["feasible"]
-    for corner in result["tolerances"]["corners"][1:]:  # the second solver's sidelobes are good to about 1 dB
+    for corner in result["tolerances"]["corners"][1:]:
         efficiency, sidelobe = analyse("out/slots.csv", corner["frequency"] / 1e9, 160, 3, 1.5, -1)
-        assert efficiency == pytest.approx(corner["metrics"]["efficiency"], abs=0.015)
-        assert sidelobe < min(-19, result["nominal_design"]["worst_case"]["peak_sll_db"] - 2)
+        assert efficiency == pytest.approx(corner["metrics"]["efficiency"], abs=0.005)
+        assert sidelobe < min(-19.7, result["nominal_design"]["worst_case"]["peak_sll_db"] - 2)
 
 
 SCALED = {
@@ -159,7 +149,7 @@ SCALED = {
 )
 def test_full_size_designs(changes, antenna, least, here):
     assert run("rlsa-12ghz", "out", changes)["best"]["metrics"]["efficiency"] >= least
-    assert_holds(here / "out", *antenna, is_disputed=not changes)
+    assert_holds(here / "out", *antenna)
 
 
 @pytest.mark.slow
@@ -182,3 +172,15 @@ def test_a_wide_rim_margin_holds_in_the_layout_and_through_refinement(here):
     margins = [stage["metrics"]["rim_margin_mm"] for stage in result["stages"][1:]]
     assert 5 <= min(margins) < 5.2
     assert np.linalg.norm(read_slots(here / "out/slots.csv", 0.16, {})[0].corners(), axis=2).max() <= 0.075
+
+
+@pytest.mark.slow
+@pytest.mark.xdist_group("plate")
+def test_the_second_solver_converges(designed):
+    def figures(functions, cells):
+        places, moments, _ = solved(designed / "slots.csv", 12, 160, 3, 1.5, functions, cells=cells)
+        return beam_figures(pattern(places, moments, 12, np.linspace(-1, 1, 401), -1)[0], 12, 160)
+
+    usual, finer, finest = figures((4, 3), 8), figures((6, 4), 16), figures((7, 5), 24)
+    assert usual == (pytest.approx(finest[0], abs=0.002), pytest.approx(finest[1], abs=0.15))
+    assert finer == (pytest.approx(finest[0], abs=0.001), pytest.approx(finest[1], abs=0.05))
