@@ -21,6 +21,8 @@ VOLTS = (VACUUM_PERMEABILITY * LIGHT_SPEED / (2 * np.pi)) ** 0.5
 """The peak rE of 1 W and a gain of 1."""
 FLOOR_DB = -200.0
 """The level reported for something that is not there, such as the sidelobe of a pattern that has none."""
+SHARE = "_share"
+"""Ends the name of an offset that is a share of the size which it changes."""
 
 
 class ModelError(ValueError):
@@ -43,6 +45,10 @@ class Deviation:
     offsets: Mapping[str, float] = field(default_factory=dict)
     spreads: Mapping[str, float] = field(default_factory=dict)
     seed: int = 0
+
+    def offset(self, name: str, size: float) -> float:
+        """What is added to a dimension of this `size`, which may not be known until it has been searched."""
+        return self.offsets.get(name, 0.0) + self.offsets.get(name + SHARE, 0.0) * size
 
     def error(self, name: str, shape: int | tuple[int, ...]) -> FloatArray:
         """The offset called `name` plus its random part; the same on every call."""

@@ -16,6 +16,8 @@ from slotwright.models.pattern.cuts import crests, cut_lobes
 from slotwright.models.pattern.mask import Mask, cut_margins
 
 _SAMPLES_PER_LOBE = 16
+_SPREADING = 3.0  # times the angle by which drift turns a ring's beam: twice for the taper, and half again for slots
+_WORTH_WIDENING = 1.1  # a beam that would widen by less is held within its usual edge, at next to no cost
 
 
 @dataclass(frozen=True)
@@ -60,12 +62,15 @@ class Aperture:
     def pattern_matrix(self, sines: FloatArray) -> FloatArray:
         return self.weights[:, None] * special.j0(wavenumber(self.frequency) * np.outer(self.radii, sines))
 
-    def main_lobe_edge(self, sll_db: float) -> float:
+    def main_lobe_edge(self, sll_db: float, drift: float = 0.0) -> float:
         """The sinθ within which a main lobe must fall to `sll_db`, unless a study states its own.
 
-        It lies a quarter beyond the first null of the ideal pattern whose sidelobes all have that level: equation (2).
+        It lies a quarter beyond the first null of the ideal pattern whose sidelobes all have that level; or further, if
+        the guided wavenumber is to `drift` by so many rad/m: equation (2).
         """
-        return min(1.0, 1.25 * self.lobe_width * float(np.hypot(taylor_parameter(sll_db), 0.5)))
+        narrowest = 1.25 * self.lobe_width * float(np.hypot(taylor_parameter(sll_db), 0.5))
+        drifted = round(narrowest / 1.25 + _SPREADING * drift / wavenumber(self.frequency), 4)
+        return min(1.0, drifted if drifted > _WORTH_WIDENING * narrowest else narrowest)
 
 
 def own_level(peak_sll_db: float) -> float:

@@ -60,17 +60,21 @@ class LayoutEstimate:
 
 @dataclass(frozen=True)
 class ProbeMatch:
-    """A probe in the endless guide, with no slots; `reflection_db` is the worst over `stacks`."""
+    """A probe in the endless guide of a `stack`, with no slots; `reflection_db` is the worst over the `corners`."""
 
     coax: Coax
-    stacks: tuple[Stack, ...]
+    stack: Stack
+    corners: tuple[Deviation, ...] = (Deviation(),)
     failures = DESIGN_FAILURES
     label = "probe"
 
     def evaluate(self, designs: Columns) -> dict[str, FloatArray]:
         probes = [Probe.of(self.coax, design) for design in rows_of(designs)]
-        worst = [max(abs(probe.scattering(stack).reflection) for stack in self.stacks) for probe in probes]
+        worst = [max(self._reflection(probe, corner) for corner in self.corners) for probe in probes]
         return {"reflection_db": decibels(np.square(worst))}
+
+    def _reflection(self, probe: Probe, corner: Deviation) -> float:
+        return abs(probe.as_built(corner, self.stack).scattering(self.stack.as_built(corner)).reflection)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +107,7 @@ class PlateModel:
         return self.plate.as_built(self.deviation)
 
     def metal(self) -> dict[str, FloatArray]:
-        """The least of it between slots, and at the rim."""
+        """The least of it between slots, and at the rim. A round corner counts as the square one about it."""
         slots = self.plate.slots.as_built(self.deviation)
         wall, (first, second) = thinnest_wall(slots)
         if wall <= 0:

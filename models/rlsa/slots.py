@@ -8,6 +8,14 @@ from scipy.spatial import cKDTree
 
 from slotwright.models.base import BoolArray, Deviation, FloatArray, IntArray
 
+_CORNER_AREA = 4 - np.pi  # what four round corners take from a rectangle, over their radius squared
+_CORNERS = np.array([-1.0, 1, 1, -1]), np.array([-1.0, -1, 1, 1])
+
+
+def rounding_length(corner_radius: float, widths: FloatArray) -> FloatArray:
+    """By how much slots with round corners are longer than rectangles of their width and area: equation (32)."""
+    return _CORNER_AREA * np.minimum(corner_radius, widths / 2) ** 2 / widths
+
 
 @dataclass(frozen=True, eq=False)
 class Slots:
@@ -51,7 +59,24 @@ class Slots:
         return self.centres[:, None] + lengthwise + (self.normals * self.widths[:, None] / 2)[:, None] * across[:, None]
 
     def corners(self) -> FloatArray:
-        return self.points(np.array([-1.0, 1, 1, -1]), np.array([-1.0, -1, 1, 1]))
+        return self.points(*_CORNERS)
+
+    def corner_radii(self, corner_radius: float) -> FloatArray:
+        """None is over half of its slot's width or length."""
+        return np.minimum(corner_radius, self.table[:, 3:].min(axis=1) / 2)
+
+    def cores(self, corner_radius: float) -> Self:
+        """The rectangles through the centres of the slots' round corners."""
+        return replace(self, table=self.table - np.outer(2 * self.corner_radii(corner_radius), [0, 0, 0, 1, 1]))
+
+    def arcs(self, corner_radius: float, steps: int = 1) -> FloatArray:
+        """Points (slots, 4, steps + 1, 2) along each round corner, anticlockwise. Straight sides join the arcs."""
+        angles = self.table[:, 2, None, None] + np.pi / 2 * (np.arange(2, 6)[:, None] + np.linspace(0, 1, steps + 1))
+        reaches = self.corner_radii(corner_radius)[:, None, None, None] * np.stack([np.cos(angles), np.sin(angles)], -1)
+        return self.cores(corner_radius).corners()[:, :, None] + reaches
+
+    def lengthened(self, extra: FloatArray | float) -> Self:
+        return replace(self, table=self.table + np.outer(extra, [0, 0, 0, 1, 0]))
 
     def select(self, chosen: IntArray | BoolArray) -> Self:
         return replace(self, table=self.table[chosen])
@@ -68,9 +93,16 @@ class Slots:
         return replace(self, table=np.round(table, 4) / scale)
 
     def as_built(self, deviation: Deviation) -> Self:
-        """With `etch_bias` added to every length and width, and the `length` and `position` errors."""
+        """With `etch_bias` added to every length and width, `model_error` to every length, and the random errors.
+
+        `registration_x` and `registration_y` shift them all against the feed, and `registration` does so along x.
+        """
+        offsets = deviation.offsets
         table = self.table.copy()
-        table[:, 3:] += deviation.offsets.get("etch_bias", 0.0)
+        table[:, 0] += offsets.get("registration", 0.0) + offsets.get("registration_x", 0.0)
+        table[:, 1] += offsets.get("registration_y", 0.0)
+        table[:, 3:] += offsets.get("etch_bias", 0.0)
+        table[:, 3] += offsets.get("model_error", 0.0)
         table[:, 3] += deviation.error("length", len(self))
         table[:, :2] += deviation.error("position", (len(self), 2))
         return replace(self, table=table)

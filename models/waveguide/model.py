@@ -106,9 +106,11 @@ class WaveguideModel:
                     )
         if not (self.deviation.offsets or self.deviation.spreads):
             return openings
-        errors = self.deviation.offsets.get("depth_bias", 0.0) + self.deviation.error("depth", len(openings))
+        errors = self.deviation.error("depth", len(openings))
         return [
-            replace(o, depth=max(o.depth + float(error), 0.0)) if o.depth else o
+            replace(o, depth=max(o.depth + (self.deviation.offset("depth_bias", o.depth) + float(error)), 0.0))
+            if o.depth
+            else o
             for o, error in zip(openings, errors, strict=True)
         ]
 

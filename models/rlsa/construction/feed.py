@@ -1,8 +1,9 @@
 """Feeds. Each meets only one cylindrical harmonic of the guided wave, and is three numbers."""
 
 from dataclasses import dataclass
+from typing import Self
 
-from slotwright.models.base import ComplexArray, FloatArray
+from slotwright.models.base import ComplexArray, Deviation, FloatArray
 from slotwright.models.rlsa.construction.stack import Stack
 
 
@@ -40,6 +41,13 @@ class Feed:
     def spectrum(self, x: FloatArray, y: FloatArray, guided: complex) -> ComplexArray | float:
         """That of its source at the wavenumbers x and y, over a line source's; `guided` is the guide's wavenumber."""
         return 1j * (x + 1j * self.order * y) / guided if self.order else 1.0
+
+    def as_built(self, deviation: Deviation, stack: Stack) -> Self:
+        """`stack` is the one that it was designed for."""
+        return self
+
+    def check(self, stack: Stack) -> None:
+        """Raises ModelError if it does not fit."""
 
     def scattering(self, stack: Stack) -> FeedScattering:
         return FeedScattering(0, 1, 0)

@@ -9,7 +9,7 @@ from slotwright.models.base import Deviation, ModelError
 from slotwright.models.rlsa.construction.feed import Feed
 from slotwright.models.rlsa.construction.rim import Rim
 from slotwright.models.rlsa.construction.stack import Stack
-from slotwright.models.rlsa.slots import Slots
+from slotwright.models.rlsa.slots import Slots, rounding_length
 
 FUNCTIONS = 5
 """Basis functions along a slot, unless a caller asks for another number."""
@@ -17,7 +17,10 @@ FUNCTIONS = 5
 
 @dataclass(frozen=True, eq=False)
 class Plate:
-    """`slots` in a disc of `radius` metres on a `stack`, between a `feed` and a `rim`."""
+    """`slots` in a disc of `radius` metres on a `stack`, between a `feed` and a `rim`.
+
+    Each slot's corners have the `corner_radius`, and its length is that over all.
+    """
 
     stack: Stack
     radius: float
@@ -25,6 +28,7 @@ class Plate:
     functions: int = FUNCTIONS
     feed: Feed = field(default_factory=Feed)
     rim: Rim = field(default_factory=Rim)
+    corner_radius: float = 0.0
 
     def __post_init__(self) -> None:
         slots, stack = self.slots, self.stack
@@ -53,4 +57,19 @@ class Plate:
         return self.radius + step * max(1, int(np.ceil((self.slots.radial_extent()[1].max() - self.radius) / step)))
 
     def as_built(self, deviation: Deviation) -> Self:
-        return replace(self, stack=self.stack.as_built(deviation), slots=self.slots.as_built(deviation))
+        """An etch bias moves each wall by half of itself, so a round corner grows with it."""
+        growth = deviation.offsets.get("etch_bias", 0.0) / 2
+        return replace(
+            self,
+            stack=self.stack.as_built(deviation),
+            slots=self.slots.as_built(deviation),
+            feed=self.feed.as_built(deviation, self.stack),
+            corner_radius=max(self.corner_radius + growth, 0.0) if self.corner_radius else 0.0,
+        )
+
+    def squared(self) -> Self:
+        """With the rectangles that act as its slots do, which are what the solvers take."""
+        if not self.corner_radius:
+            return self
+        slots = self.slots.lengthened(-rounding_length(self.corner_radius, self.slots.widths))
+        return replace(self, slots=slots, corner_radius=0.0)

@@ -1,7 +1,7 @@
 """A coaxial probe with a disc head, solved by matching the modes of the rings about it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import groupby, pairwise
 from typing import Self
@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from scipy import optimize, special
 
-from slotwright.models.base import LIGHT_SPEED, ComplexArray, ModelError
+from slotwright.models.base import LIGHT_SPEED, ComplexArray, Deviation, ModelError
 from slotwright.models.rlsa.construction.feed import Feed, FeedScattering
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.construction.vertical import Line, graded
@@ -72,6 +72,21 @@ class Probe(Feed):
     @property
     def radius(self) -> float:
         return max(self.head_radius, self.coax.bore_diameter / 2)
+
+    def is_joined(self, stack: Stack) -> bool:
+        """Whether its tip touches the plate."""
+        return abs(self.height - stack.height) <= _TOUCHING * stack.height
+
+    def as_built(self, deviation: Deviation, stack: Stack) -> Self:
+        """The head moves with the tip. A probe that is joined to the plate stays so, and one with no head gets none."""
+        height = self.height + deviation.offset("probe_height", self.height)
+        if self.is_joined(stack):
+            height = self.height + stack.as_built(deviation).height - stack.height
+        if height <= 0:
+            raise ModelError("this error leaves the probe no height")
+        has_head = self.head_radius > self.coax.pin_diameter / 2
+        wider = deviation.offset("head_diameter", self.head_diameter) if has_head else 0.0
+        return replace(self, height=height, head_diameter=self.head_diameter + wider)
 
     def check(self, stack: Stack) -> None:
         if self.height > stack.height * (1 + _TOUCHING):

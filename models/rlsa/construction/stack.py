@@ -29,7 +29,8 @@ _side = lru_cache(maxsize=256)(Side)  # so that equal stacks find their waves on
 class Stack:
     """`layers` from the plate down to the floor and a `cover` from it upward, at `frequency` in Hz.
 
-    `plate_thickness` is in metres and `conductivity` in S/m, with None for perfect metal. The slots hold air.
+    `plate_thickness` is in metres and `conductivity` in S/m, with None for perfect metal. `roughness` is the rms
+    height of its surfaces, in metres. The slots hold air.
     """
 
     frequency: float
@@ -37,6 +38,7 @@ class Stack:
     cover: tuple[Layer, ...] = ()
     plate_thickness: float = 0.0
     conductivity: float | None = None
+    roughness: float = 0.0
 
     @classmethod
     def filled(cls, frequency: float, height: float, permittivity: float, loss_tangent: float = 0.0) -> Self:
@@ -74,11 +76,11 @@ class Stack:
 
     @property
     def skin_depth(self) -> float:
-        return (
-            0.0
-            if self.conductivity is None
-            else (np.pi * self.frequency * VACUUM_PERMEABILITY * self.conductivity) ** -0.5
-        )
+        """That of the smooth metal which has this one's surface resistance: equation (31)."""
+        if self.conductivity is None:
+            return 0.0
+        smooth = (np.pi * self.frequency * VACUUM_PERMEABILITY * self.conductivity) ** -0.5
+        return smooth * (1 + 2 / np.pi * float(np.arctan(1.4 * (self.roughness / smooth) ** 2)))
 
     @property
     def metal(self) -> complex:
@@ -102,7 +104,7 @@ class Stack:
         layers, cover = (
             tuple(replace(layer, loss_tangent=0.0) for layer in part) for part in (self.layers, self.cover)
         )
-        return replace(self, layers=layers, cover=cover, conductivity=None)
+        return replace(self, layers=layers, cover=cover, conductivity=None, roughness=0.0)
 
     def as_built(self, deviation: Deviation) -> Self:
         """At the deviation's frequency, with its offsets.

@@ -1,7 +1,7 @@
 """What every layout of slots offers."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -12,7 +12,7 @@ from slotwright.models.rlsa.construction.feed import Feed
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.layouts.pairs import PairFamily, pair_family
 from slotwright.models.rlsa.radiation.beam import Beam
-from slotwright.models.rlsa.slots import Slots, walls
+from slotwright.models.rlsa.slots import Slots, rounding_length, walls
 
 
 def clearance(stack: Stack, feed: Feed) -> float:
@@ -35,10 +35,12 @@ class Layout(ABC):
     rim_margin: float = 0.0
     coupling_cap: float = float("inf")
     feed: Feed = field(default_factory=Feed)
+    corner_radius: float = 0.0
 
     def pairs(self, pitch: float) -> PairFamily:
         """The matched pairs that lie `pitch` apart along a turn."""
-        return pair_family(self.stack, pitch, self.width, self.min_wall, not self.beam.hand)
+        family = pair_family(self.stack, pitch, self.width, self.min_wall, not self.beam.hand)
+        return replace(family, lengths=family.lengths + rounding_length(self.corner_radius, np.array(self.width)))
 
     def max_coupling(self, pitch: float) -> float:
         return min(self.pairs(pitch).max_coupling, self.coupling_cap)

@@ -16,7 +16,7 @@ _WORST_REFLECTION = 0.03  # of a pair that still counts as cancelled
 _LENGTHS = np.array(
     [0.3, 0.45, 0.55, 0.63, 0.7, 0.76, 0.82, 0.86, 0.89, 0.92, 0.945, 0.965, 0.98]
 )  # of the resonant one
-_FUNCTIONS = 3  # within 1% of the converged coupling, which the whole plate then corrects
+FUNCTIONS = 3  # within 1% of the converged coupling, which the whole plate then corrects
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +92,7 @@ def _match(
         slots = pair_slots(length * (1 + x[2] * np.array([1, -1])), tilts, separation, pitch, width)
         if linear:
             slots = linear_set(slots, period, pitch)
-        return slots, row_in_lattice(stack, slots, pitch, period, _FUNCTIONS)
+        return slots, row_in_lattice(stack, slots, pitch, period, FUNCTIONS)
 
     def residuals(x: FloatArray) -> FloatArray:
         """Per unit of radiated wave, so that weak pairs are matched as well as strong ones.
@@ -117,7 +117,7 @@ def resonant_length(stack: Stack, pitch: float, width: float) -> float:
 
     def weakness(length: float) -> float:
         """Unlike the reflection itself, this is nearly a parabola about a sharp resonance."""
-        row = single_row(stack, Slots(np.array([[0, 0, np.pi / 4, length, width]])), pitch, _FUNCTIONS)
+        row = single_row(stack, Slots(np.array([[0, 0, np.pi / 4, length, width]])), pitch, FUNCTIONS)
         return abs(row.reflection) ** -2
 
     densest = max(layer.permittivity for layer in stack.layers + stack.cover)

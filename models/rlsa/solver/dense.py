@@ -46,6 +46,7 @@ def _waves(plate: Plate, edge: Edge) -> ComplexArray:
 
 def solve_dense(plate: Plate) -> Solution:
     """The full matrix, factorised. It needs 16 (slots × unknowns)² bytes, and more with an edge."""
+    plate = plate.squared()
     if not plate.rim.returns:
         loop = FeedLoop(plate)
         return loop.close(linalg.lu_solve(linalg.lu_factor(dense_matrix(plate).T, overwrite_a=True), loop.reactions))

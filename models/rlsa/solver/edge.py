@@ -120,4 +120,4 @@ class Edge:
         return np.ascontiguousarray(np.moveaxis(series, 1, -1))
 
 
-edge_of = cached(megabytes=1024, entries=12)(Edge)
+edge_of = cached(megabytes=1024, entries=40)(Edge)

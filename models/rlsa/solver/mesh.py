@@ -77,7 +77,7 @@ class Mesh:
         )
 
 
-@cached(megabytes=256, entries=24)
+@cached(megabytes=256, entries=48)
 def mesh_for(stack: Stack, radius: float, oversampling: float | None = None) -> Mesh:
     """A small plate gets a finer one: it costs little, and the aliasing of a few strong slots does not average out."""
     enough = _FEWEST_CELLS * np.pi * kernels_of(stack).radius / CUT_OFF / (2 * radius)

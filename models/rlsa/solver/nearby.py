@@ -42,14 +42,15 @@ def solving_order(deviations: Sequence[Deviation]) -> list[int]:
 
 def solved(plate: Plate, deviation: Deviation, tolerance: float = 1e-5) -> tuple[System, Solution]:
     """The plate under `deviation`. The result does not depend on what was solved before."""
-    built = plate.as_built(deviation)
+    built = plate.as_built(deviation).squared()
+    plate = plate.squared()
     with suppress(ModelError):
         for stack in (plate.stack, replace(plate.stack, frequency=built.stack.frequency)):
             close = not plate.rim.reflects and abs(stack.k - built.stack.k) * plate.radius < _MOST_DRIFT
             if len(plate.slots) <= _MOST_SLOTS and (close or stack == built.stack):
                 content = plate.slots.table.tobytes(), stack, plate.radius, plate.functions, plate.feed, plate.rim
                 drawn = _as_drawn(_Layout(content, replace(plate, stack=stack)))
-                same = stack == built.stack and built.slots.table.tobytes() == content[0]
+                same = (stack, plate.feed) == (built.stack, built.feed) and built.slots.table.tobytes() == content[0]
                 system = copy(drawn) if same else System(built, drawn)
                 system.tolerance = tolerance
                 return system, system.solve()

@@ -86,4 +86,4 @@ class PolarMesh:
         return np.array([right + left, 1j * (right - left)])
 
 
-polar_mesh = cached(megabytes=512, entries=12)(PolarMesh)
+polar_mesh = cached(megabytes=768, entries=40)(PolarMesh)

@@ -49,7 +49,8 @@ class System:
         A `coarse` one is for the steps of refinement: it has fewer points across a slot and fewer near pairs, which it
         keeps from `like`, and it stops iterating once most of the change from `like` is found.
         """
-        self.plate, self.tolerance, self.coarse = plate, tolerance, coarse
+        self.plate = plate = plate.squared()
+        self.tolerance, self.coarse = tolerance, coarse
         self.returns: Returns | None = None
         if like and like.returns and like.plate.stack == plate.stack:
             self.returns = Returns(plate, like.returns.edge, like.returns.mesh, coarse)
