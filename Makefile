@@ -10,7 +10,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: run test test-slow test-oldest lint bench
 
 run: $(READY)
-	$(BIN)/slotwright run rlsa-sheet
+	$(BIN)/slotwright run rlsa-workshop
 
 test: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2

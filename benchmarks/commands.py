@@ -16,6 +16,7 @@ from timing import Ratio, require, seconds
 
 COMMAND = [sys.executable, "-c", "from slotwright.studies.cli import main; main()"]
 RELEASED = "5eea6bb"
+TEN_ERRORS = Path(__file__).resolve().parent.parent / "tests/data/cases/ten-errors.toml"
 BARE_LOOP = """
 import mlflow
 import numpy as np
@@ -98,13 +99,35 @@ def carrying_on() -> Iterator[Ratio]:
         _call(folder, *COMMAND, "run", "rlsa-sheet", "--out", "earlier")
         times, efficiencies = [], []
         for start in (("--from", "earlier"), ()):
-            started = time.perf_counter()
-            efficiencies.append(_study(folder, *tighter, *start)["best"]["worst_case"]["efficiency"])
-            times.append(time.perf_counter() - started)
+            taken, result = _timed_study(folder, *tighter, *start)
+            efficiencies.append(result["best"]["worst_case"]["efficiency"])
+            times.append(taken)
     ours, fresh = efficiencies
     require(ours >= fresh - 0.005, f"the carried-on design reaches {ours:.4f}, and a fresh one {fresh:.4f}")
     work = "rlsa-sheet at -26 dB, --from its run at -25, beside a fresh design"
     yield Ratio(work, times[0], times[1], 0.5, False, f"{ours:.3f} beside {fresh:.3f}.")
+
+
+def _timed_study(folder: str, *arguments: str) -> tuple[float, dict[str, Any]]:
+    started = time.perf_counter()
+    result = _study(folder, *arguments)
+    return time.perf_counter() - started, result
+
+
+def workshop() -> Iterator[Ratio]:
+    with tempfile.TemporaryDirectory() as folder:
+        _study(folder, str(TEN_ERRORS))  # compiles the solver and creates the store
+        (ours, result), (theirs, _) = (_timed_study(folder, name) for name in ("rlsa-workshop", "rlsa-sheet"))
+    note = f"A yield of {result['tolerances']['yield']:.0%}, at {result['best']['at_yield']['efficiency']:.3f}."
+    yield Ratio("rlsa-workshop, beside rlsa-sheet", ours, theirs, 1.5, False, note)
+
+
+def many_errors() -> Iterator[Ratio]:
+    only_one = "--set", f"tolerances.layer_thickness={json.dumps(['0.01 mm'] + ['0 mm'] * 9)}"
+    with tempfile.TemporaryDirectory() as folder:
+        _study(folder, str(TEN_ERRORS), *only_one)  # compiles the solver and creates the store
+        ten, one = (_timed_study(folder, str(TEN_ERRORS), *changes)[0] for changes in ((), only_one))
+    yield Ratio("A robust design for ten errors, beside one for the first of them", ten, one, 3, False)
 
 
 def _released(folder: str) -> str:

@@ -21,6 +21,8 @@ BENCHMARKS = {
         commands.sweep,
         commands.designs,
         commands.carrying_on,
+        commands.workshop,
+        commands.many_errors,
     )
 }
 

@@ -1,7 +1,6 @@
-"""Worst cases over a band and systematic errors, and the yield under random ones."""
+"""Tolerances, and worst cases over a band and systematic errors."""
 
 import itertools
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -31,12 +30,20 @@ class Tolerances:
     """`bounds` are the ± limits of systematic errors, and `spreads` the standard deviations of random ones.
 
     The `transect` samples what lies between the band's ends and its middle, where a resonance or a shoulder can hide.
+    `model_errors` are ± limits too: of what the model itself may get wrong. They count in builds, and not in corners.
     """
 
     band: tuple[float, float] | None = None
     bounds: Mapping[str, float] = field(default_factory=dict)
     spreads: Mapping[str, float] = field(default_factory=dict)
     transect: Transect | None = field(default=None, repr=False)
+    model_errors: Mapping[str, float] = field(default_factory=dict, repr=False)
+
+    @property
+    def corner_count(self) -> int:
+        """Of the combinations in `corners`, without making them."""
+        count = len(self.bounds)
+        return (3**count if count <= 3 else 2**count + 2 * count + 1) * (3 if self.band else 1)
 
     def corners(self) -> list[Deviation]:
         """The design itself, then every combination of the band's ends and the bounds' ends, with their middles.
@@ -61,23 +68,21 @@ class Tolerances:
 
     def alone(self) -> list[Deviation]:
         """Each end of the band and of each bound, and one draw of each random error, with all else as designed."""
-        systematic = [
-            c for c in replace(self, transect=None).corners() if len(c.offsets) + (c.frequency is not None) == 1
-        ]
+        ends = [{name: sign * size} for name, size in reversed(list(self.bounds.items())) for sign in (-1, 1)]
+        systematic = [Deviation(None, offsets) for offsets in ends] + [Deviation(end) for end in self.band or ()]
         return systematic + [Deviation(spreads={name: size}) for name, size in self.spreads.items()]
 
     def samples(self, count: int, seed: int) -> list[Deviation]:
         """Built antennas: systematic errors drawn evenly within their bounds, random ones from a normal law."""
-        draws = [np.random.default_rng([seed, index]) for index in range(count)]
-        return [
-            Deviation(
-                None,
-                {name: float(d.uniform(-size, size)) for name, size in self.bounds.items()},
-                self.spreads,
-                int(d.integers(2**62)),
-            )
-            for d in draws
-        ]
+
+        def build(index: int) -> Deviation:
+            draws = np.random.default_rng([seed, index])
+            offsets = {name: float(draws.uniform(-size, size)) for name, size in self.bounds.items()}
+            own_seed = int(draws.integers(2**62))
+            offsets |= {name: float(draws.uniform(-size, size)) for name, size in self.model_errors.items()}
+            return Deviation(None, offsets, self.spreads, own_seed)
+
+        return [build(index) for index in range(count)]
 
 
 def higher_is_worse(name: str, results: Sequence[Columns]) -> FloatArray:
@@ -157,12 +162,18 @@ class WorstCase(Wrapper):
         return worst(results, self.objectives, self.constraints, self.badness)
 
 
-def _threaded(model: BuiltModel) -> bool:
+def is_threaded(model: BuiltModel) -> bool:
     return getattr(model, "threaded", False)
 
 
-def _deviated(model: BuiltModel, design: Mapping[str, float], deviation: Deviation) -> dict[str, float] | str:
+def deviated(model: BuiltModel, design: Mapping[str, float], deviation: Deviation) -> dict[str, float] | str:
     return measure(model.at(deviation), [design])[0]
+
+
+def deviation_keys(model: BuiltModel, design: Mapping[str, float], deviations: Sequence[Deviation]) -> list[str]:
+    """Under which a journal keeps this design's metrics at each of them."""
+    name = digest(getattr(model, "identity", None), dict(design))
+    return [f"deviation {name} {digest(deviation)}" for deviation in deviations]
 
 
 def measure_at(
@@ -174,53 +185,13 @@ def measure_at(
     stoppable: bool = True,
 ) -> list[dict[str, float] | str]:
     """One design's metrics under each deviation, or why there are none."""
-    name = digest(getattr(model, "identity", None), dict(design))
-    keys = [f"deviation {name} {digest(deviation)}" for deviation in deviations]
+    keys = deviation_keys(model, design, deviations)
     items = dict(zip(keys, deviations, strict=True))
     found = dict(
         zip(
             items,
-            runner.each(stage, partial(_deviated, model, design), items, stoppable, _threaded(model)),
+            runner.each(stage, partial(deviated, model, design), items, stoppable, is_threaded(model)),
             strict=True,
         )
     )
     return [found[key] for key in keys]
-
-
-def wilson_interval(passed: int, count: int) -> tuple[float, float]:
-    """The 95% confidence interval of a yield; unlike the normal one it stays honest at 0 and 100%."""
-    z, share = 1.959964, passed / count
-    half = z * math.sqrt(share * (1 - share) / count + z**2 / (4 * count**2))
-    low, high = ((share + z**2 / (2 * count) + sign * half) / (1 + z**2 / count) for sign in (-1, 1))
-    return (low if passed else 0.0), (high if passed < count else 1.0)
-
-
-def monte_carlo(
-    runner: Runner,
-    model: BuiltModel,
-    design: Mapping[str, float],
-    tolerances: Tolerances,
-    count: int,
-    seed: int,
-    constraints: Sequence[Constraint],
-    badness: Badness = higher_is_worse,
-) -> dict[str, object]:
-    """The yield and each metric's spread. A sample passes if it keeps every limit at each frequency of the corners."""
-    over_band = WorstCase(model, tolerances.frequencies(), (), constraints, badness)
-    name = digest(getattr(model, "identity", None), dict(design), over_band.corners)
-    items = {f"sample {name} {digest(sample)}": sample for sample in tolerances.samples(count, seed)}
-    outcomes = runner.each("monte carlo", partial(_deviated, over_band, design), items, threaded=_threaded(model))
-    built = [outcome for outcome in outcomes if not isinstance(outcome, str)]
-    passed = sum(all(limit.excess(metrics[limit.metric]) <= 0 for limit in constraints) for metrics in built)
-    spread = {}
-    for metric in built[0] if built else ():
-        values = np.array([metrics[metric] for metrics in built])
-        figures = values.mean(), values.std(ddof=min(1, len(values) - 1)), *np.percentile(values, [0, 5, 95, 100])
-        spread[metric] = dict(zip(("mean", "std", "min", "p05", "p95", "max"), map(float, figures), strict=True))
-    return {
-        "samples": count,
-        "failed": count - len(built),
-        "yield": passed / count,
-        "yield_interval": list(wilson_interval(passed, count)),
-        "spread": spread,
-    }

@@ -15,7 +15,7 @@ from rich.table import Table
 from slotwright.studies.report import parts
 from slotwright.studies.report.nightly import worded
 from slotwright.studies.report.parts import Comparison, cell_text
-from slotwright.studies.report.verdict import verdict
+from slotwright.studies.report.verdict import other_columns, verdict
 from slotwright.studies.report.words import Named, amount, capital, heading, name, pieces
 
 
@@ -81,7 +81,7 @@ def show_result(result: Mapping[str, Any]) -> None:
         start = result.get("start", {})
         others = {
             "Before, at worst" if start.get("is_worst_case") else "Before": start.get("metrics"),
-            "At worst": best.get("worst_case"),
+            **other_columns(result),
             "Six-step baseline": result.get("baseline", {}).get("metrics"),
             "Bound": result.get("bound"),
         }

@@ -20,7 +20,7 @@ from slotwright.models.rlsa.construction.probe import VARIABLES, Coax, Probe
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.model import PlateModel
 from slotwright.models.rlsa.radiation.fields import Radiation
-from slotwright.models.rlsa.slots import Slots
+from slotwright.models.rlsa.slots import Slots, rounding_length
 from slotwright.models.rlsa.solver.cell import single_row
 from slotwright.models.rlsa.solver.feed_loop import Solution
 from slotwright.models.rlsa.solver.system import solve as solve_plate
@@ -168,12 +168,17 @@ def fdtd() -> Iterator[Row]:
 
 def slot_rows() -> Iterator[Row]:
     """Finite elements, rows of slots 12.5 mm apart at 12 GHz: distance in the complex plane"""
-    for row in _reference("fem-slot-rows.csv"):
-        length, width, plate = (float(row[f"{name}_mm"]) / 1e3 for name in ("length", "width", "plate"))
+    for stated in (*_reference("fem-slot-rows.csv"), *_reference("fem-round-ends.csv")):
+        row = {"cover": "", "corner_radius_mm": "0"} | stated
+        length, width, plate, radius = (
+            float(row[f"{name}_mm"]) / 1e3 for name in ("length", "width", "plate", "corner_radius")
+        )
         slot = Slots(np.array([[0, 0, np.radians(float(row["angle_deg"])), length, width]]))
+        slot = slot.lengthened(-rounding_length(radius, slot.widths))
         ours = single_row(Stack(12e9, _layers(row["layers"]), _layers(row["cover"]), plate), slot, 12.5e-3)
         name = "{length_mm} × {width_mm} mm at {angle_deg}°, {plate_mm} mm plate on {layers}".format(**row)
         name += f" under {row['cover']}" * bool(row["cover"])
+        name += f", corners of {row['corner_radius_mm']} mm" * bool(radius)
         for key, value in (("s11", ours.reflection), ("s21", ours.transmission)):
             yield (
                 f"{name}: {key.upper()}",

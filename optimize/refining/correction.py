@@ -13,7 +13,7 @@ import numpy as np
 from slotwright.models.base import ComplexArray, FloatArray, decibels
 from slotwright.models.threads import on_threads
 from slotwright.optimize.refining.derivation import Derivation
-from slotwright.optimize.refining.settings import MIXTURE_DAMPING
+from slotwright.optimize.refining.settings import MIXTURE_DAMPING, MIXTURE_MISS, MOST_MODELLED, TARGET
 from slotwright.optimize.refining.subject import Evaluation
 
 
@@ -62,6 +62,17 @@ class Corners:
         highest = np.abs(self.figures).max(axis=1, initial=0)
         return [self.numbers[row] for row in np.argsort(-highest) if highest[row] > 1]
 
+    @property
+    def steered(self) -> list[int]:
+        """All but those that are only watched."""
+        return [number for number in self.numbers if number not in self.derivation.watched]
+
+    def with_binding(self, modelled: Sequence[int]) -> list[int]:
+        """These corners, and those that it takes to steer a figure of a watched one which has reached its limit."""
+        watched = self.derivation.watched
+        binding = [number for number in watched if np.abs(self.figures[:, watched[number]]).max() > TARGET]
+        return list(dict.fromkeys([*modelled, 0, *binding] if binding else modelled))
+
     def only(self, numbers: Sequence[int]) -> "Corners":
         rows = [self.numbers.index(number) for number in numbers]
         return Corners(list(numbers), self.solved_losses[rows], self.values[rows], self.derivation)
@@ -86,6 +97,15 @@ def _mixtures(sources: ComplexArray, wanted: ComplexArray) -> FloatArray:
     gram = (offsets.conj() @ offsets.T).real
     damping = (MIXTURE_DAMPING * gram.trace() + 1e-12) * np.eye(len(gram))
     return 1 / len(gram) + np.linalg.solve(gram + damping, (offsets.conj() @ (wanted - middle).T).real).T
+
+
+def enough_to_mix(corners: Corners, least: int) -> list[int]:
+    """The first of the `corners`, so many that their mixtures come close to every other; and at `least` these."""
+    for count in range(least, min(MOST_MODELLED, len(corners.numbers))):
+        sources = corners.values[:count]
+        if np.abs(_mixtures(sources, corners.values) @ sources - corners.values).max(initial=0) < MIXTURE_MISS:
+            return corners.numbers[:count]
+    return corners.numbers[: max(least, MOST_MODELLED)]
 
 
 def _mixed(weights: FloatArray, figures: ComplexArray) -> ComplexArray:

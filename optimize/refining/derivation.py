@@ -35,6 +35,8 @@ class Derivation:
     """Corners that no mixture of others can stand for."""
     only_sampled: frozenset[int] = frozenset()
     """Corners at which nothing is limited. They are solved for the sake of a figure that compares corners."""
+    watched: Mapping[int, int] = field(default_factory=dict)
+    """Corners that only a figure of the first corner looks at, and its column. They are modelled once it binds."""
     scales: Mapping[int, FloatArray] = field(default_factory=dict)
     """For each corner that has been checked, the factors that bring its derived figures to its metrics."""
 
@@ -71,6 +73,8 @@ class Derivation:
         for row in self._counting_rows(numbers):
             on_values[row, :own] = on_figures[row, :own]
             on_derived = on_figures[row, own:] * self.scales.get(numbers[row], 1.0)
+            if not (self.terms.aims or on_derived.any()):
+                continue
             for weights in self.terms.adjoint(self._views(numbers, values, row), float(on_losses[row]), on_derived):
                 on_values[:, own:] = on_values[:, own:] + weights.samples
         return on_values

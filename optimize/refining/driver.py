@@ -8,17 +8,16 @@ from functools import partial
 
 import numpy as np
 
-from slotwright.models.base import ModelError
+from slotwright.models.base import Deviation, ModelError
 from slotwright.models.stopping import heeding
-from slotwright.optimize.parallel.journal import Arrays
+from slotwright.optimize.parallel.journal import Arrays, digest
 from slotwright.optimize.parallel.runner import Runner, Stopped
 from slotwright.optimize.parallel.workers import pool_for
-from slotwright.optimize.refining.correction import Corners
 from slotwright.optimize.refining.lagrangian import CoarseProblem, Lagrangian
 from slotwright.optimize.refining.lbfgs import Descent
 from slotwright.optimize.refining.loop import advance, begin
 from slotwright.optimize.refining.projection import checked_as_it_stands, projections
-from slotwright.optimize.refining.settings import FIRST_MODELLED, FIRST_PENALTY, MOST_ACTIVE, SCOUTING_STEPS
+from slotwright.optimize.refining.settings import FIRST_PENALTY, SCOUTING_STEPS
 from slotwright.optimize.refining.state import State
 from slotwright.optimize.refining.subject import Job, Refinement, SubjectType
 from slotwright.optimize.searching.search import standing
@@ -26,23 +25,14 @@ from slotwright.optimize.searching.search import standing
 log = logging.getLogger("slotwright")
 
 
-def _extremes(job: Job) -> list[int] | str:
-    """The two corners at which the start differs most, of an even choice among them; or why it cannot be solved."""
-    moves = job.subject.moves()
-    some = np.unique(np.linspace(0, len(job.corners) - 1, MOST_ACTIVE).round().astype(int)).tolist()
-    try:
-        full = job.subject.models(job.corners).full(moves.apply(np.zeros(moves.size)), some)
-    except ModelError as error:
-        return str(error)
-    return Corners.of(full).furthest_apart(FIRST_MODELLED)
-
-
-def _scout(corners: list[int], steps: int, job: Job) -> float | str:
+def _scout(corners: Sequence[Deviation], steps: int, job: Job) -> float | str:
     """The merit after a few steps on the coarse model at these corners; or why it has none."""
-    models = job.subject.models(job.corners)
+    models = job.subject.models(corners)
     lagrangian = Lagrangian(models.weights, FIRST_PENALTY, np.zeros(1, np.float32))
     try:
-        problem = CoarseProblem(job.subject, models, Descent.start(np.zeros(job.subject.moves().size)), corners)
+        problem = CoarseProblem(
+            job.subject, models, Descent.start(np.zeros(job.subject.moves().size)), range(len(corners))
+        )
     except ModelError as error:
         return str(error)
     for _ in problem.steps(lagrangian, steps):
@@ -51,10 +41,10 @@ def _scout(corners: list[int], steps: int, job: Job) -> float | str:
 
 
 def _leaders(
-    runner: Runner, starts: Sequence[Refinement[SubjectType]], corners: list[int], steps: int
+    runner: Runner, starts: Sequence[Refinement[SubjectType]], corners: Sequence[Deviation], steps: int
 ) -> list[Refinement[SubjectType]]:
     """The best two."""
-    items = {f"scout {job.key} {corners} {steps}": job for job in starts}
+    items = {f"scout {job.key} {digest(corners)} {steps}": job for job in starts}
     outcomes = runner.each("race", partial(_scout, corners, steps), items, threaded=len(corners) == 1)
     for job, outcome in zip(starts, outcomes, strict=True):
         log.debug("%s: after %d steps of the race: %s", job.label, steps, outcome)
@@ -62,20 +52,19 @@ def _leaders(
     return [starts[index] for index in np.argsort(merits, kind="stable")[:2]]
 
 
-def race(runner: Runner, starts: Sequence[Refinement[SubjectType]]) -> Refinement[SubjectType]:
-    """The most promising start. They share their corners; with several, the worst of them tells well enough.
+def race(
+    runner: Runner, starts: Sequence[Refinement[SubjectType]], corners: Sequence[Deviation] = (Deviation(),)
+) -> Refinement[SubjectType]:
+    """The most promising start at these `corners`. With several, the worst of them tells well enough.
 
     With one, it is the better after a few steps of the two that begin best.
     """
     starts = list({job.key: job for job in starts}.values())
     with suppress(Stopped):
-        if len(starts) > 1 and len(starts[0].corners) > 1:
-            (extremes,) = runner.each("race", _extremes, {f"extremes {starts[0].key}": starts[0]})
-            log.debug("%s: the corners of the race: %s", starts[0].label, extremes)
-            starts = _leaders(runner, starts, [0] if isinstance(extremes, str) else extremes, 0)
-        elif len(starts) > 1:
-            starts = _leaders(runner, starts, [0], 0)
-            starts = _leaders(runner, starts, [0], SCOUTING_STEPS)
+        if len(starts) > 1:
+            starts = _leaders(runner, starts, corners, 0)
+        if len(starts) > 1 and len(corners) == 1:
+            starts = _leaders(runner, starts, corners, SCOUTING_STEPS)
     return starts[0]
 
 
@@ -150,7 +139,7 @@ class _Refinements:
     def _keep(self, job: Job, state: State) -> None:
         logged = len(self.states[job.key].rounds) if job.key in self.states else 0
         for record in state.rounds[logged:]:
-            log.debug("%s, step %d: %s", job.label, state.steps, record)
+            log.debug("%s, step %d, modelled at %s: %s", job.label, state.steps, state.modelled, record)
         self.states[job.key] = state
 
     def _report(self) -> None:

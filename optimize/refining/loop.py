@@ -7,7 +7,7 @@ import numpy as np
 from slotwright.models.base import ModelError
 from slotwright.optimize.refining import settings
 from slotwright.optimize.refining.checks import check
-from slotwright.optimize.refining.correction import Corners
+from slotwright.optimize.refining.correction import Corners, enough_to_mix
 from slotwright.optimize.refining.lagrangian import CoarseProblem, Lagrangian
 from slotwright.optimize.refining.lbfgs import Descent
 from slotwright.optimize.refining.state import HAS_CONVERGED, Round, State
@@ -32,17 +32,18 @@ def begin(job: Job) -> State:
         ended = "its start breaks the rules of manufacture, and cannot be brought within them"
     every = start.corners or Corners([0], np.zeros(1), np.zeros((1, 0), np.complex64))
     needed = every.derivation.needed
-    active = list(dict.fromkeys([*needed, *every.furthest_apart(settings.MOST_ACTIVE)]))
-    full = every.only(active)
+    steered = list(dict.fromkeys([*needed, *every.only(every.steered).furthest_apart(settings.MOST_ACTIVE)]))
+    watched = [0, *every.derivation.watched] if every.derivation.watched else []
+    full = every.only(list(dict.fromkeys([*steered, *watched])))
     return State(
         descent=descent,
         full=full,
         multipliers=np.zeros(full.figures.shape, np.float32),
-        modelled=active[: len(needed) + settings.FIRST_MODELLED],
+        modelled=full.with_binding(enough_to_mix(every.only(steered), len(needed) + settings.FIRST_MODELLED)),
         radius=settings.FIRST_RADIUS,
         best=start.design,
         trials=[start.trial],
-        start=start.metrics,
+        start=start.metrics[: len(job.corners)],
         ended=ended,
     )
 
@@ -57,7 +58,7 @@ def _descend(
         before = problem.merit(lagrangian)
         taken += sum(1 for _ in problem.steps(lagrangian, min(settings.MULTIPLIER_STEPS, count - tried)))
         gained += before - problem.merit(lagrangian)
-        penalty = penalty_after(job.earlier_steps + state.steps + taken, len(state.full.numbers))
+        penalty = penalty_after(job.earlier_steps + state.steps + taken, len(state.full.steered))
         lagrangian = lagrangian.updated(problem.corners, penalty)
     return lagrangian, taken, gained
 
@@ -66,8 +67,9 @@ def _with_worst_predicted(modelled: list[int], lagrangian: Lagrangian, predicted
     """The modelled corners, and if there is room, the one that did most worse than was predicted."""
     harm = lagrangian.penalties(full) - lagrangian.penalties(predicted)
     harm += np.maximum(full.losses - predicted.losses.max(), 0)
-    others = [full.numbers[row] for row in np.argsort(-harm) if full.numbers[row] not in modelled]
-    return (modelled + others[:1])[: settings.MOST_MODELLED]
+    ranked = [full.numbers[row] for row in np.argsort(-harm)]
+    others = [number for number in ranked if number in full.steered and number not in modelled]
+    return modelled + others[:1] if len(modelled) < settings.MOST_MODELLED else modelled
 
 
 def _unsolved(state: State, steps: int, predicted: float, errors: list[str]) -> State:
@@ -89,7 +91,7 @@ def advance(job: Job, state: State, budget: int) -> State:
     """One round of the trust region: steps on the coarse model, which the full one then judges."""
     models = job.subject.models(job.corners)
     count = min(state.radius, budget - state.steps)
-    penalty = penalty_after(job.earlier_steps + state.steps, len(state.full.numbers))
+    penalty = penalty_after(job.earlier_steps + state.steps, len(state.full.steered))
     try:
         problem = CoarseProblem(job.subject, models, state.descent, state.modelled, state.full)
     except ModelError as error:
@@ -116,6 +118,7 @@ def advance(job: Job, state: State, budget: int) -> State:
         after = replace(after, radius=max(state.radius // 2, settings.LEAST_RADIUS))
     if agreement < settings.GOOD_AGREEMENT:
         after = replace(after, modelled=_with_worst_predicted(state.modelled, lagrangian, problem.corners, full))
+    after = replace(after, modelled=full.with_binding(after.modelled))
     if is_rejected:
         return after
     after = replace(after, descent=problem.descent, full=full, multipliers=lagrangian.multipliers)

@@ -54,13 +54,14 @@ def _descend(problem: CoarseProblem, lagrangian: Lagrangian) -> tuple[Lagrangian
 def projections(job: Job, state: State) -> Iterator[State]:
     """Yield the state after each check, until one keeps the limits. The loop's own descent stays where it was."""
     models = job.subject.models(job.corners)
-    penalty = float(settings.MOST_PENALTY / np.sqrt(len(state.full.numbers)))
+    penalty = float(settings.MOST_PENALTY / np.sqrt(len(state.full.steered)))
     lagrangian = Lagrangian(models.weights, penalty, state.multipliers)
     descent = state.descent
     full = state.full
+    modelled = state.modelled
     for _ in range(settings.MOST_CHECKS):
         try:
-            problem = CoarseProblem(job.subject, models, descent, state.modelled, full)
+            problem = CoarseProblem(job.subject, models, descent, modelled, full)
         except ModelError as error:
             yield replace(checked_as_it_stands(job, state), ended=f"its coarse model cannot be solved: {error}")
             return
@@ -85,3 +86,4 @@ def projections(job: Job, state: State) -> Iterator[State]:
         unmet = len(full.numbers) - len(lagrangian.multipliers)
         lagrangian = replace(lagrangian, multipliers=np.pad(lagrangian.multipliers, ((0, unmet), (0, 0))))
         descent = problem.descent
+        modelled = full.with_binding(modelled)

@@ -52,7 +52,7 @@ class Models(Protocol):
     def full(self, design: FloatArray, corners: Sequence[int]) -> dict[int, Evaluation]: ...
 
     def checks(self, design: FloatArray) -> list[Check]:
-        """The full model at every corner, with all the metrics."""
+        """The full model at every corner, with all the metrics. Any that it only watches come after the job's own."""
 
 
 class Moves(Protocol):

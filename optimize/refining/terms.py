@@ -9,10 +9,12 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from slotwright.models.base import ComplexArray, FloatArray
+from slotwright.optimize.problem import is_in_decibels
 
 Response = TypeVar("Response")
 _SHARPNESS = 20  # of the power mean that stands for an objective's greatest figure; those within 0.5 dB count too
 _NEGLIGIBLE = 1e-3  # an objective's figure gains nothing under −60 dB, and has no slope at 0
+_TABLED_DB = 60.0  # either side of a bound, over which a metric is found from its figure
 _MOST_UNSEEN = 1.12  # a metric that lies over 1 dB above its samples has a cause which they cannot steer
 
 
@@ -25,6 +27,8 @@ class Term(ABC, Generic[Response]):
     """Of the metric. The figures are always better small."""
     weight: FloatArray | float
     """Of the penalty on each figure, beside a loss that is the logarithm of a power."""
+    is_its_metric: ClassVar[bool] = True
+    """False where its figures only see to it that the metric is kept, and a check must not bring them to that."""
 
     def amplitude(self, metric: str, value: float) -> float:
         """The scale on which a miss is measured: the size of figure that this value of a metric stands for."""
@@ -41,6 +45,14 @@ class Term(ABC, Generic[Response]):
         """How many times higher than each of these `sizes` of its figures the true one rises beside that sample."""
         return 1.0
 
+    def highest(self, sizes: FloatArray) -> float:
+        """The greatest of these `sizes`, at its crest."""
+        return float(sizes.max())
+
+    def ratio(self, bounds: Mapping[str, float], metrics: Mapping[str, float]) -> float:
+        """Its greatest figure over the `bounds`, as these `metrics` have it."""
+        return max(self.amplitude(name, metrics[name]) / self.amplitude(name, end) for name, end in bounds.items())
+
 
 @dataclass(frozen=True)
 class Limit(Generic[Response]):
@@ -56,8 +68,14 @@ class Limit(Generic[Response]):
 
     def ratio(self, metrics: Mapping[str, float]) -> float:
         """Over 1 if these metrics break it."""
-        amplitude = self.term.amplitude
-        return max(amplitude(name, metrics[name]) / amplitude(name, end) for name, end in self.bounds.items())
+        return self.term.ratio(self.bounds, metrics)
+
+    def values(self, metric: str, amplitudes: FloatArray) -> FloatArray:
+        """Those of one of its metrics that stand for these amplitudes: the inverse of `Term.amplitude`."""
+        reach = np.linspace(-_TABLED_DB, _TABLED_DB, 4001)
+        table = self.bounds[metric] + reach if is_in_decibels(metric) else self.bounds[metric] * 10 ** (reach / 20)
+        sizes, places = np.unique([self.term.amplitude(metric, value) for value in table.tolist()], return_index=True)
+        return np.interp(amplitudes, sizes, table[places])
 
 
 def _powers(figures: ComplexArray) -> FloatArray:
@@ -89,9 +107,9 @@ class Terms(Generic[Response]):
         self.limits = limits
         self.every = [aim.term for aim in aims] + [limit.term for limit in limits]
         ends = np.cumsum([0, *sizes])
-        self._places = [slice(ends[number], ends[number + 1]) for number in range(len(limits))]
+        self.places = [slice(ends[number], ends[number + 1]) for number in range(len(limits))]
         self.weights = np.empty(ends[-1], np.float32)
-        for limit, place in zip(limits, self._places, strict=True):
+        for limit, place in zip(limits, self.places, strict=True):
             self.weights[place] = limit.term.weight
 
     def loss(self, responses: Sequence[Response]) -> float:
@@ -100,7 +118,7 @@ class Terms(Generic[Response]):
     def figures(self, responses: Sequence[Response]) -> ComplexArray:
         """Those of all the limits, each over its bound."""
         found = np.empty(len(self.weights), np.complex64)
-        for limit, place, response in zip(self.limits, self._places, responses[len(self.aims) :], strict=True):
+        for limit, place, response in zip(self.limits, self.places, responses[len(self.aims) :], strict=True):
             found[place] = limit.term.figures(response) / limit.bound
         return found
 
@@ -109,20 +127,21 @@ class Terms(Generic[Response]):
             on_loss * aim.slopes(aim.term.figures(response))
             for aim, response in zip(self.aims, responses, strict=False)
         ]
-        weights += [on_figures[place] / limit.bound for limit, place in zip(self.limits, self._places, strict=True)]
+        weights += [on_figures[place] / limit.bound for limit, place in zip(self.limits, self.places, strict=True)]
         return [term.adjoint(response, on) for term, response, on in zip(self.every, responses, weights, strict=True)]
 
     def at_crests(self, figures: ComplexArray) -> ComplexArray:
         """Raised to the crests that lie between their samples."""
         raised = figures.copy()
-        for limit, place in zip(self.limits, self._places, strict=True):
+        for limit, place in zip(self.limits, self.places, strict=True):
             raised[place] *= limit.term.crests(np.abs(figures[place]))
         return raised
 
     def to_metrics(self, figures: ComplexArray, metrics: Mapping[str, float]) -> FloatArray:
         """The factors with which each limit's greatest figure says what its metric does."""
         factors = np.ones(len(figures), np.float32)
-        for limit, place in zip(self.limits, self._places, strict=True):
-            sampled = float(np.abs(figures[place]).max(initial=1e-30))
-            factors[place] = min(limit.ratio(metrics) / sampled, _MOST_UNSEEN)
+        for limit, place in zip(self.limits, self.places, strict=True):
+            if limit.term.is_its_metric:
+                sampled = float(np.abs(figures[place]).max(initial=1e-30))
+                factors[place] = min(limit.ratio(metrics) / sampled, _MOST_UNSEEN)
         return factors

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import special
 
-from slotwright.models.base import BoolArray, ComplexArray, FloatArray
+from slotwright.models.base import BoolArray, ComplexArray, FloatArray, IntArray
 from slotwright.models.farfield import unit_vectors
 from slotwright.models.pattern.charts import lifted
 from slotwright.models.rlsa.radiation.beam import Beam
@@ -17,6 +17,21 @@ _SAMPLES_PER_LOBE = 6  # a crest then lies at most 0.5 dB over its samples, and 
 _COVERAGE_SAMPLES = 4  # in a lobe; a shaped beam has no nulls, and so changes more slowly
 _LEAST_ROUND = 64  # samples on a ring about the beam
 _USUAL_SCATTER = 10 ** (-35 / 20)  # of real slots, in any direction and either polarisation, over the beam's peak
+MOST_RISE = -np.log(np.cos(np.pi / (2 * _SAMPLES_PER_LOBE)))
+"""In nepers, along each axis: half a step from its crest, a lobe of width λ/D has fallen by this much."""
+
+
+def crest_rises(sizes: FloatArray, neighbours: IntArray) -> FloatArray:
+    """How many times higher the field rises beside some points of the grid, from their `neighbours` among `sizes`."""
+    levels = np.where(neighbours < 0, np.nan, np.log(sizes[neighbours] + 1e-12))
+    level = levels[:, 1, 1]
+    rises = []
+    for before, _, after in (levels[:, :, 1].T, levels[:, 1].T):
+        parabola = (after - before) ** 2 / (8 * (2 * level - before - after) + 1e-9)
+        rises.append(np.where((level >= before) & (level >= after), parabola, 0))
+    across_one, across_other = np.minimum(rises, MOST_RISE)
+    is_summit = ~(levels > level[:, None, None]).any(axis=(1, 2))
+    return np.exp(np.where(is_summit, across_one + across_other, np.maximum(across_one, across_other)))
 
 
 @dataclass(frozen=True)
@@ -44,23 +59,13 @@ class Sky:
     def grid(self) -> FloatArray:
         return lifted(self._square[self._visible])
 
-    def crests(self, chosen: BoolArray, sizes: FloatArray) -> FloatArray:
-        """How many times higher than its `sizes` the field rises beside each `chosen` point of the `grid`."""
-        places = tuple(np.argwhere(self._visible)[chosen].T)
-        level = np.full(self._visible.shape, np.nan)
-        level[places] = np.log(sizes + 1e-12)
-        rises = []
-        for axis in (0, 1):
-            before = np.roll(level, 1, axis)
-            after = np.roll(level, -1, axis)
-            parabola = (after - before) ** 2 / (8 * (2 * level - before - after) + 1e-9)
-            rises.append(np.where((level >= before) & (level >= after), parabola, 0))
-        # Half a step from its crest, a lobe of width λ/D has fallen by this much.
-        most = -np.log(np.cos(np.pi / (2 * _SAMPLES_PER_LOBE)))
-        across_one, across_other = np.minimum(rises, most)
-        level = np.nan_to_num(level, nan=-np.inf)
-        is_summit = level == ndimage.maximum_filter(level, 3)
-        return np.exp(np.where(is_summit, across_one + across_other, np.maximum(across_one, across_other))[places])
+    def neighbours(self, chosen: BoolArray) -> IntArray:
+        """The 3 × 3 points about each `chosen` point of the `grid`, by their numbers among those; −1 where none is."""
+        rows, columns = np.argwhere(self._visible)[chosen].T
+        numbers = np.full(np.add(self._visible.shape, 2), -1, np.int32)
+        numbers[rows + 1, columns + 1] = np.arange(len(rows))
+        steps = np.arange(3)
+        return numbers[rows[:, None, None] + steps[:, None], columns[:, None, None] + steps]
 
     @property
     def aim(self) -> FloatArray:

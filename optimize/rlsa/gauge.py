@@ -47,6 +47,8 @@ class Gauge:
             parts += [(term.co, False), (term.cross, True)]
         for function in steering.functions:
             parts += [(function.flat_directions, False), (function.flat_directions, True)]
+        if steering.main_lobe:
+            parts.append((steering.main_lobe.directions, False))
         self._sample_count = steering.sample_count
         self._size = sky.size
         self._cuts = np.cumsum([len(directions) for directions, _ in parts])[:-1]
@@ -101,7 +103,7 @@ class Gauge:
             rim_power = self._outgoing.power(harmonics)
         responses = [
             Response(co / peak, cross / peak, abs(peak), solution.reflection, rim_power)
-            for co, cross in zip(parts[::2], parts[1::2], strict=True)
+            for co, cross in zip(parts[::2], parts[1::2], strict=False)
         ][: len(self._terms.every)]
 
         def gradient(on_loss: float, on_values: ComplexArray) -> FloatArray:

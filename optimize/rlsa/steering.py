@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from slotwright.models.base import Deviation
+import numpy as np
+
+from slotwright.models.base import ComplexArray, Deviation, FloatArray
 from slotwright.models.pattern.field_function import FieldFunction
 from slotwright.models.rlsa.construction.rim import Rim
 from slotwright.optimize.problem import Constraint, Objective
@@ -13,11 +15,15 @@ from slotwright.optimize.refining.derivation import Derivation, Sampled
 from slotwright.optimize.refining.terms import Aim, Limit, Terms
 from slotwright.optimize.rlsa.terms import TERMS
 from slotwright.optimize.rlsa.terms.base import PlateTerm, Response, Setting
-from slotwright.optimize.rlsa.terms.derived import FIELDS, FieldTerm, GainRipple
+from slotwright.optimize.rlsa.terms.derived import FIELDS, FieldTerm, Fragility, GainRipple
 from slotwright.optimize.rlsa.terms.gain import Gain
+from slotwright.optimize.rlsa.terms.main_lobe import MainLobe
+from slotwright.optimize.rlsa.terms.pattern import FirstSidelobe, Sidelobes
 
 EFFICIENCY = Objective("efficiency")
 (GAIN_RIPPLE,) = GainRipple.metrics
+USUAL_LOSS = Constraint(*Fragility.metrics, high=0.6)
+"""The gain that the usual errors may cost. A plate that loses more resonates, and no model is sure of its figures."""
 _OTHER_SHARE = 0.1  # another objective's loss falls by several nepers where the gain's falls by tenths
 _GAIN_SHARE = 0.01  # beside it, so that gain is never given away for nothing
 
@@ -34,13 +40,15 @@ def term_for(metric: str, is_raised: bool, is_shaped: bool, rim: Rim) -> type[Pl
 class Steering:
     """An `objective` that has a term, and `constraints`, of which those ends count that have one.
 
-    Both may name the user's own `functions`.
+    Both may name the user's own `functions`. The gain is kept from falling far at the `usual` corners, if it has any.
     """
 
     setting: Setting
     objective: Objective = EFFICIENCY
     constraints: Sequence[Constraint] = ()
     functions: Sequence[FieldFunction] = ()
+    usual: Sequence[Deviation] = ()
+    holds_main_lobe: bool = False
 
     def _term_for(self, metric: str, is_raised: bool) -> type[PlateTerm] | None:
         return term_for(metric, is_raised, self.setting.beam.shape is not None, self.setting.rim)
@@ -82,13 +90,35 @@ class Steering:
     def steers_ripple(self) -> bool:
         return self.objective.metric == GAIN_RIPPLE or math.isfinite(Constraint.on(GAIN_RIPPLE, self.constraints).high)
 
+    @cached_property
+    def main_lobe(self) -> MainLobe | None:
+        """For the lower of the limits on the peak sidelobe and on the first, out to where other terms take over."""
+        edges = {"peak_sll_db": Sidelobes.edge, "first_sll_db": FirstSidelobe.edge}
+        levels = {metric: level for metric, level in self.bounds.items() if metric in edges}
+        if not (self.holds_main_lobe and levels) or self.setting.beam.shape:
+            return None
+        edge = max(edges[metric](self.setting, level) for metric, level in levels.items())
+        return MainLobe(self.setting, edge, min(levels.values()))
+
     @property
     def sample_count(self) -> int:
         """Of each corner, for the derived terms."""
         fields = sum(2 * len(function.flat_directions) for function in self.functions)
-        return FIELDS + fields if fields or self.steers_ripple else 0
+        fields += self.main_lobe.count if self.main_lobe else 0
+        return FIELDS + fields if fields or self.steers_ripple or self.usual else 0
+
+    def own_figures(self, samples: ComplexArray) -> dict[str, FloatArray]:
+        """The values of the user's functions, for each row of `samples`."""
+        found = {}
+        place = FIELDS
+        for function in self.functions:
+            term = FieldTerm(function, place, self.setting.sky, False, 0.0)
+            found[function.name] = np.array([term.value(row) for row in samples])
+            place += 2 * len(function.flat_directions)
+        return found
 
     def derivation(self, corners: Sequence[Deviation], only_sampled: frozenset[int] = frozenset()) -> Derivation:
+        """The `usual` corners are numbered after these."""
         aims: list[Aim[Sampled]] = []
         limits: list[Limit[Sampled]] = []
         counts = []
@@ -110,6 +140,13 @@ class Steering:
                     limits.append(Limit(term, {function.name: end}))
                     counts.append(term.count)
             place += 2 * len(function.flat_directions)
+        if lobe := self.main_lobe:
+            limits.append(Limit(lobe, {"peak_sll_db": lobe.level_db}))
+            counts.append(lobe.count)
+        watched = {len(corners) + number: number - len(self.usual) for number in range(len(self.usual))}
+        if watched:
+            limits.append(Limit(Fragility(list(watched)), {USUAL_LOSS.metric: USUAL_LOSS.high}))
+            counts.append(len(watched))
         # The gain bends over the band, which a mixture of the band's ends cannot show.
         needed = (0,) if self.steers_ripple else ()
-        return Derivation(Terms(aims, limits, counts), self.sample_count, needed, only_sampled)
+        return Derivation(Terms(aims, limits, counts), self.sample_count, needed, only_sampled | set(watched), watched)

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
-from slotwright.models.base import Deviation, FloatArray, rows_of
+from slotwright.models.base import ComplexArray, Deviation, FloatArray, columns_of, rows_of
 from slotwright.models.rlsa.model import PlateModel
 from slotwright.models.rlsa.slots import Slots
 from slotwright.models.rlsa.solver.feed_loop import Solution
@@ -19,7 +20,9 @@ from slotwright.optimize.refining.subject import Check, Evaluation
 from slotwright.optimize.rlsa.gauge import Gauge, plate_terms
 from slotwright.optimize.rlsa.moves import SlotMoves
 from slotwright.optimize.rlsa.rules import Rules, kept_to, rule_penalty
-from slotwright.optimize.rlsa.steering import Steering
+from slotwright.optimize.rlsa.stand_in import Sample
+from slotwright.optimize.rlsa.steering import USUAL_LOSS, Steering
+from slotwright.optimize.rlsa.terms.derived import LEVEL
 
 _COARSE_OVERSAMPLING = 1.22  # not the full model's, so that what the steps gain from its errors is never reported
 _COARSE_FUNCTIONS = 3  # along a slot
@@ -43,7 +46,7 @@ class PlateSubject:
     @property
     def name(self) -> str:
         asked = self.steering.objective, self.steering.bounds, self.rules
-        derived = self.steering.derived_limits, self.steering.functions
+        derived = self.steering.derived_limits, self.steering.functions, self.steering.usual
         return "plate-" + digest(self.start.identity, self.start.plate.stack, self.start.beam, *asked, *derived)
 
     def model(self, design: FloatArray) -> PlateModel:
@@ -71,7 +74,7 @@ class PlateModels:
 
     def __init__(self, subject: PlateSubject, corners: Sequence[Deviation]) -> None:
         self._subject = subject
-        self._corners = corners
+        self._corners = [*corners, *subject.steering.usual]
         self._terms = subject.steering.terms
         only_sampled = frozenset(() if subject.is_robust else range(1, len(corners)))
         self.derivation = subject.steering.derivation(corners, only_sampled)
@@ -112,10 +115,23 @@ class PlateModels:
         plate = self._subject.model(design).plate
         return self._each(lambda corner: self._read(*solved(plate, self._corners[corner], _FULL_TOLERANCE)), corners)
 
+    def sample(self, corner: int, is_measured: bool) -> Sample:
+        """The start at a corner, with its values as they are sampled; and its metrics, if they are wanted."""
+        model = self._subject.start.at(self._corners[corner])
+        metal = model.metal()
+        system, solution = solved(model.plate, model.deviation)
+        values = Gauge(system.mesh, system.plate, self._subject.steering)(system, solution).figures
+        return Sample(rows_of(model.measure(solution) | metal)[0] if is_measured else {}, values.astype(np.complex64))
+
+    def sampled(self, corners: Sequence[int]) -> list[ComplexArray]:
+        return [each.values for each in self._each(partial(self.sample, is_measured=False), corners).values()]
+
     def checks(self, design: FloatArray) -> list[Check]:
         drawn = self._subject.model(design)
 
         def check(corner: int) -> Check:
+            if corner in self.derivation.only_sampled:
+                return Check(self._read(*solved(drawn.plate, self._corners[corner], _FULL_TOLERANCE)), {})
             model = drawn.at(self._corners[corner])
             metal = model.metal()
             system, solution = solved(drawn.plate, self._corners[corner])
@@ -124,5 +140,11 @@ class PlateModels:
             figures = found.figures * self._terms.to_metrics(found.figures, rows_of(metrics)[0])
             return Check(replace(found, figures=figures), metrics)
 
-        found = list(self._each(check, range(len(self._corners))).values())
-        return found if self._subject.is_robust else [each._replace(metrics=found[0].metrics) for each in found]
+        found = self._each(check, range(len(self._corners)))
+        usual = {}
+        if watched := self.derivation.watched:
+            levels = {
+                corner: abs(each.evaluation.figures[LEVEL - self.derivation.count]) for corner, each in found.items()
+            }
+            usual = columns_of([{USUAL_LOSS.metric: 20 * np.log10(levels[0] / min(levels[n] for n in watched))}])
+        return [each._replace(metrics={**(each.metrics or found[0].metrics), **usual}) for each in found.values()]

@@ -1,12 +1,15 @@
 """Our own DXF drawings."""
 
 import io
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from slotwright.models.base import FloatArray
+
+_QUARTER_BULGE = math.tan(math.pi / 8)  # of an anticlockwise quarter circle
 
 
 def _blank() -> Any:
@@ -23,14 +26,30 @@ def _text(drawing: Any) -> str:
     return out.getvalue()
 
 
+def _vertices(outline: FloatArray) -> list[tuple[float, ...]]:
+    """Each with the bulge of the piece that leaves it. A side of no length is left out."""
+    points = np.round(outline * 1e3, 7).tolist()
+    if outline.ndim == 2:
+        return [(x, y, 0.0) for x, y in points]
+    vertices = []
+    for (start, end), (following, _) in zip(points, points[1:] + points[:1], strict=True):
+        vertices.append((*start, _QUARTER_BULGE))
+        if math.dist(end, following) > 1e-6:
+            vertices.append((*end, 0.0))
+    return vertices
+
+
 def dxf_text(layers: Mapping[str, Iterable[FloatArray]], outline_radius: float | None = None) -> str:
-    """Closed polygons (corners, 2) on named layers, in millimetres."""
+    """Closed outlines on named layers, in millimetres.
+
+    Each is a polygon (corners, 2), or the ends (corners, 2, 2) of quarter circles that straight sides join.
+    """
     drawing = _blank()
     space = drawing.modelspace()
     for colour, (layer, polygons) in enumerate(layers.items(), 1):
         drawing.layers.add(layer, color=colour)
         for polygon in polygons:
-            space.add_lwpolyline(np.round(polygon * 1e3, 7).tolist(), close=True, dxfattribs={"layer": layer})
+            space.add_lwpolyline(_vertices(polygon), "xyb", close=True, dxfattribs={"layer": layer})
     if outline_radius is not None:
         drawing.layers.add("OUTLINE", color=7)
         space.add_circle((0, 0), outline_radius * 1e3, dxfattribs={"layer": "OUTLINE"})

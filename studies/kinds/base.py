@@ -11,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 from slotwright.models.base import Deviation, FloatArray, ModelError
 from slotwright.optimize.parallel.runner import Runner, measure
 from slotwright.optimize.problem import Trial, Variable
-from slotwright.optimize.robust import BuiltModel
+from slotwright.optimize.robust import BuiltModel, Tolerances
 from slotwright.optimize.searching.search import search
 from slotwright.studies.errors import InputError
 from slotwright.studies.files.patterns import WRITERS, FarField
@@ -19,8 +19,10 @@ from slotwright.studies.files.placement import Placement, Reading
 from slotwright.studies.kinds.analysis import Analysis, Ports, WithOwnMetrics
 from slotwright.studies.kinds.start import Start, WarmStart
 from slotwright.studies.reading.study import AntennaSection, Study
+from slotwright.studies.reading.tolerances import error_key
 from slotwright.studies.report.parts import Deliverables, Figure, Table, Verification
-from slotwright.studies.report.usual import Usual, cost_of_corners
+from slotwright.studies.report.usual import Usual
+from slotwright.studies.tolerance import Assessor
 
 
 @dataclass
@@ -88,6 +90,19 @@ class Kind(AntennaSection):
         """`model`, with the user's own metrics beside its others."""
         return WithOwnMetrics(model, study, self.far_fields) if study.own_metrics.functions else model
 
+    def assessor(self, study: Study, tolerances: Tolerances, outcome: Outcome, runner: Runner) -> Assessor:
+        return Assessor(study, tolerances, self.judged(study, outcome.model), outcome.variables, runner)
+
+    def real_errors(self) -> Sequence[str]:
+        """Those of its `errors` that this very antenna can have."""
+        return self.errors
+
+    def errors_left_out(self, study: Study) -> list[str]:
+        """The keys of `[tolerances]` that its figures take no account of."""
+        tolerances = study.tolerances or Tolerances()
+        counted = {*map(error_key, tolerances.bounds), *tolerances.spreads, *(["band"] if tolerances.band else [])}
+        return [key for key in ("band", *self.real_errors()) if key not in counted]
+
     def warm_start(self, folder: Path, result: Mapping[str, Any] | None) -> WarmStart:
         """What the run in `folder` hands on; `result` is its result.json, if it got that far."""
         return WarmStart([design["variables"] for design in result.get("front") or [result["best"]]] if result else ())
@@ -98,7 +113,7 @@ class Kind(AntennaSection):
 
     def forewarnings(self, study: Study) -> list[str]:
         """What can be said against a requirement before it is searched."""
-        return cost_of_corners(study)
+        return []
 
     def materials(self) -> list[dict[str, Any]]:
         """The figures that were used for each dielectric, for result.json."""
@@ -127,7 +142,7 @@ class Kind(AntennaSection):
         if start := earlier.given:
             begun = problem.design(start.variables)
             (trial,) = runner.trials(problem.model, [begun], "start", stoppable=False)
-            details = start_details(start, trial, study.robust)
+            details = start_details(start, trial, study.is_hardened)
         found = search(problem, study.settings, runner, [*earlier.designs, *self.starts(study)])
         return Outcome(model, found.best.variables, found.trials, found.front, details)
 

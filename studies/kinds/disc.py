@@ -17,6 +17,7 @@ from slotwright.studies.kinds.base import Kind
 from slotwright.studies.kinds.layers import LayerKeys, Layers, layers_of
 from slotwright.studies.reading.schema import PERMITTIVITY, SIDELOBE, Depth, Length, Quantity
 from slotwright.studies.reading.study import Parameter, Study
+from slotwright.studies.reading.tolerances import BY_LAYER, error_key
 from slotwright.studies.reading.units import shown
 from slotwright.studies.report.usual import MOST_LOST, Usual
 
@@ -100,6 +101,11 @@ class DiscKind(Kind):
         return Aperture(self.frequency, self.diameter / 2, self.blocking_diameter / 2)
 
     @property
+    def rounding(self) -> float:
+        """The radius of the slots' corners, as they are made."""
+        return 0.0
+
+    @property
     def has_guide(self) -> bool:
         return bool(self.layers or (self.guide_height and self.permittivity))
 
@@ -147,18 +153,35 @@ class DiscKind(Kind):
                     f"errors: they leave {name} with a {'permittivity' if least else 'thickness'} under {least}"
                 )
 
-    def edge(self, sll_db: float | None) -> float | None:
-        """sinθ of the main lobe's edge, for a design that is to meet `sll_db`."""
+    def nominal_size(self, error: str) -> float | None:
+        """Air keeps its permittivity. A cut and a shift count in the slots' width."""
+        key, number = error_key(error), error.rpartition("_")[2]
+        if key in BY_LAYER:
+            layers = layers_of(self.cover) if key.startswith("cover") else self._layers
+            layer = layers[int(number) - 1] if number.isdigit() else max(layers, key=lambda each: each.permittivity)
+            if key.endswith("thickness"):
+                return layer.thickness
+            return layer.permittivity if layer.permittivity > 1 or len(layers) == 1 else 0.0
+        if key in ("probe_height", "head_diameter"):
+            return None
+        return self.plate_thickness if key == "plate_thickness" else self.slot_width
+
+    def drift(self, study: Study) -> float:
+        """The change of the guided wavenumber, either way and in rad/m, for which the main lobe may widen."""
+        return 0.0
+
+    def edge(self, sll_db: float | None, study: Study | None = None) -> float | None:
+        """sinθ of the main lobe's edge, for a design that is to meet `sll_db` under the `study`'s drift."""
         if self.main_lobe_edge is not None:
             return math.sin(self.main_lobe_edge)
-        return None if sll_db is None else self.aperture.main_lobe_edge(sll_db)
+        return None if sll_db is None else self.aperture.main_lobe_edge(sll_db, self.drift(study) if study else 0.0)
 
     def widened(self, study: Study, metrics: Mapping[str, float], beyond_edge_db: float) -> list[str]:
         """A caution if the main lobe has swallowed a sidelobe, which `peak_sll_db` then does not count."""
         level = study.sidelobe_limit
         if beyond_edge_db < max(metrics["peak_sll_db"], level or -150) + 1:
             return []
-        edge = math.degrees(math.asin(self.edge(own_level(metrics["peak_sll_db"]) if level is None else level) or 1))
+        edge = math.degrees(math.asin(self.edge(level, study) or self.edge(own_level(metrics["peak_sll_db"])) or 1))
         return [
             f"the beam has widened: {edge:.3g}° from the axis or beyond, the level is still {beyond_edge_db:.3g} dB "
             f"(beyond_edge_db), though peak_sll_db is {metrics['peak_sll_db']:.3g} dB"
@@ -174,9 +197,13 @@ class DiscKind(Kind):
         return (self.diameter * self.frequency / LIGHT_SPEED,) * 2
 
     def min_wall(self, study: Study) -> float:
-        """The study's limit on `min_wall_mm`; a quarter of a slot's width where it has none."""
+        """The study's limit on `min_wall_mm`, or else the usual one."""
         stated = study.limit("min_wall_mm").low
-        return stated / 1e3 if stated > 0 else (self.slot_width or 0.0) / 4
+        return stated / 1e3 if stated > 0 else self._usual_wall
+
+    @property
+    def _usual_wall(self) -> float:
+        return (self.slot_width or 0.0) / 4
 
     def parameters(self) -> dict[str, Parameter]:
         return {

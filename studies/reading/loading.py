@@ -19,19 +19,20 @@ from slotwright.studies.reading.documents import flattened, normalised, overridd
 from slotwright.studies.reading.field_metrics import OwnMetrics
 from slotwright.studies.reading.mask import MaskSection
 from slotwright.studies.reading.schema import (
-    ERROR_DIMENSIONS,
-    RANDOM,
     SIDELOBE,
     Quantity,
     SearchSection,
     TolerancesSection,
+    percentage,
     read_section,
 )
-from slotwright.studies.reading.study import CROSS_MASK_MARGIN, MASK_MARGIN, AntennaSection, Study
+from slotwright.studies.reading.study import CROSS_MASK_MARGIN, MASK_MARGIN, YIELD, AntennaSection, Study
+from slotwright.studies.reading.tolerances import defaults_taken, read_tolerances
 from slotwright.studies.reading.units import plain, quantity
 
 MOST_SWEEP_POINTS = 500
-MOST_BOUNDS = 10
+MOST_YIELD = 0.99
+"""The draws cannot tell a higher one from it."""
 _MISSPELT = 0.8  # of likeness, from which an unknown metric is taken for a slip
 _TABLES = ("antenna", "variables", "objectives", "constraints", "search", "tolerances", "mask", "sweep")
 KindFinder = Callable[[object], type[AntennaSection]]
@@ -98,6 +99,8 @@ def _known_metrics(table: Mapping[str, Any], prefix: str, metrics: list[str]) ->
 
 
 def _objectives(table: Mapping[str, Any], metrics: list[str]) -> list[Objective]:
+    if YIELD in table and YIELD not in metrics:
+        raise ValueError(f"objectives.{YIELD}: the yield is a limit; write {YIELD} = {{ min = 0.9 }} in [constraints]")
     _known_metrics(table, "objectives.", metrics)
     for name, sense in table.items():
         if plain(str(sense)) not in ("max", "min", "maximize", "minimize", "maximise", "minimise"):
@@ -136,42 +139,24 @@ def _constraints(table: Mapping[str, Any], metrics: list[str], own: OwnMetrics) 
     return constraints
 
 
-def _bounds(name: str, size: float | tuple[float, ...], parts: int) -> dict[str, float]:
-    """One error, or one for each of several layers. A single permittivity moves them all together, its worst case."""
-    if name.startswith("cover") and not parts:
-        raise ValueError(f"tolerances.{name} needs antenna.cover")
-    if not isinstance(size, tuple):
-        if parts < 2 or name not in ("layer_thickness", "cover_thickness"):
-            return {name: size}
-        size = (size,) * parts
-    if len(size) != parts:
+def _least_yield(limits: object, section: TolerancesSection, tolerances: Tolerances | None) -> float | None:
+    if limits is None:
+        return None
+    if not isinstance(limits, dict) or list(limits) != ["min"]:
+        raise ValueError(f"constraints.{YIELD} takes a least share of the builds, as in {{ min = 0.9 }}")
+    with blaming(f"constraints.{YIELD}"):
+        relative = percentage(limits["min"])
+        share = relative.share if relative else quantity(limits["min"], "number")
+    if not 0 < share <= MOST_YIELD:
         raise ValueError(
-            f"tolerances.{name}: give one value" + f", or one for each of the {parts} layers" * (parts > 1)
+            f"constraints.{YIELD}: {limits['min']} must be a share above 0 and at most {MOST_YIELD:g}, as in 0.9 or "
+            '"90%"; to hold every corner, set tolerances.robust = true'
         )
-    return {f"{name}_{number}": each for number, each in enumerate(size, 1) if each}
-
-
-def _tolerances(section: TolerancesSection, kind: AntennaSection) -> Tolerances | None:
-    errors = {name: size for name in ERROR_DIMENSIONS if (size := getattr(section, name))}
-    for name in errors:
-        if name not in kind.errors:
-            raise ValueError(
-                f"tolerances.{name} does not apply to this kind of antenna; choose from band, {', '.join(kind.errors)}"
-            )
-    if (
-        section.band
-        and not kind.frequency / 2 <= section.band[0] <= kind.frequency <= section.band[1] <= 2 * kind.frequency
-    ):
-        raise ValueError("tolerances.band must contain antenna.frequency, and lie within an octave of it")
-    bounds: dict[str, float] = {}
-    for name, size in errors.items():
-        bounds |= {} if name in RANDOM else _bounds(name, size, kind.error_parts(name))
-    if len(bounds) > MOST_BOUNDS:
-        raise ValueError(f"tolerances has {len(bounds)} systematic errors, over the limit of {MOST_BOUNDS}")
-    if section.robust and not (section.band or bounds):
-        raise ValueError("tolerances.robust needs a band or a systematic error to be robust against")
-    spreads = {name: size for name, size in errors.items() if name in RANDOM}
-    return Tolerances(section.band, bounds, spreads) if section.band or errors else None
+    if tolerances is None or not (tolerances.bounds or tolerances.spreads):
+        raise ValueError(f"constraints.{YIELD} needs errors of manufacture; state some in [tolerances]")
+    if section.samples == 0:
+        raise ValueError(f"constraints.{YIELD} cannot be shown to hold with tolerances.samples = 0; leave that key out")
+    return share
 
 
 def _resolve(
@@ -255,7 +240,10 @@ def _study(
     own.check_names([*metrics, *kind.parameters(), *family.open_keys(antenna), *(each.name for each in variables)])
     metrics += own.signatures
     objectives = _objectives(document.get("objectives", {}), metrics)
-    constraints = _constraints(document.get("constraints", {}), metrics, own)
+    limits = dict(document.get("constraints", {}))
+    stated_yield = None if YIELD in metrics else limits.pop(YIELD, None)
+    constraints = _constraints(limits, [*metrics, YIELD], own)
+    tolerances = read_tolerances(errors, kind)
     study = Study(
         name,
         origin,
@@ -265,7 +253,7 @@ def _study(
         [aim for aim in objectives if aim.metric not in own.absent] or [kind.default_objective],
         [limit for limit in constraints if limit.metric not in own.absent],
         search,
-        _tolerances(errors, kind),
+        tolerances,
         errors.samples,
         errors.robust,
         wavelengths,
@@ -273,6 +261,8 @@ def _study(
         construction=construction,
         own_metrics=own,
         absent_limits=[limit for limit in constraints if limit.metric in own.absent],
+        least_yield=_least_yield(stated_yield, errors, tolerances),
+        default_errors=tuple(defaults_taken(errors, kind)),
     )
     with blaming("search"):
         _ = study.settings

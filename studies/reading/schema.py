@@ -6,7 +6,16 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar, get_args
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationError,
+    ValidationInfo,
+)
 
 from slotwright.models.base import LIGHT_SPEED
 from slotwright.studies.errors import suggestion
@@ -111,26 +120,58 @@ class SearchSection(Section):
     levels: Annotated[list[Annotated[float, SIDELOBE.field]], Field(min_length=1, max_length=50)] | None = None
 
 
-def _one_or_each(size: Quantity) -> BeforeValidator:
-    """One value, or a list with one for each layer."""
-    return BeforeValidator(
+@dataclass(frozen=True)
+class Percentage:
+    """An error that is a `share` of the size which it changes."""
+
+    share: float
+
+
+def percentage(value: object) -> Percentage | None:
+    """From a text such as "10%", which may have a sign."""
+    if not (isinstance(value, str) and plain(value).endswith("%")):
+        return None
+    return Percentage(float(f"{quantity(plain(value)[:-1], 'number') / 100:.12g}"))
+
+
+def _error(size: Quantity, is_layered: bool = False) -> PlainValidator:
+    """A ± error: a size or a percentage, with or without its sign. Layers may have a list, with one for each."""
+
+    def read(value: object, context: Any) -> float | Percentage:
+        value = value.strip().removeprefix("±").removeprefix("+/-") if isinstance(value, str) else value
+        if (relative := percentage(value)) is None:
+            return size.read(value, context)
+        if not 0 <= relative.share < 1:
+            raise ValueError(f"{value} must be from 0 to under 100%")
+        return relative
+
+    return PlainValidator(
         lambda value, info: (
-            tuple(size.read(part, info.context) for part in value)
-            if isinstance(value, list)
-            else size.read(value, info.context)
+            tuple(read(part, info.context) for part in value)
+            if is_layered and isinstance(value, list)
+            else read(value, info.context)
         )
     )
 
 
+Error = float | Percentage
+LengthError = Annotated[Error, _error(DEPTH)]
+LayerErrors = Annotated[Error | tuple[Error, ...], _error(DEPTH, is_layered=True)]
+PermittivityErrors = Annotated[Error | tuple[Error, ...], _error(SHARE, is_layered=True)]
+
+
 class TolerancesSection(Section):
     band: Band | None = None
-    etch_bias: Depth | None = None
-    permittivity: Annotated[float | tuple[float, ...], _one_or_each(SHARE)] | None = None
-    plate_thickness: Depth | None = None
-    layer_thickness: Annotated[float | tuple[float, ...], _one_or_each(DEPTH)] | None = None
-    cover_thickness: Annotated[float | tuple[float, ...], _one_or_each(DEPTH)] | None = None
-    cover_permittivity: Annotated[float | tuple[float, ...], _one_or_each(SHARE)] | None = None
-    depth_bias: Depth | None = None
+    etch_bias: LengthError | None = None
+    permittivity: PermittivityErrors | None = None
+    plate_thickness: LengthError | None = None
+    layer_thickness: LayerErrors | None = None
+    cover_thickness: LayerErrors | None = None
+    cover_permittivity: PermittivityErrors | None = None
+    probe_height: LengthError | None = None
+    head_diameter: LengthError | None = None
+    registration: LengthError | None = None
+    depth_bias: LengthError | None = None
     length: Depth | None = None
     position: Depth | None = None
     depth: Depth | None = None
@@ -145,6 +186,7 @@ ERROR_DIMENSIONS = {
     "etch_bias": "length", "permittivity": "number", "depth_bias": "length", "length": "length", "position": "length",
     "depth": "length", "amplitude": "number", "phase": "angle", "plate_thickness": "length",
     "layer_thickness": "length", "cover_thickness": "length", "cover_permittivity": "number",
+    "probe_height": "length", "head_diameter": "length", "registration": "length",
 }  # fmt: skip
 SectionType = TypeVar("SectionType", bound=Section)
 

@@ -14,14 +14,16 @@ from slotwright.optimize.problem import Constraint, Objective, Problem, Variable
 from slotwright.optimize.robust import BuiltModel, Tolerances, WorstCase
 from slotwright.optimize.sampling import Transect
 from slotwright.optimize.searching.search import Settings
+from slotwright.optimize.tolerancing.yields import scenarios
 from slotwright.studies.reading.badness import UsualBadness
 from slotwright.studies.reading.construction import Construction, OpenKey, Spelt
 from slotwright.studies.reading.field_metrics import OwnMetrics
-from slotwright.studies.reading.schema import DEFAULT_LEVELS, Frequency, Quantity, SearchSection, Section, Word
+from slotwright.studies.reading.schema import DEFAULT_LEVELS, Error, Frequency, Quantity, SearchSection, Section, Word
 from slotwright.studies.reading.units import shown
 
 CANDIDATES = 32
 """Constructions that a search tries, unless `search.trials` says otherwise."""
+YIELD = "yield"
 MASK_MARGIN = "mask_margin_db"
 CROSS_MASK_MARGIN = "cross_mask_margin_db"
 ARRAY_STEP = 0.5
@@ -139,6 +141,18 @@ class AntennaSection(Section):
         """How many layers the tolerance `name` can be given for, one by one."""
         return 0
 
+    def nominal_size(self, error: str) -> float | None:
+        """What a percentage of this ± error is of; None where that is a size which the search finds."""
+        return None
+
+    def default_errors(self) -> Mapping[str, Error | tuple[Error, ...]]:
+        """By their keys in `[tolerances]`: those that the antenna's process brings."""
+        return {}
+
+    def model_errors(self) -> dict[str, float]:
+        """The ± errors that stand for what its model may get wrong."""
+        return {}
+
     def identity(self) -> object:
         """All that defines the antenna: the keys that are not at their default, and what its layout file holds."""
         return _stated(self, self.implied_keys()), self.layout_content()
@@ -189,6 +203,15 @@ class Study:
     """On those of the user's own metrics that it was read without."""
     cautions: Sequence[str] = ()
     """What reading it showed, which a user must know."""
+    least_yield: float | None = None
+    """The share of builds that is to keep every limit across the band."""
+    default_errors: Sequence[str] = ()
+    """The keys of `[tolerances]` that its process has filled in."""
+
+    @property
+    def is_hardened(self) -> bool:
+        """True where it is designed for its tolerances: for their corners, or for a yield."""
+        return self.robust or self.least_yield is not None
 
     @property
     def metrics(self) -> list[str]:
@@ -258,12 +281,14 @@ class Study:
         return settings.filled(free, len(self.objectives))
 
     def problem(self, model: BuiltModel) -> Problem:
-        """The search over `model`; for a robust study, over its worst case."""
-        if self.robust and self.tolerances:
+        """The search over `model`; or over its worst case at the corners, or among enough builds for the yield."""
+        if self.is_hardened and self.tolerances:
             transect = self.tolerances.transect if self.antenna.searches_between else None
-            model = WorstCase(
-                model, self.tolerances.corners(), self.objectives, self.constraints, self.badness, transect
-            )
+            corners = self.tolerances.corners() if self.robust else []
+            if self.least_yield:
+                free = sum(variable.top > variable.low for variable in self.variables)
+                corners += scenarios(self.tolerances, self.least_yield, self.search.seed, free)
+            model = WorstCase(model, corners, self.objectives, self.constraints, self.badness, transect)
         return Problem(model, self.variables, self.objectives, self.constraints)
 
     @cached_property
@@ -279,6 +304,7 @@ class Study:
             *([self.construction.ranges] if self.construction else ()),
             *([self.mask] if self.mask else ()),
             *([{"cross": self.cross_mask}] if self.cross_mask else ()),
+            *([{"yield": self.least_yield}] if self.least_yield else ()),
             *([{"own": self.own_metrics.signatures}] if self.own_metrics.signatures else ()),
         )
         return digest(canonical(parts))

@@ -10,7 +10,7 @@ from slotwright.studies.report.page import render
 from slotwright.studies.report.parts import Figure, Table, axes, curve
 from slotwright.studies.report.patterns import Cut, gain_figure
 from slotwright.studies.report.run import stated
-from slotwright.studies.report.verdict import verdict
+from slotwright.studies.report.verdict import judged_metrics, verdict
 from slotwright.studies.report.words import amount, heading, name
 
 _COLOURS = (
@@ -126,7 +126,7 @@ def _fronts(runs: Sequence[Compared]) -> list[Figure]:
         for run, colour in zip(runs, _COLOURS, strict=False):
             best = run.result["best"]
             designs = [each["metrics"] for each in run.result.get("front", ())]
-            designs = designs[:: len(designs) // _MOST_POINTS + 1] or [best.get("worst_case") or best["metrics"]]
+            designs = designs[:: len(designs) // _MOST_POINTS + 1] or [judged_metrics(best)]
             if points := [(each[x], each[y]) for each in designs if x in each and y in each]:
                 symbol = ("circle" if len(points) > 1 else "diamond") + ("" if run.result["feasible"] else "-open")
                 marker = {"color": colour, "size": 7 if len(points) > 1 else 11, "symbol": symbol}
@@ -161,6 +161,9 @@ def comparison_page(runs: Sequence[Compared]) -> str:
             _verdicts(runs),
             *_metrics_table("Figures as designed", runs, "metrics"),
             *_metrics_table("Figures at worst", runs, "worst_case", worst),
+            *_metrics_table(
+                "Figures at the yield", runs, "at_yield", "What the share of builds that is asked reaches."
+            ),
         ],
         figures=[*_fronts(runs), *_patterns(runs), *_sweeps(runs)],
         appendix=_differences(runs),

@@ -11,7 +11,7 @@ from slotwright.studies.reading.study import Study
 from slotwright.studies.report.page import render
 from slotwright.studies.report.parts import Deliverables, Figure, Table, axes, cell_text, curve, limit_line
 from slotwright.studies.report.tolerance import key_metrics, tolerance_tables
-from slotwright.studies.report.verdict import requirement_table, verdict
+from slotwright.studies.report.verdict import other_columns, requirement_table, verdict
 from slotwright.studies.report.words import Named, amount, heading, name, numbers, words_for
 
 
@@ -55,11 +55,17 @@ def _files_table(deliverables: Deliverables, result: Mapping[str, Any]) -> Table
     return Table("Files to take", ["File", "For"], rows, caption, links)
 
 
+def _at_worst(result: Mapping[str, Any]) -> Mapping[str, float]:
+    """Like its start's figures. For a yield, that is at the corners which stood for the builds."""
+    stages = result.get("stages") or [{"metrics": {}}]
+    return result["best"].get("worst_case") or (stages[-1]["metrics"] if result["best"].get("at_yield") else {})
+
+
 def _before_and_after(study: Study, result: Mapping[str, Any]) -> Table:
     start, best = result["start"], result["best"]
     columns = {"As given": start["as_given"]} if start["as_given"] else {}
     if start["is_worst_case"]:
-        columns |= {"Before, at worst": start["metrics"], "After, at worst": best.get("worst_case") or {}}
+        columns |= {"Before, at worst": start["metrics"], "After, at worst": _at_worst(result)}
     else:
         columns |= {"Before": start["metrics"], "After": best["metrics"]}
     keys = key_metrics(study, best["metrics"])
@@ -73,7 +79,7 @@ def _before_and_after(study: Study, result: Mapping[str, Any]) -> Table:
 
 def _answer_tables(study: Study, deliverables: Deliverables, result: Mapping[str, Any]) -> list[Table]:
     best = result["best"]
-    others = {"At worst": best.get("worst_case"), **deliverables.comparisons}
+    others = {**other_columns(result), **deliverables.comparisons}
     columns = {"This design": best["metrics"]} | {title: metrics for title, metrics in others.items() if metrics}
     rows = [[name(key), *(amount(key, metrics.get(key)) for metrics in columns.values())] for key in best["metrics"]]
     caption = "The front's best design in the first objective. " if "front" in result else ""

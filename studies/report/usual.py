@@ -1,4 +1,4 @@
-"""Cautions that hold for every kind: a figure that is poor though no limit forbids it, and corners that cost much."""
+"""Cautions that hold for every kind: a figure that is poor though no limit forbids it."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,7 +10,6 @@ from slotwright.studies.reading.study import Study
 MOST_LOST = 0.25
 """Of the power, in any one place: 1.2 dB."""
 MOST_LOST_DB = 10 * math.log10(MOST_LOST)
-_MANY_CORNERS = 100
 
 
 class Usual(NamedTuple):
@@ -34,15 +33,3 @@ def poor_figures(study: Study, usual: Sequence[Usual], metrics: Mapping[str, flo
         if limit.metric in metrics and not is_stated and limit.excess(metrics[limit.metric]) > 0:
             notes.append(f"{limit.metric} is {metrics[limit.metric]:.3g}, and the study has no limit on it: {meaning}")
     return notes
-
-
-def cost_of_corners(study: Study) -> list[str]:
-    tolerances = study.tolerances
-    if tolerances is None or (count := len(tolerances.corners())) <= _MANY_CORNERS:
-        return []
-    when = "every check of a design" if study.robust else "the final check"
-    return [
-        f"tolerances has {count:,} corners, from {len(tolerances.bounds)} ± errors at "
-        f"{len(tolerances.frequencies())} frequencies, so {when} takes about {count:,} times as long as one solve. "
-        "Each error that is left out about halves that"
-    ]

@@ -1,23 +1,53 @@
 """Whether a design meets its requirement, by how much, and where it is worst."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from slotwright.optimize.problem import Constraint, Objective
+from slotwright.studies.reading.study import YIELD
 from slotwright.studies.report.parts import Table
 from slotwright.studies.report.words import amount, asked, name, spoken, unit_of
 
+_ERRORS = {
+    "band": "any band", "length": "scatter in length", "position": "scatter in position", "depth": "scatter in depth",
+    "amplitude": "scatter in amplitude", "phase": "scatter in phase",
+}  # fmt: skip
+_OF_BUILDS = "of builds"  # ends the case of a figure that a share of the builds reaches
+
+
+def judged_metrics(best: Mapping[str, Any]) -> Mapping[str, float]:
+    """Those by which a design of result.json ranks: what its yield reaches, or its worst case, or else as drawn."""
+    return best.get("at_yield") or best.get("worst_case") or best.get("metrics", {})
+
+
+def other_columns(result: Mapping[str, Any]) -> dict[str, Mapping[str, float] | None]:
+    """The metrics to show beside the design's own, by their headings."""
+    share = next((entry.get("share") for entry in result["margins"] if entry["metric"] == YIELD), None)
+    reached = {f"In {_percent(share)} {_OF_BUILDS}": result["best"].get("at_yield")} if share else {}
+    return {"At worst": result["best"].get("worst_case"), **reached}
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.4g}%"
+
 
 def margins(
-    objectives: Sequence[Objective], constraints: Sequence[Constraint], result: Mapping[str, Any]
+    objectives: Sequence[Objective],
+    constraints: Sequence[Constraint],
+    result: Mapping[str, Any],
+    least_yield: float | None = None,
 ) -> list[dict[str, Any]]:
-    """For result.json: each figure that the study asks about, at the corner where it is worst.
+    """For result.json: each figure that the study asks about, at its worst corner or as its share of builds has it.
 
     A limit's `margin` is in its metric's own unit, and negative where it is missed.
     """
     corners = [row for row in result.get("tolerances", {}).get("corners", ()) if "metrics" in row]
     if not corners and result["best"].get("worst_case"):
         corners = [{"metrics": result["best"]["worst_case"], "case": "the worst corner"}]
+    reached = result["best"].get("at_yield")
+    if least_yield and reached and "worst_case" not in result["best"]:
+        corners = [{"metrics": reached, "case": f"{_percent(least_yield)} {_OF_BUILDS}"}]
     aims, found = {aim.metric: aim.maximize for aim in objectives}, []
     for metric in dict.fromkeys([*aims, *(limit.metric for limit in constraints)]):
         limit, limited = Constraint.on(metric, constraints), any(each.metric == metric for each in constraints)
@@ -27,6 +57,10 @@ def margins(
         entry = {"metric": metric, "value": value, "case": case}
         entry |= {"objective": "max" if aims[metric] else "min"} if metric in aims else {}
         found.append(entry | ({"limit": asked(limit).replace("\xa0", " "), "margin": min(room)} if limited else {}))
+    if least_yield and (share := result.get("tolerances", {}).get(YIELD)) is not None:
+        limit_words = f"≥ {least_yield:g}"
+        entry = {"metric": YIELD, "value": share, "case": "", "limit": limit_words, "share": least_yield}
+        found.append(entry | {"margin": share - least_yield})
     return found
 
 
@@ -38,6 +72,8 @@ class Verdict(NamedTuple):
 
 
 def _where(entry: Mapping[str, Any]) -> str:
+    if entry["case"].endswith(_OF_BUILDS):
+        return f", in {entry['case']}"
     return {"": "", "as designed": ", as designed"}.get(entry["case"], f", at {entry['case']}")
 
 
@@ -47,8 +83,42 @@ def _miss(entry: Mapping[str, Any]) -> str:
     return f"{metric} is {amount(metric, entry['value'])}{_where(entry)}; it misses {entry['limit']} by {by}."
 
 
+def _listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def _reservations(result: Mapping[str, Any]) -> list[str]:
+    """What the figures take for granted: the main lobe's edge, and the errors that were not counted."""
+    found = []
+    if (lobe := result.get("main_lobe", {})).get("is_widened"):
+        found.append(f"To bear its drift, the main lobe may reach to {lobe['edge_deg']:.3g}° from its axis.")
+    left_out = result.get("left_out") or []
+    if left_out:
+        found.append(f"These errors were left out: {_listed([_ERRORS.get(key, key) for key in left_out])}.")
+    if (usual := result.get("usual_errors")) and set(usual["errors"]) & set(left_out):
+        errors = " or ".join(f"{key} ±{size}" for key, size in usual["errors"].items())
+        figures = _listed([f"{key} at {amount(key, value)}" for key, value in usual["metrics"].items()])
+        found.append(f"A usual error, of {errors}, would leave {figures}.")
+    return found
+
+
+def _scope(result: Mapping[str, Any], is_missed_somewhere: bool) -> str:
+    """Of what a feasible design has been shown to hold."""
+    if "tolerances" not in result:
+        return ", as drawn only"
+    scopes = ["at every corner"] if "worst_case" in result["best"] else []
+    if result["best"].get("at_yield"):
+        scopes.append(f"in {math.floor(100 * result['tolerances'][YIELD] + 1e-9)}% {_OF_BUILDS}")
+    if scopes:
+        return " " + _listed(scopes)
+    if is_missed_somewhere:
+        return " as designed, but not at every corner"
+    share = result["tolerances"].get(YIELD, 1)
+    return f" as designed, but in only {math.floor(100 * share + 1e-9)}% {_OF_BUILDS}" if share < 1 else ""
+
+
 def verdict(result: Mapping[str, Any]) -> Verdict:
-    robust, limits = "worst_case" in result["best"], [entry for entry in result["margins"] if "limit" in entry]
+    limits = [entry for entry in result["margins"] if "limit" in entry]
     missed = [entry for entry in limits if entry["margin"] < 0]
     details = list(map(_miss, missed))
     if limits and not missed and result["feasible"]:  # a pattern's margin says more than that of a rule of manufacture
@@ -60,13 +130,13 @@ def verdict(result: Mapping[str, Any]) -> Verdict:
         metric, designed = entry["metric"], result["best"]["metrics"][entry["metric"]]
         worst = f" as designed, and {amount(metric, entry['value'])}{_where(entry)[1:]}" * (designed != entry["value"])
         details.append(f"{metric} is {amount(metric, designed)}{worst}.")
+    details += _reservations(result)
     if not result["feasible"]:
         searched = "no feasible design was found; this is the closest" if "stopped" in result else "it misses a limit"
         if result.get("stopped"):
             searched = "it was stopped before a design met the limits; this is the closest so far"
         return Verdict(searched if result["violations"] else "the limits could not be shown to hold", details)
-    scope = " at every corner" if robust else " as designed, but not at every corner" * bool(missed)
-    return Verdict(f"all limits are met{scope}", details)
+    return Verdict(f"all limits are met{_scope(result, bool(missed))}", details)
 
 
 def requirement_table(result: Mapping[str, Any]) -> Table:
@@ -85,4 +155,7 @@ def requirement_table(result: Mapping[str, Any]) -> Table:
         )
     columns = ["", "Asked", "At worst" if cornered else "Reached", "Margin", *["Worst corner"] * cornered]
     caption = "" if cornered else "As designed: the study states no band and no systematic error."
+    if any(entry["case"].endswith(_OF_BUILDS) for entry in result["margins"]):
+        columns[2::2] = "Reached", "By"
+        caption = "Each figure is a build's worst over the band. The yield counts the builds that keep every limit."
     return Table("Against the requirement", columns, rows, caption)

@@ -14,6 +14,7 @@ from slotwright.studies.files.disk import read_json
 from slotwright.studies.kinds.base import kind_of
 from slotwright.studies.kinds.start import WarmStart
 from slotwright.studies.reading.study import Study
+from slotwright.studies.report.verdict import judged_metrics
 from slotwright.studies.running import format1
 
 log = logging.getLogger("slotwright")
@@ -30,7 +31,7 @@ def _costs(result: Mapping[str, Any], aims: Sequence[str]) -> Any:
 def _score_like(result: Mapping[str, Any], entry: Entry) -> float:
     """The objective's value, or the front's hypervolume, measured as it was for `entry`."""
     if len(entry["aims"]) == 1:
-        return float((result["best"].get("worst_case") or result["best"]["metrics"])[entry["measure"]])
+        return float(judged_metrics(result["best"])[entry["measure"]])
     from pymoo.indicators.hv import HV
 
     costs = _costs(result, entry["aims"])

@@ -16,6 +16,7 @@ from slotwright.studies.kinds.base import kind_of
 from slotwright.studies.reading.field_metrics import FieldMetric, OwnMetrics
 from slotwright.studies.reading.loading import candidate
 from slotwright.studies.reading.text import read_text
+from slotwright.studies.report.verdict import judged_metrics
 from slotwright.studies.running.objects.antenna import Antenna, evaluated, parts_of
 from slotwright.studies.running.objects.opening import Stored
 from slotwright.studies.surroundings import untouched
@@ -47,7 +48,7 @@ def _row(stored: Stored, number: object) -> tuple[Mapping[str, Any], str]:
         raise InputError(f"{stored.folder} holds one evaluated design, and no front to pick from")
     rows = _listed(path)
     best = stored.result["best"]
-    designs = stored.result.get("front", [best | {"metrics": best.get("worst_case") or best["metrics"]}])
+    designs = stored.result.get("front", [best | {"metrics": judged_metrics(best)}])
     if not rows:
         raise InputError(f"{path} has no rows; a run leaves it so if no design meets the limits")
     if not isinstance(number, Integral) or isinstance(number, bool) or not 1 <= int(number) <= len(rows):
@@ -65,7 +66,7 @@ def _check_is_same(antenna: Antenna, stored: Stored, design: Mapping[str, Any], 
         return
     metrics = kind_of(study).analysis(study, outcome, Deviation()).metrics
     slacks = {name: 0.0 for name in metrics if name.endswith("_count")}
-    if not study.robust:
+    if not study.is_hardened:
         slacks = {aim.metric: _SAME for aim in study.objectives} | slacks
     for name, slack in slacks.items():
         if not math.isclose(metrics[name], design["metrics"][name], rel_tol=slack, abs_tol=slack):

@@ -7,14 +7,14 @@ from typing import Any
 
 from slotwright.models.base import Deviation, ModelError
 from slotwright.optimize.parallel.runner import Runner, measure
-from slotwright.optimize.problem import Problem, Trial
+from slotwright.optimize.problem import Constraint, Problem, Trial
 from slotwright.studies.files.tables import csv_text
 from slotwright.studies.kinds.base import Outcome, kind_of
-from slotwright.studies.reading.study import Study
+from slotwright.studies.reading.study import YIELD, Study
 from slotwright.studies.report.run import run_page
 from slotwright.studies.report.usual import poor_figures
 from slotwright.studies.report.verdict import margins
-from slotwright.studies.tolerance import assess
+from slotwright.studies.tolerance import ranked
 
 _LIBRARIES = ("slotwright", "numpy", "scipy", "numba", "optuna", "pymoo", "mlflow", "clarabel", "finufft")
 _EXPORTS = {
@@ -64,6 +64,34 @@ def _absences(study: Study, outcome: Outcome) -> list[str]:
     return notes
 
 
+def _missed_yield(study: Study, result: Mapping[str, Any]) -> list[dict[str, Any]]:
+    share = result.get("tolerances", {}).get(YIELD)
+    if study.least_yield is None or share is None or share >= study.least_yield:
+        return []
+    return [{"metric": YIELD, "limit": str(Constraint(YIELD, study.least_yield)), "value": share}]
+
+
+def _doubts(study: Study, outcome: Outcome, result: Mapping[str, Any]) -> list[str]:
+    """What could not be shown of the design under its tolerances."""
+    if (found := result.get("tolerances")) is None:
+        return ["only the design as drawn was judged; --out adds its tolerances"] if study.is_hardened else []
+    if not found["corners"]:
+        return [_UNLISTED if outcome.worst_case else _UNCHECKED]
+    notes = []
+    if study.robust and found["worst_case"] is None:
+        notes.append("a corner of the tolerances could not be solved, so the design does not count as feasible")
+    if reason := found.get("stand_in", {}).get("error"):
+        notes.append(f"the yield is from {found['samples']} exact builds, since a fast stand-in failed: {reason}")
+    if study.least_yield and YIELD not in found:
+        notes.append("the run was stopped before its yield was found, so the design does not count as feasible")
+    elif study.least_yield and found["yield_interval"][0] < study.least_yield <= found[YIELD]:
+        notes.append(
+            f"{found['samples']} builds leave it in doubt that the yield is {study.least_yield:.0%}: it may be as "
+            f"low as {found['yield_interval'][0]:.0%}"
+        )
+    return notes
+
+
 def judge(study: Study, outcome: Outcome, runner: Runner, with_tolerances: bool = True) -> dict[str, Any]:
     """The core of result.json. The metrics come from a fresh evaluation, never from the search's own record."""
     model = kind_of(study).judged(study, outcome.model)
@@ -73,17 +101,21 @@ def judge(study: Study, outcome: Outcome, runner: Runner, with_tolerances: bool 
     result: dict[str, Any] = {"best": {"variables": study.spelt(outcome.variables), "metrics": metrics}}
     judged: Mapping[str, float] | None = metrics
     if study.tolerances and with_tolerances:
-        result["tolerances"] = assess(study, study.tolerances, model, outcome.variables, runner)
+        result["tolerances"] = kind_of(study).assessor(study, study.tolerances, outcome, runner).summary()
         if not result["tolerances"]["corners"] and outcome.worst_case:
             result["tolerances"]["worst_case"] = dict(outcome.worst_case)
         if study.robust:
             judged = result["best"]["worst_case"] = result["tolerances"]["worst_case"]
+        if study.least_yield:
+            reached = result["best"]["at_yield"] = result["tolerances"].pop("at_yield", None)
+            judged = (judged if study.robust else reached) if reached else None
     known = {**judged, **outcome.recalled} if judged else {}
     violations = [
         {"metric": limit.metric, "limit": str(limit), "value": known[limit.metric]}
         for limit in (*study.constraints, *study.absent_limits)
         if limit.metric in known and limit.excess(known[limit.metric]) > 0
     ]
+    violations += _missed_yield(study, result)
     is_shown = judged is not None and all(limit.metric in known for limit in study.absent_limits)
     notes = [*outcome.reading.facts, *outcome.reading.warnings, *study.cautions, *_absences(study, outcome)]
     notes += _cautions(study, outcome, result)
@@ -91,17 +123,13 @@ def judge(study: Study, outcome: Outcome, runner: Runner, with_tolerances: bool 
     notes += kind_of(study).material_doubts()
     if materials := kind_of(study).materials():
         result["materials"] = materials
-    if study.robust and not with_tolerances:
-        notes.append("only the design as drawn was judged; --out adds its corners")
-    if "tolerances" in result and not result["tolerances"]["corners"]:
-        notes.append(_UNLISTED if outcome.worst_case else _UNCHECKED)
-    elif judged is None:
-        notes.append("a corner of the tolerances could not be solved, so the design does not count as feasible")
+    notes += _doubts(study, outcome, result)
     return {
         **header(study),
         "feasible": is_shown and not violations,
         "violations": violations,
-        "margins": margins(study.objectives, study.constraints, result),
+        "margins": margins(study.objectives, study.constraints, result, study.least_yield),
+        "left_out": kind_of(study).errors_left_out(study) if with_tolerances or not study.tolerances else None,
         "design": study.written(result["best"]["variables"]),
         **result,
         **({"recalled": dict(outcome.recalled)} if outcome.recalled else {}),
@@ -142,6 +170,8 @@ def present(study: Study, outcome: Outcome, result: dict[str, Any], runner: Runn
     }
     deliverables.exports["ffs, ffd or cut"] = "The pattern, for CST, HFSS or GRASP"
     result |= outcome.details | deliverables.details
+    if costs := result.get("tolerances", {}).get("costs"):
+        result["tolerances"]["costs"] = ranked(costs, result.get("forecast", {}))
     if (start := result.get("start")) and start["changes"]:
         result["notes"].append(f"from {start['from']}, the run {'; '.join(start['changes'])}")
     result["notes"] += deliverables.cautions * result["feasible"]

@@ -7,6 +7,7 @@ from slotwright.studies.files.tables import csv_text
 from slotwright.studies.reading.study import Study
 from slotwright.studies.report.page import render
 from slotwright.studies.report.parts import Figure, Table, axes, curve
+from slotwright.studies.report.verdict import judged_metrics
 from slotwright.studies.report.words import heading, name, words_for
 from slotwright.studies.running.results import header
 
@@ -36,7 +37,7 @@ def sweep_files(study: Study, result: Mapping[str, Any]) -> dict[str, str]:
     rows, lines = [], dict[str, list[tuple[str, float | None]]]()
     for point in points:
         best = point.get("best", {})
-        metrics = best.get("worst_case") or best.get("metrics", {})
+        metrics = judged_metrics(best)
         bound = {"bound_efficiency": point["bound"]["efficiency"]} if point.get("bound") else {}
         chosen = {key: value if isinstance(value, int | float) else str(value) for key, value in point["set"].items()}
         rows.append(

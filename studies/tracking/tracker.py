@@ -33,6 +33,7 @@ def final_metrics(result: Mapping[str, Any]) -> dict[str, float]:
         "": {**best.get("metrics", {}), "feasible": result["feasible"], "evaluations": result["evaluations"]},
         "variable.": dict(list(best.get("variables", {}).items())[:100]),
         "worst_case.": best.get("worst_case") or {},
+        "at_yield.": best.get("at_yield") or {},
         "fitted.": {name: entry["value"] for name, entry in result.get("parameters", {}).items()},
         "uncertainty.": {name: entry["uncertainty"] for name, entry in result.get("parameters", {}).items()},
         "as_built.": result.get("as_built", {}),

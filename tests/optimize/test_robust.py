@@ -1,35 +1,9 @@
 import numpy as np
 import pytest
-from scipy import stats
 
-from slotwright.models.arrays.model import ArrayModel
-from slotwright.optimize import Constraint, Objective, Runner
-from slotwright.optimize.robust import Tolerances, monte_carlo, wilson_interval, worst
+from slotwright.optimize import Constraint, Objective
+from slotwright.optimize.robust import Tolerances, worst
 from slotwright.studies.reading.badness import UsualBadness
-
-
-def test_gain_loss_follows_equation_7_31():
-    errors = Tolerances(spreads={"amplitude": 0.1, "phase": 0.15})
-    found = monte_carlo(Runner(), ArrayModel(299_792_458.0, count=(128, 1)), {"spacing": 0.5}, errors, 300, 1, [])
-    loss_db = 10 * np.log10(128) - found["spread"]["directivity_dbi"]["mean"]
-    assert loss_db == pytest.approx(10 * np.log10(1 + 0.1**2 + 0.15**2), rel=0.04)
-
-
-def test_yield_is_seeded_and_counts_what_keeps_the_limits():
-    def sample(seed, limits):
-        return monte_carlo(
-            Runner(), ArrayModel(3e8), {"spacing": 0.5}, Tolerances(spreads={"phase": 0.2}), 100, seed, limits
-        )
-
-    assert sample(1, []) == sample(1, []) != sample(2, [])
-    assert sample(1, [Constraint("peak_sll_db", high=sample(1, [])["spread"]["peak_sll_db"]["p95"])])["yield"] == 0.95
-
-
-@pytest.mark.parametrize("passed", [0, 7, 20])
-def test_the_interval_is_wilsons(passed):
-    assert wilson_interval(passed, 20) == pytest.approx(
-        tuple(stats.binomtest(passed, 20).proportion_ci(method="wilson")), abs=1e-6
-    )
 
 
 def test_corners_cover_every_combination():

@@ -1,4 +1,4 @@
-"""The terms that follow from a plate's corrected samples: the gain's spread over the band, and a user's own figures."""
+"""The terms that follow from a plate's corrected samples: its gain between corners, and a user's own figures."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -14,8 +14,8 @@ from slotwright.optimize.refining.terms import Term
 from slotwright.optimize.rlsa.directions import Sky
 
 LEVEL, PHASOR, FIELDS = 0, 1, 2
-"""Places among a corner's samples: the size of the beam's peak and the complex peak, each over an even disc's; and then
-the co-polar and the cross-polar field in each function's directions, over that peak."""
+"""Places among a corner's samples: the size of the beam's peak and the complex peak, each over an even disc's. Then,
+over that peak, come the co-polar and the cross-polar field in each function's directions, and the main lobe's cuts."""
 _GAIN_WEIGHT = 20.0  # of a limit on gain; that of one on sidelobes is about this over the square of its slope
 _FLOOR = (
     0.03  # of the beam's peak. Under this field an objective's logarithm rounds off, or a null would trap the steps
@@ -25,7 +25,7 @@ _LEAST_SHARE = 0.1  # of an objective, as for the built-in ones that are not gai
 _LOGARITHMIC = 1e-4  # of a positive figure's usual value; above this its loss is its logarithm
 
 
-def _blank(response: Sampled) -> Sampled:
+def blank(response: Sampled) -> Sampled:
     return response._replace(samples=np.zeros(response.samples.shape, complex))
 
 
@@ -45,7 +45,8 @@ class GainRipple(Term[Sampled]):
 
     def _pairs(self, response: Sampled) -> tuple[list[int], list[int]]:
         own = self._offsets[response.numbers[response.row]]
-        rows = [row for row, number in enumerate(response.numbers) if self._offsets[number] == own]
+        alike = [number for number, offsets in enumerate(self._offsets) if offsets == own]
+        rows = [row for row, number in enumerate(response.numbers) if number in alike]
         rows.sort(key=response.numbers.__getitem__)
         first, second = np.triu_indices(len(rows), 1)
         return [rows[index] for index in first], [rows[index] for index in second]
@@ -57,10 +58,45 @@ class GainRipple(Term[Sampled]):
         return np.pad(differences, (0, self.count - len(differences))) + 0j
 
     def adjoint(self, response: Sampled, on_figures: ComplexArray) -> Sampled:
-        weights = _blank(response)
+        weights = blank(response)
         for rows, sign in zip(self._pairs(response), (1, -1), strict=True):
             on_levels = sign * 2 / DECIBEL * on_figures.real[: len(rows)] / response.samples[rows, LEVEL].real
             np.add.at(weights.samples[:, LEVEL], rows, on_levels)
+        return weights
+
+
+class Fragility(Term[Sampled]):
+    """The gain, in dB, that the first corner loses to each of the `watched` ones. A plate that resonates loses much."""
+
+    metrics = ("usual_loss_db",)
+    is_its_metric = False
+    weight = 1.0  # resonance can buy a tenth of the gain for twice the limit, and this must outweigh that
+
+    def __init__(self, watched: Sequence[int]) -> None:
+        self._watched = watched
+        self.count = len(watched)
+
+    def amplitude(self, metric: str, value: float) -> float:
+        return max(value, 1e-3)
+
+    def _rows(self, response: Sampled) -> list[int]:
+        """Empty for any other corner than the first, and where those are not solved."""
+        if response.numbers[response.row] or not set(self._watched) <= set(response.numbers):
+            return []
+        return [response.numbers.index(number) for number in self._watched]
+
+    def figures(self, response: Sampled) -> ComplexArray:
+        levels = np.abs(response.samples[:, LEVEL].real)
+        losses = 20 * np.log10(levels[response.row] / levels[self._rows(response)])
+        return np.pad(np.maximum(losses, 0), (0, self.count - len(losses))) + 0j
+
+    def adjoint(self, response: Sampled, on_figures: ComplexArray) -> Sampled:
+        weights = blank(response)
+        levels = response.samples[:, LEVEL].real
+        on_losses = on_figures.real * (self.figures(response).real > 0) * 2 / DECIBEL
+        for row, on_loss in zip(self._rows(response), on_losses, strict=False):
+            weights.samples[response.row, LEVEL] += on_loss / levels[response.row]
+            weights.samples[row, LEVEL] -= on_loss / levels[row]
         return weights
 
 
@@ -118,12 +154,16 @@ class FieldTerm(Term[Sampled]):
     def _far_fields(self, samples: ComplexArray) -> ComplexArray:
         return samples[self._fields].reshape(2, -1).astype(complex) * self._peak(samples)
 
+    def value(self, samples: ComplexArray) -> float:
+        """The function's, from one corner's samples."""
+        return self._function.value(self._far_fields(samples))
+
     def figures(self, response: Sampled) -> ComplexArray:
-        value = self._function.value(self._far_fields(response.samples[response.row]))
+        value = self.value(response.samples[response.row])
         return np.array([self.amplitude(self._function.name, value)], complex)
 
     def adjoint(self, response: Sampled, on_figures: ComplexArray) -> Sampled:
-        weights = _blank(response)
+        weights = blank(response)
         if not on_figures.any():
             return weights
         samples = response.samples[response.row]

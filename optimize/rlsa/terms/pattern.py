@@ -10,7 +10,7 @@ import numpy as np
 from slotwright.models.base import BoolArray, ComplexArray, FloatArray
 from slotwright.models.pattern.mask import Mask, angle_from
 from slotwright.models.rlsa.radiation.beam import Beam
-from slotwright.optimize.rlsa.directions import NOWHERE
+from slotwright.optimize.rlsa.directions import MOST_RISE, NOWHERE, crest_rises
 from slotwright.optimize.rlsa.terms.base import SAMPLE_WEIGHT, PlateTerm, Response, Setting
 
 _USUAL_SIDELOBE = 10 ** (-25 / 20)
@@ -26,6 +26,7 @@ class _Envelope(PlateTerm):
         super().__init__(setting, bounds)
         self._sky = setting.sky
         self._on_grid = self.holds(self._sky.grid)
+        self._neighbours = self._sky.neighbours(self._on_grid)
         others = np.vstack([self._sky.horizon, *self.borders()])
         self.co = np.vstack([self._sky.grid[self._on_grid], others[self.holds(others)]])
         self.count = len(self.co)
@@ -37,8 +38,13 @@ class _Envelope(PlateTerm):
     def borders(self) -> list[FloatArray]: ...
 
     def crests(self, sizes: FloatArray) -> FloatArray:
-        rises = self._sky.crests(self._on_grid, sizes[: self._on_grid.sum()])
+        rises = crest_rises(sizes, self._neighbours)
         return np.pad(rises, (0, len(sizes) - len(rises)), constant_values=1)
+
+    def highest(self, sizes: FloatArray) -> float:
+        sampled = float(sizes.max())
+        near = np.flatnonzero(sizes[: len(self._neighbours)] > sampled * np.exp(-2 * MOST_RISE))
+        return float((sizes[near] * crest_rises(sizes, self._neighbours[near])).max(initial=sampled))
 
 
 class Sidelobes(_Envelope):
@@ -53,6 +59,12 @@ class Sidelobes(_Envelope):
     @staticmethod
     def edge(setting: Setting, level_db: float) -> float:
         return setting.beam.edge or setting.aperture.main_lobe_edge(min(level_db, -1))
+
+    def ratio(self, bounds: Mapping[str, float], metrics: Mapping[str, float]) -> float:
+        """A pencil's peak sidelobe may be a shoulder within the edge, which is the main lobe's own term to mend."""
+        if self.setting.beam.shape or "beyond_edge_db" not in bounds:
+            return super().ratio(bounds, metrics)
+        return self.amplitude("beyond_edge_db", metrics["beyond_edge_db"] - min(bounds.values()))
 
     def holds(self, directions: FloatArray) -> BoolArray:
         beam = self.setting.beam

@@ -9,6 +9,8 @@ import shapely
 
 from slotwright.models.base import BoolArray, FloatArray
 
+_CURVED = 1e-3  # the share of its box that a shape must leave unfilled, or it is a rectangle
+
 
 @dataclass(frozen=True, eq=False)
 class Boxes:
@@ -72,6 +74,17 @@ def fit_boxes(shapes: Sequence[Any]) -> Boxes:
         centre = complex(local.real.min() + length / 2, local.imag.min() + width / 2) * np.exp(1j * angle)
         table[row] = centre.real, centre.imag, angle % np.pi, length, width
     return Boxes(table, areas / np.maximum(table[:, 3] * table[:, 4], 1e-300), convex)
+
+
+def equal_area_lengths(boxes: Boxes, corner_radius: float) -> tuple[FloatArray, int]:
+    """Those of slots with this `corner_radius` and the shapes' widths and areas; and how many differ from the boxes'.
+
+    A rectangle keeps its length, since the tool that cuts it rounds its corners.
+    """
+    unfilled = 1 - boxes.filled
+    rounded = (4 - np.pi) * np.minimum(corner_radius, boxes.widths / 2) ** 2 / (boxes.lengths * boxes.widths)
+    differs = (unfilled > _CURVED) & (np.abs(unfilled - rounded) > _CURVED)
+    return boxes.lengths * np.where(differs, boxes.filled + rounded, 1), int(differs.sum())
 
 
 def _through(points: FloatArray) -> tuple[FloatArray, float]:

@@ -13,7 +13,7 @@ from scipy.spatial import cKDTree
 from slotwright.models.base import BoolArray, FloatArray
 from slotwright.studies.errors import InputError
 from slotwright.studies.files.drawing.entities import Linework, read_linework
-from slotwright.studies.files.drawing.fitting import Boxes, fit_boxes, fit_circle
+from slotwright.studies.files.drawing.fitting import Boxes, equal_area_lengths, fit_boxes, fit_circle
 from slotwright.studies.files.drawing.outlines import Shape, groups, members, outlines
 from slotwright.studies.files.drawing.scale import choose_unit
 from slotwright.studies.files.placement import Placement, Reading
@@ -216,7 +216,9 @@ def _omissions(linework: Linework, more: Counter[str]) -> list[str]:
     return [f"left out {count} {reason}" for reason, count in (linework.left_out + unread + more).items()]
 
 
-def _read(linework: Linework, diameter: float, wavelength: float, placement: Placement) -> tuple[FloatArray, Reading]:
+def _read(
+    linework: Linework, diameter: float, wavelength: float, placement: Placement, corner_radius: float
+) -> tuple[FloatArray, Reading]:
     shapes, chains = outlines(linework.curves) if linework.curves else ([], [])
     boxes = fit_boxes([shape.geometry for shape in shapes])
     if not boxes.oblong.any():
@@ -260,10 +262,11 @@ def _read(linework: Linework, diameter: float, wavelength: float, placement: Pla
         "closed shapes that are not slots (holes, say)": int((others | (at_feed & ~outer)).sum()),
         "open lines": len(chains),
     }
-    if curved := int((slots.filled < 0.999).sum()):
-        warnings.append(f"{curved} slots are not rectangles, and were read as rectangles of the same width and area")
     table = slots.table - [*feed, 0, 0, 0]
-    table[:, 3] *= np.where(slots.filled < 0.999, slots.filled, 1)
+    table[:, 3], reshaped = equal_area_lengths(slots, corner_radius / unit)
+    if reshaped:
+        shape = "slots with the corners of antenna.corner_radius" if corner_radius else "rectangles"
+        warnings.append(f"{reshaped} slots are not {shape}, and were read as {shape} of the same width and area")
     named = ", ".join(sorted(layers)[:5]) + ", …" * (len(layers) > 5)
     facts = [f"read {len(table)} slots, from layer{'s' * (len(layers) > 1)} {named}", f"took the feed to be at {where}"]
     reading = Reading(facts, warnings + plate.notes + _omissions(linework, plate.left_out))
@@ -274,14 +277,15 @@ def _read(linework: Linework, diameter: float, wavelength: float, placement: Pla
 
 
 def read_plate(
-    path: Path, diameter: float, wavelength: float, most: int, placement: Placement
+    path: Path, diameter: float, wavelength: float, most: int, placement: Placement, corner_radius: float = 0.0
 ) -> tuple[FloatArray, Reading]:
     """The slots of a plate about `diameter` across, as rows of `Slots.table` about the feed; and how they were read.
 
-    `wavelength` is the guide's, and `most` the limit on slots. Lengths are in metres.
+    `wavelength` is the guide's, and `most` the limit on slots. The slots are to have the `corner_radius`.
+    Lengths are in metres.
     """
     try:
-        table, reading = _read(read_linework(path, most), diameter, wavelength, placement)
+        table, reading = _read(read_linework(path, most), diameter, wavelength, placement, corner_radius)
     except _Doubt as doubt:
         raise InputError(f"{path}: {doubt}") from None
     if len(table) > most:

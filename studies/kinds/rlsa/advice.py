@@ -4,13 +4,20 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from slotwright.models.base import columns_of, rows_of
+from slotwright.models.rlsa.construction.processes import PROCESSES
 from slotwright.models.rlsa.drift import drift
 from slotwright.optimize.problem import Constraint, Trial
 from slotwright.optimize.refining.state import HAS_CONVERGED
+from slotwright.optimize.rlsa.steering import USUAL_LOSS
+from slotwright.optimize.robust import worst
+from slotwright.optimize.tolerancing.space import BAND
+from slotwright.studies.kinds.rlsa.errors import USUAL_ERRORS
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
 from slotwright.studies.kinds.rlsa.stages import STILL_IMPROVING
 from slotwright.studies.kinds.rlsa.steering import unsteered_limits
-from slotwright.studies.reading.study import Study
+from slotwright.studies.reading.study import YIELD, Study
+from slotwright.studies.reading.tolerances import error_key, error_size
 from slotwright.studies.reading.units import shown
 from slotwright.studies.report.usual import MOST_LOST, MOST_LOST_DB, Usual
 
@@ -47,7 +54,7 @@ def band_warning(kind: RlsaKeys, study: Study) -> list[str]:
     """A rule of thumb, equation (24): off its frequency the guided wave puts a conical phase on the aperture."""
     if kind.is_shaped or not (study.tolerances and (band := study.tolerances.band)):
         return []
-    level = study.sidelobe_limit
+    level = None if study.is_hardened and kind.main_lobe_edge is None else study.sidelobe_limit  # the beam may widen
     allowed = min(_ONE_DB, math.inf if level is None else _OVER_SIDELOBE * 10 ** (level / 20))
     holds = allowed / (_SPREAD * drift(kind.aperture, kind.stack.wavelength))
     if (asked := max(abs(end - kind.frequency) for end in band)) <= holds:
@@ -74,6 +81,28 @@ def grating_warning(kind: RlsaKeys) -> list[str]:
     ]
 
 
+def process_warning(kind: RlsaKeys) -> list[str]:
+    least = PROCESSES[kind.process].least_slot.of(kind.plate_thickness) if kind.process else 0.0
+    if (kind.slot_width or 0) - kind.etch_bias >= least * (1 - 1e-9):
+        return []
+    return [
+        f"antenna.slot_width ({shown(kind.slot_width or 0, 'length')}) is under the {shown(least, 'length')} that "
+        f'process "{kind.process}" usually cuts in this plate; ask the shop'
+    ]
+
+
+def _yield_advice(result: Mapping[str, Any], missed: Mapping[str, Any]) -> str:
+    costs = [row for row in result["tolerances"].get("costs", ()) if row["error"] != "model_error"]
+    error = max(costs, key=lambda row: (row["yield"] or 0, row["pattern_db"]), default={"error": BAND})["error"]
+    cure = "a narrower tolerances.band" if error == BAND else f"a tighter tolerances.{error_key(error)}"
+    broken = [entry["limit"] for entry in result["violations"] if entry is not missed]
+    cause = f", and builds break {' and '.join(broken)} most" if broken else ""
+    return (
+        f"{missed['limit']} is the limit that binds: the best design reaches {missed['value']:.3g}{cause}. What would "
+        f"help: {cure}, more search.steps, or less strict limits"
+    )
+
+
 def _cure(study: Study, limit: Constraint, result: Mapping[str, Any]) -> tuple[str, str]:
     """Where the limit is worst, and what would help: less of the error that does most, if one does much."""
     usual = _CURES.get(_ALIKE.get(limit.metric, limit.metric), "another construction, which [variables] can search")
@@ -85,13 +114,13 @@ def _cure(study: Study, limit: Constraint, result: Mapping[str, Any]) -> tuple[s
     def harm(row: Mapping[str, Any]) -> float:
         return limit.excess(row["metrics"][limit.metric]) - drawn
 
-    worst = max(corners, key=harm)
+    furthest = max(corners, key=harm)
     alone = [row for row in corners if len(row["offsets"]) + bool(row["frequency"]) == 1]
-    if not alone or harm(worst) < drawn / 4:
-        return f" ({worst['case']})", usual
+    if not alone or harm(furthest) < drawn / 4:
+        return f" ({furthest['case']})", usual
     offsets = max(alone, key=harm)["offsets"]
-    error = next(iter(offsets), "").rstrip("_0123456789")
-    return f" ({worst['case']})", f"a tighter tolerances.{error}" if error else _NARROWER
+    error = error_key(next(iter(offsets), ""))
+    return f" ({furthest['case']})", f"a tighter tolerances.{error}" if error else _NARROWER
 
 
 def advice(study: Study, trials: Sequence[Trial], result: Mapping[str, Any]) -> list[str]:
@@ -100,6 +129,8 @@ def advice(study: Study, trials: Sequence[Trial], result: Mapping[str, Any]) -> 
         return []
     if result.get("stopped"):
         return [f"the run was stopped ({result['stopped']}) before it had met its limits; the same command goes on"]
+    if missed := next((entry for entry in result["violations"] if entry["metric"] == YIELD), None):
+        return [_yield_advice(result, missed)]
     missed = max(result["violations"], key=lambda entry: study.limit(entry["metric"]).excess(entry["value"]))
     limit = study.limit(missed["metric"])
     assert isinstance(study.antenna, RlsaKeys)
@@ -169,15 +200,29 @@ def between_corners(study: Study, sweep: Sequence[Mapping[str, Any]]) -> list[st
     return [f"between the frequencies at which the limits were held, {words}"] * (excess > 0)
 
 
-def fragility(study: Study, errors: Sequence[Mapping[str, Any]]) -> list[str]:
-    """A caution where a design for one point loses a decibel to one of the usual `errors`, the first of which is none.
+def usual_errors(study: Study, rows: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """For result.json: the worst that the usual errors, each alone, leave of the objective and of the sidelobes."""
+    solved = [columns_of([row["metrics"]]) for row in rows if "metrics" in row]
+    if len(solved) < 2:
+        return {}
+    found = rows_of(worst(solved, study.objectives, study.constraints, study.badness))[0]
+    broken = [limit.metric for limit in study.constraints if limit.excess(found[limit.metric]) > 0]
+    names = dict.fromkeys([study.objectives[0].metric, "peak_sll_db", *broken])
+    sizes = {name: error_size(name, size) for name, size in USUAL_ERRORS.bounds.items()}
+    return {
+        "usual_errors": {"errors": sizes, "metrics": {name: found[name] for name in names if name != "beyond_edge_db"}}
+    }
 
-    A long refinement makes the plate resonate, and the model's own small errors then cost as much as these do.
+
+def fragility(study: Study, errors: Sequence[Mapping[str, Any]]) -> list[str]:
+    """A caution where a design for one point loses much gain to one of the usual `errors`, the first of which is none.
+
+    Refinement prevents that in proportion to the wavelength and the size, so this is of other plates.
     """
     gains = [(row["metrics"]["gain_dbi"], row["case"]) for row in errors if "metrics" in row]
-    if study.robust or not gains or (lost := gains[0][0] - min(gains)[0]) < 1:
+    if study.is_hardened or not gains or (lost := gains[0][0] - min(gains)[0]) <= USUAL_LOSS.high:
         return []
     return [
         f"this design is fragile: {min(gains)[1]} costs it {lost:.1f} dB of gain, so a built one may fall well short "
-        "of these figures. State your tolerances, and set tolerances.robust = true"
+        "of these figures. State your tolerances or your process, and a limit on the yield"
     ]

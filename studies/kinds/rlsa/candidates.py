@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, cast
 
 from slotwright.models.base import ModelError
 from slotwright.models.rlsa.model import PlateModel
 from slotwright.models.rlsa.slots import Slots
+from slotwright.optimize.parallel.delegation import delegate
 from slotwright.optimize.parallel.runner import Runner
 from slotwright.optimize.problem import Model, Problem, Trial, Variable
 from slotwright.optimize.searching.rungs import Candidate, Design, Ladder
@@ -14,10 +16,10 @@ from slotwright.optimize.searching.search import SearchError
 from slotwright.studies.kinds.base import Outcome
 from slotwright.studies.kinds.rlsa.checkpoints import with_released_work
 from slotwright.studies.kinds.rlsa.files import slot_files
+from slotwright.studies.kinds.rlsa.hardening import best_trial, secured
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
 from slotwright.studies.kinds.rlsa.stages import (
     begun_from,
-    best_trial,
     ending_rows,
     is_checked,
     refined,
@@ -25,7 +27,7 @@ from slotwright.studies.kinds.rlsa.stages import (
     steps_of,
 )
 from slotwright.studies.kinds.rlsa.starts import Starts, match_probe
-from slotwright.studies.kinds.rlsa.steering import is_trading
+from slotwright.studies.kinds.rlsa.steering import is_trading, picks_corners
 from slotwright.studies.kinds.start import WarmStart
 from slotwright.studies.reading.construction import Construction
 from slotwright.studies.reading.loading import candidate
@@ -33,6 +35,7 @@ from slotwright.studies.reading.schema import DEFAULT_LEVELS
 from slotwright.studies.reading.study import Study
 
 _RUNGS, _ROBUST_RUNGS = (20, 80), (0, 40)  # steps; a robust candidate has had its nominal ones before
+_WINNER = "slots-winner"
 
 
 def _keys(study: Study) -> RlsaKeys:
@@ -70,8 +73,8 @@ class ConstructionSearch:
             found.append((design, WarmStart([values], {"slots.csv": table} if same and table is not None else {})))
         return found
 
-    def _work(self, design: Design, steps: int, runner: Runner) -> tuple[Trial, dict[str, Any]]:
-        """The plate is left in the journal."""
+    def _work(self, design: Design, steps: int, runner: Runner, has_won: bool = False) -> tuple[Trial, dict[str, Any]]:
+        """The plate is left in the journal. Only one that `has_won` is held against all its errors."""
         values, level = self.construction.rounded(design), self._levels[round(design["level"])]
         earlier = next((start for known, start in self._handed_on() if known == design), WarmStart())
         try:
@@ -88,10 +91,12 @@ class ConstructionSearch:
             if earlier.given:
                 job, changes = starts.given(earlier.given, level)
                 jobs = [job]
-            jobs = jobs or starts.synthesised(pitch, level)
+            jobs = jobs or starts.best_apertures(pitch, level)
             if not (jobs := jobs or starts.synthesised(pitch, level, masked=False)):
                 raise ModelError("no turn of slots fits")
             every, details = refined(study, runner, jobs[0], steps)
+            if has_won:
+                every[-1] = secured(study, runner, every[-1])
         except ModelError as error:
             return Trial(values, error=str(error)), {}
         if not is_checked(study, every[-1]):
@@ -99,16 +104,24 @@ class ConstructionSearch:
         details |= {"stages": stage_rows(every), "refinements": ending_rows(every[-1:], runner.stopped)}
         if earlier.given:
             details |= begun_from(study, earlier.given, every[0], changes)
-        runner.journal.save(f"slots-{steps}", {"table": every[-1][1].best})
+        runner.journal.save(_WINNER if has_won else f"slots-{steps}", {"table": every[-1][1].best})
         trial, aim = best_trial(every[-1]), {"sll_target_db": level} if level and is_trading(study) else {}
         return replace(trial, variables={**values, **trial.variables, **aim}), details
 
-    def _plate(self, runner: Runner, entry: Candidate, steps: int) -> tuple[Study, PlateModel]:
-        variables = entry.reached[steps][0].variables
-        study = candidate(self.study, self.construction.spelt(variables))
-        if (stored := runner.journal.load(f"{entry.prefix}slots-{steps}")) is None:
-            raise SearchError(f"state/{entry.prefix}slots-{steps}.npz is lost; restore it, or choose another --out")
-        return study, _keys(study).plate_model(study, Slots(stored["table"]), variables)
+    def _plate(self, runner: Runner, key: str, trial: Trial) -> tuple[Study, PlateModel]:
+        study = candidate(self.study, self.construction.spelt(trial.variables))
+        if (stored := runner.journal.load(key)) is None:
+            raise SearchError(f"state/{key}.npz is lost; restore it, or choose another --out")
+        return study, _keys(study).plate_model(study, Slots(stored["table"]), trial.variables)
+
+    def _winner(self, runner: Runner, best: Trial, entry: Candidate, steps: int) -> tuple[Trial, dict[str, Any], str]:
+        """The `best` trial as it ends, its further keys of result.json, and the key of its plate."""
+        if picks_corners(self.study) and len(self.study.objectives) == 1 and not runner.stopped:
+            work = partial(self._work, entry.design, max(entry.reached), has_won=True)
+            ((trial, details),) = runner.workers.side_by_side(lambda _: delegate(runner, work, entry.prefix), [0])
+            if not trial.error:
+                return replace(trial, stage=best.stage), details, entry.prefix + _WINNER
+        return best, entry.reached[steps][1], f"{entry.prefix}slots-{steps}"
 
     def design(self, runner: Runner) -> Outcome:
         study, steps, pitch = self.study, steps_of(self.study), self.study.variables[-1]
@@ -118,7 +131,7 @@ class ConstructionSearch:
             Variable("level", 0, len(self._levels) - 1, integer=True),
         ]
         problem = Problem(cast(Model, None), variables, study.objectives, study.constraints)
-        budgets = sorted({min(rung, steps) for rung in (_ROBUST_RUNGS if study.robust else _RUNGS)} | {steps})
+        budgets = sorted({min(rung, steps) for rung in (_ROBUST_RUNGS if study.is_hardened else _RUNGS)} | {steps})
         starts = [design for design, _ in self._handed_on()] or [self._rounded({})]
         found = Ladder(problem, runner, self._work, budgets, self._rounded).search(study.settings, starts)
         places = [
@@ -132,11 +145,14 @@ class ConstructionSearch:
         trials, files = [trial for trial, _, _ in places], dict[str, str]()
         front = problem.front(trials)
         for number, member in enumerate(front if len(study.objectives) > 1 else (), 1):
-            built, model = self._plate(runner, *next(place[1:] for place in places if place[0] is member))
-            files |= slot_files(_keys(built).drawn(model.plate.slots), model.plate.radius, f"front/slots-{number}")
+            key = next(f"{each.prefix}slots-{rung}" for trial, each, rung in places if trial is member)
+            built, model = self._plate(runner, key, member)
+            files |= slot_files(_keys(built).drawn(model.plate), f"front/slots-{number}")
             front[number - 1] = replace(member, stage=f"front/slots-{number}.csv")
-        built, model = self._plate(runner, entry, budget)
-        details = entry.reached[budget][1] | {"candidates": [self._row(problem, each) for each in found]}
+        best, details, key = self._winner(runner, best, entry, budget)
+        built, model = self._plate(runner, key, best)
+        details = details | {"candidates": [self._row(problem, each) for each in found]}
+        details |= Starts(_keys(built), built, runner, {}).announced(f"{study.origin}, as the search has built it")
         begun = [known for each in found for _, known in each.reached.values() if "start" in known]
         details |= {"start": begun[0]["start"]} if begun else {}
         worst_case = best.metrics if study.robust else None

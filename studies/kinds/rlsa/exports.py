@@ -1,6 +1,5 @@
 """What `slotwright export` makes of a plate, and when it cannot."""
 
-from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
 
@@ -35,8 +34,7 @@ def plate_field(radiation: Radiation) -> FarField:
 
 
 def _as_drawn(keys: RlsaKeys, outcome: Outcome) -> Plate:
-    plate = model_of(outcome).plate
-    return replace(plate, slots=keys.drawn(plate.slots))
+    return keys.drawn(model_of(outcome).plate)
 
 
 def _gerber(keys: RlsaKeys, study: Study, outcome: Outcome) -> tuple[str, bytes]:

@@ -6,6 +6,7 @@ from typing import Annotated, Self
 
 from pydantic import model_validator
 
+from slotwright.models.base import Deviation
 from slotwright.models.rlsa.construction.probe import Coax
 from slotwright.models.rlsa.construction.rim import Body, Rim
 from slotwright.models.rlsa.construction.stack import Stack
@@ -72,8 +73,13 @@ def probe_parameters(coax: Coax, stack: Stack, room: float) -> dict[str, Paramet
     }
 
 
-def check_probe(coax: Coax, variables: Sequence[Variable], stacks: Sequence[Stack], room: float, limit: str) -> None:
-    """`stacks` are those of all the corners. No slot lies within the diameter `room`, which `limit` names."""
+def check_probe(
+    coax: Coax, variables: Sequence[Variable], stacks: Sequence[Stack], room: float, limit: str, errors: Deviation
+) -> None:
+    """`stacks` are those of the corners, and `errors` hold the ± bounds.
+
+    No slot lies within the diameter `room`, which `limit` names.
+    """
     ranges, lowest = {variable.name: variable for variable in variables}, min(stack.height for stack in stacks)
     probe, head, depth = ranges["probe_height"], ranges["head_diameter"], ranges["head_height"]
     if (highest := max(stack.frequency for stack in stacks)) >= coax.cut_off:
@@ -85,6 +91,13 @@ def check_probe(coax: Coax, variables: Sequence[Variable], stacks: Sequence[Stac
         raise InputError(
             f"variables.probe_height ({shown(probe.top, 'length')}) is taller than the guide "
             f"({shown(lowest, 'length')}{' at its lowest corner' * (lowest < stacks[0].height)})"
+        )
+    taller = errors.offset("probe_height", probe.low)
+    is_joined = math.isclose(probe.low, stacks[0].height, rel_tol=1e-6)
+    if taller and not is_joined and (taller >= probe.low or probe.low + taller >= lowest):
+        raise InputError(
+            f"tolerances.probe_height ({shown(taller, 'length')}) would take a probe of {shown(probe.low, 'length')} "
+            f"to the floor or to the plate, which lies {shown(lowest, 'length')} over it at the least"
         )
     if head.low > coax.pin_diameter and depth.low >= probe.top:
         raise InputError(

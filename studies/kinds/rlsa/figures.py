@@ -10,10 +10,10 @@ from slotwright.models.base import decibels
 from slotwright.models.farfield import unit_vectors
 from slotwright.models.pattern.lobes import Lobes
 from slotwright.models.pattern.mask import envelope, reach_from
+from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.layouts.pairs import PairFamily
 from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.radiation.shape import Shape
-from slotwright.models.rlsa.slots import Slots
 from slotwright.models.rlsa.solver.feed_loop import Solution
 from slotwright.studies.report.mask import as_cross_polar, mask_details, sphere_mask_figure
 from slotwright.studies.report.parts import Figure, Table, axes, curve, limit_line, second_axis
@@ -64,9 +64,11 @@ def _plate(solution: Solution, blocking_radius: float) -> Figure:
     )
 
 
-def plate_drawing(slots: Slots, radius: float) -> Figure:
-    outlines = np.pad(slots.corners()[:, [0, 1, 2, 3, 0]], ((0, 0), (0, 1), (0, 0)), constant_values=np.nan) * 1e3
-    rim = radius * 1e3 * np.exp(2j * np.pi * np.linspace(0, 1, 241))
+def plate_drawing(plate: Plate) -> Figure:
+    slots = plate.slots
+    points = slots.arcs(plate.corner_radius, 3).reshape(len(slots), -1, 2) if plate.corner_radius else slots.corners()
+    outlines = np.hstack([points, points[:, :1], np.nan * points[:, :1]]) * 1e3
+    rim = plate.radius * 1e3 * np.exp(2j * np.pi * np.linspace(0, 1, 241))
     traces = [
         curve("", *outlines.reshape(-1, 2).T, fill="toself", line={"color": "#1f5fa8", "width": 0.5}),
         curve("", rim.real, rim.imag, line={"color": "#7f8c8d", "width": 1}),

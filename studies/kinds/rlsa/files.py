@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from slotwright.models.base import decibels, rows_of
+from slotwright.models.base import FloatArray, decibels, rows_of
+from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.layouts.pairs import PairFamily
 from slotwright.models.rlsa.slots import Slots
 from slotwright.studies.files.dxf import dxf_text
@@ -18,14 +19,21 @@ _SLOT_COLUMNS = {"x": "length", "y": "length", "angle": "angle", "length": "leng
 
 
 def read_slots(
-    path: Path, diameter: float, wavelengths: Mapping[str, float], placement: Placement | None = None
+    path: Path,
+    diameter: float,
+    wavelengths: Mapping[str, float],
+    placement: Placement | None = None,
+    corner_radius: float = 0.0,
 ) -> tuple[Slots, Reading]:
-    """From a table or a DXF drawing of a plate about `diameter` across; a drawing needs the wavelength `lambda_g`."""
+    """From a table or a DXF drawing of a plate about `diameter` across; a drawing needs the wavelength `lambda_g`.
+
+    `corner_radius` is that with which the study's slots are drawn.
+    """
     placement = placement or Placement()
     if path.suffix.lower() == ".dxf":
         from slotwright.studies.files.drawing.plate import read_plate
 
-        rows, reading = read_plate(path, diameter, wavelengths["lambda_g"], MOST_SLOTS, placement)
+        rows, reading = read_plate(path, diameter, wavelengths["lambda_g"], MOST_SLOTS, placement, corner_radius)
         return Slots(rows), reading
     table = read_table(path, _SLOT_COLUMNS, list(_SLOT_COLUMNS), MOST_SLOTS, wavelengths, placement.unit)
     rows = np.array([[row[name] for name in _SLOT_COLUMNS] for row in table.rows])
@@ -41,8 +49,14 @@ def slots_csv(slots: Slots) -> str:
     )
 
 
-def slot_files(slots: Slots, radius: float, stem: str = "slots") -> dict[str, str]:
-    return {f"{stem}.csv": slots_csv(slots), f"{stem}.dxf": dxf_text({"SLOTS": slots.corners()}, radius)}
+def slot_outlines(plate: Plate) -> FloatArray:
+    """The slots' corners (slots, 4, 2); or where those are round, their ends (slots, 4, 2, 2)."""
+    return plate.slots.arcs(plate.corner_radius) if plate.corner_radius else plate.slots.corners()
+
+
+def slot_files(drawn: Plate, stem: str = "slots") -> dict[str, str]:
+    drawing = dxf_text({"SLOTS": slot_outlines(drawn)}, drawn.radius)
+    return {f"{stem}.csv": slots_csv(drawn.slots), f"{stem}.dxf": drawing}
 
 
 def cell_csv(family: PairFamily) -> str:

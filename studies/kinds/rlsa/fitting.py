@@ -53,10 +53,11 @@ def made_for(kind: RlsaKeys, study: Study) -> dict[str, Any]:
     guide = kind.stack.frequency, kind.stack.layers, kind.stack.cover, kind.plate_thickness, kind.feed_mode
     tolerances = study.tolerances and (study.tolerances.band, study.tolerances.bounds)
     asked = study.objectives, sorted(study.named_metrics), study.mask, study.cross_mask, tolerances, study.robust
+    share = [study.least_yield] if study.least_yield else []
     return {
         "wavelength": kind.stack.wavelength,
         "guide": digest(canonical([guide, kind.feed and kind.feed.coax])),
-        "task": digest(canonical([kind.identity(), asked])),
+        "task": digest(canonical([kind.identity(), asked, *share])),
         "bounds": _bounds(study),
     }
 
@@ -104,7 +105,9 @@ class _Fitting:
         feed = Feed() if kind.feed else kind.feed_with({})
         try:
             placed = self._in_place(slots, scale)
-            plate = Plate(kind.stack, kind.diameter / 2, placed, feed=feed, rim=kind.ending)
+            plate = Plate(
+                kind.stack, kind.diameter / 2, placed, feed=feed, rim=kind.ending, corner_radius=kind.rounding
+            )
             radiation = Radiation(solved(plate, Deviation(), _LOOSE)[1], self.beam)
         except ModelError as error:
             return _Trial(scale, slots, error=str(error))

@@ -8,11 +8,12 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from slotwright.models.base import Deviation, ModelError
+from slotwright.models.base import LIGHT_SPEED, Deviation, ModelError
 from slotwright.models.rlsa.aperture import TaperModel, own_level
 from slotwright.models.rlsa.construction.feed import Feed, RotatingFeed
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.construction.probe import Probe
+from slotwright.models.rlsa.construction.processes import PROCESSES
 from slotwright.models.rlsa.construction.rim import Body, OpenRim, Rim, ShortedRim
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.drift import drift_step
@@ -33,16 +34,19 @@ from slotwright.studies.errors import InputError, blaming
 from slotwright.studies.kinds.disc import APERTURE_METRICS, DiscKind
 from slotwright.studies.kinds.layers import LOSS_TANGENT, open_layer_keys
 from slotwright.studies.kinds.rlsa.beam import RIPPLE_DB, BeamKeys, check_beam
+from slotwright.studies.kinds.rlsa.errors import MODEL_ERROR, checked_corners, process_errors, total_drift
 from slotwright.studies.kinds.rlsa.feed import BodyKeys, FeedKeys, check_body, check_probe, probe_parameters
 from slotwright.studies.kinds.rlsa.files import MOST_SLOTS
 from slotwright.studies.reading.badness import UsualBadness
 from slotwright.studies.reading.construction import OpenKey
-from slotwright.studies.reading.schema import DEPTH, LENGTH, PERMITTIVITY, Angle, Depth, Quantity, Word, whole
+from slotwright.studies.reading.schema import DEPTH, LENGTH, PERMITTIVITY, Angle, Depth, Error, Quantity, Word, whole
 from slotwright.studies.reading.study import MASK_MARGIN, Parameter, Study
+from slotwright.studies.reading.tolerances import error_key
 from slotwright.studies.reading.units import shown
 from slotwright.studies.tolerance import deviation_label
 
 _ONCE_MOST_STEPS = 12  # of a band on each side of the design frequency, at revision 4
+_USUAL_WIDTH = 0.05  # of a slot, in guide wavelengths
 _RIMS = {"absorber": Rim, "short": ShortedRim, "open": OpenRim}
 
 
@@ -68,6 +72,9 @@ class RlsaKeys(DiscKind):
     loss_tangent: Annotated[float, LOSS_TANGENT.field] = 0.0
     conductivity: Annotated[float, Quantity("conductivity", 1e5).field] | None = None
     etch_bias: Annotated[float, Quantity("length", -1, 1).field] = 0.0
+    process: Annotated[Literal["pcb", "laser", "etch", "mill"], Word] | None = None
+    corner_radius: Depth | None = None
+    roughness: Annotated[float, Quantity("length", 0, 1e-4).field] = 0.0
     rim_margin: Depth | None = None
     rim: Annotated[Literal["absorber", "short", "open"], Word] = "absorber"
     body: BodyKeys | None = None
@@ -78,7 +85,7 @@ class RlsaKeys(DiscKind):
     revision: ClassVar[int] = 4
     errors: ClassVar[tuple[str, ...]] = (
         "etch_bias", "permittivity", "plate_thickness", "layer_thickness", "cover_thickness", "cover_permittivity",
-        "length", "position",
+        "probe_height", "head_diameter", "registration", "length", "position",
     )  # fmt: skip
     search_keys: ClassVar[tuple[str, ...]] = ("steps", "levels")
     most_wavelengths: ClassVar[int] = 110
@@ -94,12 +101,27 @@ class RlsaKeys(DiscKind):
             *["the rotating mode is ideal: whatever would launch it is not modelled"] * bool(self.feed_mode),
         ]
         return f"In this model {', '.join(ideal)}. " * bool(ideal) + (
-            "Slots have square, smooth walls and hold air; screws, glue, the connector's flange and the mount are left "
+            "Slots have upright walls and hold air; burrs, screws, glue, the connector's flange and the mount are left "
             "out. Prove the process on a test piece first."
         )
 
     @model_validator(mode="after")
     def _has_room(self) -> Self:
+        if self.slot_width is None and self.process and self.has_guide:
+            return self.model_copy(update={"slot_width": self._usual_width()})._checked()
+        return self._checked()
+
+    def _usual_width(self) -> float:
+        """Of a study that names its process, and no width."""
+        least = PROCESSES[self.process or ""].least_slot.of(self.plate_thickness)
+        if least > self.stack.widest_slot:
+            raise InputError(
+                f'antenna.process "{self.process}" cuts no slot under {shown(least, "length")} wide in this plate, and '
+                f"the model holds to {self.stack.widest_slot * 1e3:.3g} mm; choose a thinner plate or another process"
+            )
+        return max(least, float(f"{_USUAL_WIDTH * self.stack.wavelength:.2g}"))
+
+    def _checked(self) -> Self:
         for name in ("slot_width",) if self.layers else ("guide_height", "permittivity", "slot_width"):
             if getattr(self, name) is None:
                 raise InputError(f"antenna.{name} is missing" + "; give it, or antenna.layers" * (name != "slot_width"))
@@ -112,6 +134,13 @@ class RlsaKeys(DiscKind):
             check_body(self.ending, self.stack, self.diameter, self.most_wavelengths)
         if abs(self.etch_bias) >= (self.slot_width or 0):
             raise InputError("antenna.etch_bias must be smaller than antenna.slot_width")
+        if (self.corner_radius or 0) > (self.slot_width or 0) / 2 * (1 + 1e-9):
+            raise InputError(
+                f"antenna.corner_radius ({shown(self.corner_radius or 0, 'length')}) must be at most half of "
+                f"antenna.slot_width ({shown(self.slot_width or 0, 'length')}), which gives round ends"
+            )
+        if self.roughness and self.conductivity is None:
+            raise InputError("antenna.roughness adds to the metal's loss, and needs antenna.conductivity")
         if self.polarization_angle and self.hand:
             raise InputError('antenna.polarization_angle needs polarization = "linear"')
         check_beam(self._beam, self.hand, self.layout == "concentric", self.feed_mode, self.feed is not None)
@@ -142,7 +171,7 @@ class RlsaKeys(DiscKind):
 
     @property
     def stack(self) -> Stack:
-        stack = replace(super().stack, conductivity=self.conductivity)
+        stack = replace(super().stack, conductivity=self.conductivity, roughness=self.roughness)
         return (
             stack if self.layers else replace(stack, layers=(replace(stack.layers[0], loss_tangent=self.loss_tangent),))
         )
@@ -151,9 +180,24 @@ class RlsaKeys(DiscKind):
     def ending(self) -> Rim:
         return _RIMS[self.rim](Body(self.body.base_thickness, self.body.wall) if self.body else None)
 
-    def drawn(self, slots: Slots) -> Slots:
-        """Those to draw, so that the process, with its known `etch_bias`, makes these."""
-        return slots.as_built(Deviation(offsets={"etch_bias": -self.etch_bias}))
+    @property
+    def rounding(self) -> float:
+        if self.corner_radius is not None or self.process is None:
+            return self.corner_radius or 0.0
+        radius = PROCESSES[self.process].corner_radius
+        return min(radius.of(self.plate_thickness) if radius else np.inf, (self.slot_width or 0.0) / 2)
+
+    @property
+    def drawn_radius(self) -> float:
+        return max(self.rounding - self.etch_bias / 2, 0.0) if self.rounding else 0.0
+
+    @property
+    def _usual_wall(self) -> float:
+        return PROCESSES[self.process].least_wall.of(self.plate_thickness) if self.process else super()._usual_wall
+
+    def drawn(self, plate: Plate) -> Plate:
+        """That to draw, so that the process, with its known `etch_bias`, makes this one."""
+        return plate.as_built(Deviation(offsets={"etch_bias": -self.etch_bias}))
 
     def made(self, drawn: Slots) -> Slots:
         return drawn.as_built(Deviation(offsets={"etch_bias": self.etch_bias}))
@@ -161,13 +205,29 @@ class RlsaKeys(DiscKind):
     def error_parts(self, name: str) -> int:
         return len(self.cover if name.startswith("cover") else self.stack.layers)
 
+    def default_errors(self) -> Mapping[str, Error | tuple[Error, ...]]:
+        if self.process is None:
+            return {}
+        errors = process_errors(PROCESSES[self.process], self.stack, self.layers, self.cover, self.feed is not None)
+        return {key: size for key, size in errors.items() if size}
+
+    def model_errors(self) -> dict[str, float]:
+        return {"model_error": float(f"{MODEL_ERROR * LIGHT_SPEED / self.frequency:.2g}")}
+
+    def drift(self, study: Study) -> float:
+        if study.tolerances is None or not study.is_hardened or self.is_shaped:
+            return 0.0
+        return total_drift(self.stack, study.tolerances, None if study.robust else study.least_yield)
+
     def wanted_beam(self, study: Study, level: float | None) -> Beam:
         """The beam whose sidelobes are to stay under `level`, in dB."""
         asked = self._beam
         held = min(0.0 if level is None else level, study.limit("beyond_edge_db").high)
         if level is not None and level != study.sidelobe_limit:  # a level of a trade-off has an edge of its own
             held = level
-        beam = Beam(self.hand, self.edge(level), 10 ** (held / 20) if held < 0 else None, self.polarization_angle)
+        beam = Beam(
+            self.hand, self.edge(level, study), 10 ** (held / 20) if held < 0 else None, self.polarization_angle
+        )
         if study.mask:
             beam = replace(beam, mask=study.mask, mask_margin_db=study.limit(MASK_MARGIN).low)
         beam = replace(beam, cross_mask=study.cross_mask)
@@ -195,6 +255,7 @@ class RlsaKeys(DiscKind):
             *walls,
             self.max_coupling or np.inf,
             self.feed_with(variables or {}),
+            self.rounding,
         )
         closed = self.layout == "concentric" or not self.hand
         return Turns(*parts, closed=closed) if closed or beam.theta or beam.shape else Spiral(*parts)
@@ -232,14 +293,17 @@ class RlsaKeys(DiscKind):
                 "head_diameter": Variable("head_diameter", feed.pin_diameter),
                 "head_height": Variable("head_height", 0.0),
             }
+        errors = Deviation(None, study.tolerances.bounds if study.tolerances else {})
+        lowest = min(stack.height for stack in stacks)
+        tallest = 0.95 * lowest - errors.offset("probe_height", lowest)
         if "probe_height" not in stated:
-            top = min(ranges["probe_height"].top, 0.95 * min(stack.height for stack in stacks))
+            top = min(ranges["probe_height"].top, tallest)
             ranges["probe_height"] = Variable("probe_height", 0.55 * top, top)
         if study.construction:
-            for name, most in (("probe_height", 0.95 * min(s.height for s in stacks)), ("head_diameter", self._room)):
+            for name, most in (("probe_height", tallest), ("head_diameter", self._room)):
                 ranges[name] = _narrowed(ranges[name], 0, most)
         limit = "antenna.blocking_diameter" if self.blocking_diameter else "a diameter of 0.8 guide wavelengths"
-        check_probe(feed.coax, list(ranges.values()), stacks, self._room, limit)
+        check_probe(feed.coax, list(ranges.values()), stacks, self._room, limit, errors)
         return replace(study, variables=list(ranges.values()))
 
     @property
@@ -292,9 +356,11 @@ class RlsaKeys(DiscKind):
                 f"over the limit of {MOST_SLOTS}"
             )
         if study.tolerances and study.tolerances.bounds.get("etch_bias", 0) >= (self.slot_width or 0):
-            raise InputError("tolerances.etch_bias must be smaller than antenna.slot_width")
+            source = f', which process "{self.process}" brings,' * ("etch_bias" in study.default_errors)
+            raise InputError(f"tolerances.etch_bias{source} must be smaller than antenna.slot_width")
+        self.check_errors(dict.fromkeys(study.tolerances.bounds, 0.0) if study.tolerances else {}, "tolerances")
         stacks = []
-        for corner in study.tolerances.corners() if study.tolerances else [Deviation()]:
+        for corner in checked_corners(self.stack, study.tolerances) if study.tolerances else [Deviation()]:
             with blaming(f"tolerances: at {deviation_label(corner)}", ModelError):
                 stacks.append(self.stack.as_built(corner))
         if self.feed:
@@ -328,6 +394,12 @@ class RlsaKeys(DiscKind):
         implied = [Constraint("ripple_db", high=RIPPLE_DB)] * (study.limit("ripple_db").high == np.inf)
         return replace(study, constraints=[*study.constraints, *implied])
 
+    def check_errors(self, offsets: Mapping[str, float], place: str = "errors") -> None:
+        super().check_errors(offsets)
+        for name in map(error_key, offsets):
+            if name in ("probe_height", "head_diameter") and self.feed is None:
+                raise InputError(f"{place}.{name} needs a probe; add [antenna.feed]")
+
     def margin(self, study: Study) -> float:
         """The least metal between a slot and the rim: `rim_margin`, else its limit, else the wall between slots."""
         limit = study.limit("rim_margin_mm").low / 1e3
@@ -340,7 +412,12 @@ class RlsaKeys(DiscKind):
         return Transect.across(self.frequency, tolerances.band, step) if tolerances.band else None
 
     def is_corrected(self, study: Study) -> bool:
-        """A very wide band had too few samples, and a shaped beam's bandwidth was that of the gain on its axis."""
+        """A very wide band had too few samples, and a shaped beam's bandwidth was that of the gain on its axis.
+
+        And the main lobe's edge, from which `beyond_edge_db` counts, took no account of the drift.
+        """
+        if self.edge(study.sidelobe_limit, study) != self.edge(study.sidelobe_limit):
+            return True
         transect = study.tolerances.transect if study.tolerances and study.robust else None
         centre = transect.samples.index(Deviation()) if transect else 0
         was_coarse = transect is not None and max(centre, len(transect.samples) - 1 - centre) > _ONCE_MOST_STEPS
@@ -362,7 +439,7 @@ class RlsaKeys(DiscKind):
         taper = TaperModel(
             self.aperture,
             max(limits.values()),
-            self.edge(study.sidelobe_limit),
+            self.edge(study.sidelobe_limit, study),
             self.stack.effective_permittivity,
             mask=study.mask,
         )
@@ -370,7 +447,8 @@ class RlsaKeys(DiscKind):
 
     def plate_model(self, study: Study, slots: Slots, variables: Mapping[str, float]) -> PlateModel:
         """`variables` hold the probe's dimensions, if there is one."""
-        plate = Plate(self.stack, self.diameter / 2, slots, feed=self.feed_with(variables), rim=self.ending)
+        feed = self.feed_with(variables)
+        plate = Plate(self.stack, self.diameter / 2, slots, feed=feed, rim=self.ending, corner_radius=self.rounding)
         own = [partial(own_figure, function) for function in study.own_metrics.functions]
         band = study.tolerances.frequencies() if study.tolerances and GAIN_RIPPLE in study.named_metrics else []
         return PlateModel(

@@ -1,6 +1,7 @@
 """`kind = "rlsa"`: its design, its layouts from files, and what it delivers."""
 
 import logging
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -17,7 +18,6 @@ from slotwright.models.rlsa.construction.probe import VARIABLES, Probe
 from slotwright.models.rlsa.model import PlateModel
 from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.radiation.power import power_shares
-from slotwright.models.rlsa.slots import Slots
 from slotwright.models.rlsa.solver.feed_loop import Solution
 from slotwright.models.rlsa.solver.nearby import solved
 from slotwright.models.threads import on_threads
@@ -39,10 +39,14 @@ from slotwright.studies.kinds.rlsa.advice import (
     endings,
     fragility,
     grating_warning,
+    process_warning,
+    usual_errors,
     usual_figures,
 )
+from slotwright.studies.kinds.rlsa.assessment import PlateAssessor
 from slotwright.studies.kinds.rlsa.candidates import ConstructionSearch
 from slotwright.studies.kinds.rlsa.checkpoints import checkpoints
+from slotwright.studies.kinds.rlsa.errors import USUAL_ERRORS
 from slotwright.studies.kinds.rlsa.exports import model_of, plate_field, workshop_exporter
 from slotwright.studies.kinds.rlsa.figures import (
     cell_figure,
@@ -68,14 +72,13 @@ from slotwright.studies.reading.study import Study
 from slotwright.studies.report.parts import Deliverables, Figure, Verification
 from slotwright.studies.report.tolerance import deviation_table
 from slotwright.studies.report.usual import Usual
-from slotwright.studies.tolerance import deviation_rows
+from slotwright.studies.tolerance import Assessor, deviation_rows
 
 log = logging.getLogger("slotwright")
 _PLATE_FILE = re.compile(r"(front/)?slots[\w.+-]*\.csv")
 _IDEAL_PORT = "The feed is ideal and matched, so this is the slots' own reflection; 50 ohms is nominal."
 _STARTS = "Variables describe the layout that refinement started from; slots.csv is the design."
 _PLANE = "On the coaxial line's own impedance, at the guide's floor."
-_ALWAYS_SHOWN = Tolerances(bounds={"etch_bias": 0.05e-3, "permittivity": 0.02})
 
 
 def _at_frequency(model: PlateModel, task: tuple[float, bool]) -> tuple[list[float], dict[str, float] | str]:
@@ -120,7 +123,7 @@ class RlsaKind(RlsaKeys):
 
     def forewarnings(self, study: Study) -> list[str]:
         own = steering_warnings(self, study) + band_warning(self, study) + grating_warning(self)
-        return super().forewarnings(study) + own
+        return own + process_warning(self)
 
     def usual(self, study: Study) -> list[Usual]:
         return super().usual(study) + usual_figures(self, study)
@@ -142,7 +145,7 @@ class RlsaKind(RlsaKeys):
         return replace(super().as_start(study, outcome, origin), slots=slots, made_for=purpose)
 
     def read_start(self, study: Study, path: Path, placement: Placement) -> Start:
-        drawn, reading = read_slots(path, self.diameter, study.wavelengths, placement)
+        drawn, reading = read_slots(path, self.diameter, study.wavelengths, placement, self.drawn_radius)
         for note in reading.warnings:
             log.warning("%s", note)
         return Start(str(path), self.kind, slots=self.made(drawn).table.tolist())
@@ -187,6 +190,17 @@ class RlsaKind(RlsaKeys):
         """A plate's model measures them itself, from the one solve."""
         return model
 
+    def real_errors(self) -> Sequence[str]:
+        parts = {"cover": self.cover, "probe": self.feed, "head": self.feed, "plate": self.plate_thickness}
+        return [key for key in self.errors if parts.get(key.partition("_")[0], True)]
+
+    def errors_left_out(self, study: Study) -> list[str]:
+        """The model's own error is in every yield, but only a limit on that makes it part of the verdict."""
+        return super().errors_left_out(study) + ([] if study.least_yield else list(self.model_errors()))
+
+    def assessor(self, study: Study, tolerances: Tolerances, outcome: Outcome, runner: Runner) -> Assessor:
+        return PlateAssessor(study, tolerances, outcome.model, {}, runner)
+
     def far_field(self, model: BuiltModel, design: Mapping[str, float]) -> FarField:
         assert isinstance(model, PlateModel)
         return plate_field(Radiation(solved(model.plate, model.deviation)[1], model.beam))
@@ -215,7 +229,7 @@ class RlsaKind(RlsaKeys):
         return Ports(s11, self.feed.coax.impedance, _PLANE) if self.feed else Ports(s11, 50, _IDEAL_PORT)
 
     def drawing(self, outcome: Outcome) -> Figure:
-        return plate_drawing(Slots(self.slots(outcome)), self.diameter / 2)
+        return plate_drawing(self.drawn(model_of(outcome).plate))
 
     def exporter(self, form: str) -> Export | str:
         return workshop_exporter(self, form) or super().exporter(form)
@@ -239,11 +253,11 @@ class RlsaKind(RlsaKeys):
                 self.plate_model(study, self.arrangement(study, values).slots(amplitude, values["pair_pitch"]), values),
                 values,
             )
-        slots, reading = read_slots(layout, self.diameter, study.wavelengths, placement)
+        slots, reading = read_slots(layout, self.diameter, study.wavelengths, placement, self.drawn_radius)
         return as_given(self, study, slots, str(layout), reading)
 
     def slots(self, outcome: Outcome) -> FloatArray:
-        return self.drawn(model_of(outcome).plate.slots).table
+        return self.drawn(model_of(outcome).plate).slots.table
 
     def with_slots(self, study: Study, table: object) -> Outcome:
         outcome = as_given(self, study, slots_from(table), "the table", Reading())
@@ -272,8 +286,8 @@ class RlsaKind(RlsaKeys):
 
     def deliverables(self, study: Study, outcome: Outcome, runner: Runner) -> Deliverables:
         model = model_of(outcome)
-        errors = [Deviation(), *_ALWAYS_SHOWN.alone()]
-        measure = partial(measure_at, runner, "sensitivity", model, outcome.variables, stoppable=False)
+        errors = [Deviation(), *USUAL_ERRORS.alone()]
+        measure = partial(measure_at, runner, "sensitivity", model, {}, stoppable=False)
         try:
             with runner.overtime():
                 rows = deviation_rows(errors, measure(errors))
@@ -287,7 +301,7 @@ class RlsaKind(RlsaKeys):
         figures = plate_figures(solution, radiation, lobes, self.blocking_diameter / 2, study.sidelobe_limit)
         figures[2:2], masks = mask_figures(radiation, lobes)
         figures += sweep_figures(sweep, study.sidelobe_limit)
-        files = slot_files(self.drawn(model.plate.slots), self.diameter / 2)
+        files = slot_files(self.drawn(model.plate))
         figures.insert(0, section_figure(model.plate))
         if isinstance(model.plate.feed, Probe):
             s11 = s11 or {self.frequency: complex(solution.reflection)}
@@ -296,11 +310,15 @@ class RlsaKind(RlsaKeys):
             family = self.arrangement(study).pairs(outcome.variables["pair_pitch"])
             files["cell.csv"] = cell_csv(family)
             figures.append(cell_figure(family))
+        further = usual_errors(study, rows)
+        if model.beam.edge and not self.is_shaped:
+            is_widened = model.beam.edge != self.edge(study.sidelobe_limit)
+            further["main_lobe"] = {"edge_deg": math.degrees(math.asin(model.beam.edge)), "is_widened": is_widened}
         return Deliverables(
             files,
             figures,
             [table],
-            {"sensitivity": rows, "frequency_sweep": sweep, "power": shares} | masks,
+            {"sensitivity": rows, "frequency_sweep": sweep, "power": shares} | masks | further,
             answers=[power_table(shares, rows[0]["metrics"]["taper_efficiency"]), parts_table(self, model.plate)],
             workshop={
                 "slots.dxf": "The plate, to cut or etch, in millimetres",

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from slotwright.models.base import ModelError
-from slotwright.models.rlsa.slots import Slots, thinnest_wall
+from slotwright.models.rlsa.slots import Slots, rounding_length, thinnest_wall
 from slotwright.models.rlsa.solver.cell import single_row
 from slotwright.optimize.parallel.pools import one_blas_thread
 from slotwright.studies.errors import InputError, blaming
@@ -23,7 +23,7 @@ def slot_row(
     """S11 and S21 of a plane guided wave, as ratios of electric fields at the slots' centres.
 
     The slots are `length` metres long and `pitch` metres apart, at `angle` radians to the wave's direction. Their
-    width, the stack and the frequency are the study's.
+    width, their corners, the stack and the frequency are the study's.
     """
     loaded = load_study(study, overrides)
     antenna = loaded.antenna
@@ -42,5 +42,6 @@ def slot_row(
     if thinnest_wall(two)[0] <= 0:
         raise InputError("slot_row: at this pitch and angle the slots touch")
     with one_blas_thread(), blaming(loaded.origin, ModelError):
-        row = single_row(antenna.stack, two.select(np.arange(1)), pitch)
+        shorter = rounding_length(antenna.rounding, np.array(width))
+        row = single_row(antenna.stack, two.select(np.arange(1)).lengthened(-shorter), pitch)
     return row.reflection, row.transmission

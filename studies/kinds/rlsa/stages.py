@@ -13,13 +13,13 @@ from slotwright.models.threads import on_threads
 from slotwright.optimize.parallel.runner import Runner
 from slotwright.optimize.problem import Objective, Problem, Trial, Variable
 from slotwright.optimize.refining.driver import race, refine
-from slotwright.optimize.refining.state import State
 from slotwright.optimize.searching.search import SearchError, search
 from slotwright.studies.kinds.base import Outcome, start_details
 from slotwright.studies.kinds.disc import APERTURE_METRICS
 from slotwright.studies.kinds.rlsa.checkpoints import keep_finished, last_finished, with_released_work
 from slotwright.studies.kinds.rlsa.files import slot_files
 from slotwright.studies.kinds.rlsa.fitting import is_near
+from slotwright.studies.kinds.rlsa.hardening import Refined, best_trial, covered, secured
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
 from slotwright.studies.kinds.rlsa.starts import Job, Starts
 from slotwright.studies.kinds.rlsa.steering import is_trading
@@ -36,7 +36,6 @@ _CARRIED_STEPS = 20  # from a plate refined for the same study with nearby bound
 NOMINAL_STEPS = 20  # before a robust refinement
 _ESTIMATES = 160  # trials
 STILL_IMPROVING = "still improving"
-Refined = tuple[Job, State]
 
 
 def steps_of(study: Study, start: Start | None = None) -> int:
@@ -51,11 +50,7 @@ def steps_of(study: Study, start: Start | None = None) -> int:
     is_small = kind.diameter * kind.frequency < _SMALL * LIGHT_SPEED
     if is_small:
         return 2 * STEPS
-    return _ROBUST_STEPS if study.robust else STEPS
-
-
-def best_trial(refined: Refined) -> Trial:
-    return min(refined[1].trials, key=refined[0].judge.rank)
+    return _ROBUST_STEPS if study.is_hardened else STEPS
 
 
 def stage_rows(every: Sequence[Refined]) -> list[dict[str, Any]]:
@@ -76,12 +71,12 @@ def ending_rows(every: Sequence[Refined], stopped: str | None) -> list[dict[str,
 
 def is_checked(study: Study, refined: Refined) -> bool:
     """False of a robust study's design that was stopped before its corners were solved."""
-    return not study.robust or len(refined[0].corners) > 1
+    return not study.is_hardened or len(refined[0].corners) > 1
 
 
 def begun_from(study: Study, start: Start, refined: Refined, changes: Sequence[str]) -> dict[str, Any]:
     """The start of `run --from`, as this refinement's first check found it, for result.json."""
-    return start_details(start, refined[1].trials[0], study.robust and is_checked(study, refined), changes)
+    return start_details(start, refined[1].trials[0], study.is_hardened and is_checked(study, refined), changes)
 
 
 def _as_drawn(job: Job) -> Job:
@@ -93,7 +88,7 @@ def refined(study: Study, runner: Runner, job: Job, steps: int) -> tuple[list[Re
 
     A robust one begins with a few steps on the design as drawn, unless an earlier run has made it robust.
     """
-    if not study.robust:
+    if not study.is_hardened:
         return refine(runner, [job], steps, "refine"), {}
     nominal = []
     if not job.inherited:
@@ -101,6 +96,7 @@ def refined(study: Study, runner: Runner, job: Job, steps: int) -> tuple[list[Re
         state = nominal[0][1]
         subject = replace(job.subject, start=job.subject.model(state.best))
         job = replace(job, label="robust", subject=subject, earlier_steps=state.steps)
+    job = covered(study, runner, job)
     hardened = refine(runner, [job], steps, "robust")
     if not hardened:
         return nominal or refine(runner, [_as_drawn(job)], 0, "refine"), {}
@@ -134,17 +130,21 @@ class PlateDesigner:
         """Each plate of an earlier front, solved afresh, so that tonight's front holds all that that one did."""
         names = [name for name in earlier.layouts if name.startswith("front/")]
         jobs = [job for name in names for job in self.starts.inherited(earlier, name, self.study.sidelobe_limit)]
-        return refine(self.runner, jobs, 0, "earlier front")
+        return refine(self.runner, [covered(self.study, self.runner, job) for job in jobs], 0, "earlier front")
 
     def _single(self, found: Trial, earlier: WarmStart) -> tuple[list[Refined], list[Refined], dict[str, Any]]:
         study, starts, level = self.study, self.starts, self.study.sidelobe_limit
         inherited, taper = starts.inherited(earlier, "slots.csv", level), starts.searched(found, level)
         pitches = () if self.runner.stopped else starts.estimate.pitches
-        convex = [job for jobs in on_threads(lambda pitch: starts.synthesised(pitch, level), pitches) for job in jobs]
-        winner = race(self.runner, [*inherited, taper, *convex])
-        shown = [job for job in inherited + [taper] * (not study.robust) if job.key != winner.key]
-        others = refine(self.runner, shown, 0, "starts")
+        convex = [
+            job for jobs in on_threads(lambda pitch: starts.best_apertures(pitch, level), pitches) for job in jobs
+        ]
+        rivals = convex if starts.is_widened and convex else [taper, *convex]  # the taper knows nothing of the drift
+        winner = race(self.runner, [*inherited, *rivals], starts.racing_corners)
+        shown = [job for job in (*inherited, *([] if study.is_hardened else [taper])) if job.key != winner.key]
+        others = refine(self.runner, [covered(study, self.runner, job) for job in shown], 0, "starts")
         every, details = refined(study, self.runner, winner, steps_of(study))
+        every[-1] = secured(study, self.runner, every[-1])
         details["refinements"] = ending_rows(every[-1:], self.runner.stopped)
         return others + every, others + every[-1:], details
 
@@ -159,10 +159,12 @@ class PlateDesigner:
             details = begun_from(study, start, every[0], changes[0])
         else:
             job, changed = self.starts.given(start, study.sidelobe_limit)
-            before = refine(self.runner, [job], 0, "start") if study.robust and not job.inherited else []
+            is_softened = study.is_hardened and not job.inherited
+            before = refine(self.runner, [covered(study, self.runner, job)], 0, "start") if is_softened else []
             every, details = refined(study, self.runner, job, steps)
+            details |= begun_from(study, start, [*before, every[-1]][0], changed)
+            every[-1] = secured(study, self.runner, every[-1])
             finalists = [*before, every[-1]]
-            details |= begun_from(study, start, finalists[0], changed)
             if job.inherited:  # no design was refined for the centre frequency alone
                 details.pop("nominal_design", None)
             every = before + every
@@ -171,6 +173,7 @@ class PlateDesigner:
 
     def _at_levels(self, jobs: Mapping[float, Job], steps: int) -> list[Refined]:
         named = [replace(job, variables={**job.variables, "sll_target_db": level}) for level, job in jobs.items()]
+        named = [covered(self.study, self.runner, job) for job in named]
         return refine(self.runner, named, steps, "refine") or refine(self.runner, [_as_drawn(named[0])], 0, "refine")
 
     def _levels(self, found: Trial, earlier: WarmStart) -> list[Refined]:
@@ -178,7 +181,9 @@ class PlateDesigner:
         study, starts, jobs = self.study, self.starts, {}
         pitch = starts.estimate.pitches[int(np.argmax(starts.estimate.limits))]
         for level in study.search.levels or DEFAULT_LEVELS:
-            known = starts.inherited(earlier, f"front/slots{level:g}dB.csv", level) or starts.synthesised(pitch, level)
+            known = starts.inherited(earlier, f"front/slots{level:g}dB.csv", level) or starts.best_apertures(
+                pitch, level
+            )
             jobs[level] = known[0] if known else starts.searched(found, level)
         return self._at_levels(jobs, steps_of(study))
 
@@ -193,18 +198,22 @@ class PlateDesigner:
 
     def design(self, earlier: WarmStart) -> Outcome:
         earlier = with_released_work(earlier, self.runner.journal, self.kind.stack.wavelength)
-        study, details = self.study, dict[str, Any]()
+        study = self.study
+        forecast = self.starts.announced(study.origin)
         trials, found = ([], Trial({})) if earlier.given else self._search(earlier)
         trading = is_trading(study)
         if earlier.given:
             every, finalists, details = self._from_given(earlier.given)
         elif trading:
             every = finalists = self._levels(found, earlier)
-            details["refinements"] = ending_rows(every, self.runner.stopped)
+            details = {"refinements": ending_rows(every, self.runner.stopped)}
         else:
             every, finalists, details = self._single(found, earlier)
         judge = Problem(finalists[-1][0].subject.start, [], study.objectives, study.constraints)
-        layouts = self._with_earlier([entry for entry in finalists if is_checked(study, entry)])
+        checked = [entry for entry in finalists if is_checked(study, entry)]
+        # Refinement also keeps margins for errors, and keeps a plate from resonating, of which the study says nothing.
+        sound = [entry for entry in checked if not entry[0].judge.violation(best_trial(entry))]
+        layouts = self._with_earlier(checked if trading else sound or checked)
         handed_on = [(progress.trials[0], job.subject.start) for job, progress in self._earlier_front(earlier)]
         unbeaten = judge.front([trial for trial, _ in handed_on + layouts])
         layouts += [entry for entry in handed_on if any(entry[0] is member for member in unbeaten)]
@@ -220,7 +229,7 @@ class PlateDesigner:
         for number, (trial, layout) in enumerate(layouts if len(study.objectives) > 1 else (), 1):
             level = trial.variables.get("sll_target_db")
             stem = f"front/slots-{number}" if level is None else f"front/slots{level:g}dB"
-            files |= slot_files(self.kind.drawn(layout.plate.slots), layout.plate.radius, stem)
+            files |= slot_files(self.kind.drawn(layout.plate), stem)
             front = [replace(trial, stage=f"{stem}.csv") if member is trial else member for member in front]
         trials += [trial for _, progress in every for trial in progress.trials]
         return Outcome(
@@ -228,7 +237,7 @@ class PlateDesigner:
             best.variables,
             trials,
             front,
-            details,
+            details | forecast,
             files,
             worst_case=best.metrics if study.robust and layouts else None,
         )

@@ -1,35 +1,43 @@
 """What refinement starts from: the matched probe, and layouts with the limits and rules that they are held to."""
 
+import logging
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from slotwright.models.base import FloatArray, ModelError, columns_of
+from slotwright.models.base import Deviation, FloatArray, ModelError, columns_of
 from slotwright.models.rlsa.aperture import taylor_amplitude
+from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.construction.probe import VARIABLES
 from slotwright.models.rlsa.layouts.layout import Layout, clearance
 from slotwright.models.rlsa.layouts.turns import Turns
 from slotwright.models.rlsa.model import LayoutEstimate, ProbeMatch
 from slotwright.models.rlsa.slots import Slots
-from slotwright.optimize.parallel.runner import Runner
+from slotwright.optimize.parallel.runner import Runner, Stopped
 from slotwright.optimize.problem import Constraint, Objective, Problem, Trial
 from slotwright.optimize.refining.subject import Refinement
 from slotwright.optimize.rlsa.bound import aperture_bound
 from slotwright.optimize.rlsa.rules import Rules, brought_within, rule_penalty
 from slotwright.optimize.rlsa.shaping import ApertureField, shaped_fields
+from slotwright.optimize.rlsa.steering import USUAL_LOSS
 from slotwright.optimize.rlsa.subject import PlateSubject
 from slotwright.optimize.searching.search import SearchError, Settings, search
+from slotwright.studies.kinds.rlsa.errors import extreme_corners, growth, probe_corners, usual_corners
 from slotwright.studies.kinds.rlsa.fitting import made_for, ruled, within_disc
+from slotwright.studies.kinds.rlsa.forecast import Forecast, forecast_words
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
 from slotwright.studies.kinds.rlsa.steering import steered_corners, steered_objective, steering_of
 from slotwright.studies.kinds.start import Start, WarmStart
 from slotwright.studies.reading.study import Study
 
+log = logging.getLogger("slotwright")
 _INHERITED_STEPS = 80  # that an earlier run's plate is taken to have had, so that its penalty starts stiff
 _PROBE_TRIALS = 144
+_EVEN_PHASE = 0.05  # radians across the aperture, which is less than laying slots out gets wrong
 Job = Refinement[PlateSubject]
 
 
@@ -51,15 +59,7 @@ def match_probe(
         return [], {}
     if kept := _own_probe(kind, study, earlier.given):
         return [], kept
-    errors = study.tolerances.alone() if study.tolerances and study.robust else []
-    stacks = [
-        kind.stack.as_built(each)
-        for each in errors
-        if each.frequency or any(error.startswith("layer_thickness") for error in each.offsets)
-    ]
-    model = ProbeMatch(
-        kind.feed.coax, tuple(stacks) if any(each.frequency for each in errors) else (kind.stack, *stacks)
-    )
+    model = ProbeMatch(kind.feed.coax, kind.stack, probe_corners(study.tolerances if study.is_hardened else None))
     problem = Problem(model, [v for v in study.variables if v.name in VARIABLES], [Objective("reflection_db", False)])
     settings = Settings(study.settings.engine, trials=_PROBE_TRIALS, seed=study.search.seed, population=12)
     try:
@@ -81,8 +81,39 @@ class Starts:
     _fields: dict[float | None, list[ApertureField]] = field(default_factory=dict)
 
     @cached_property
+    def forecast(self) -> Forecast:
+        return Forecast(self.kind, self.study, self.estimate)
+
+    @cached_property
     def estimate(self) -> LayoutEstimate:
         return self.kind.model(self.study, self.runner)
+
+    def announced(self, subject: str) -> dict[str, Any]:
+        """What the band and the errors will cost, as a further key of result.json. It is logged too."""
+        if not self.kind.drift(self.study):
+            return {}
+        records = self.runner.journal.records
+        if (key := f"forecast {self.study.requirement}") not in records:
+            try:
+                self.runner.journal.add({key: self.forecast.record()})
+            except Stopped:
+                return {}
+        log.info("%s: %s", subject, forecast_words(self.study, records[key]))
+        return {"forecast": records[key]}
+
+    @property
+    def is_widened(self) -> bool:
+        """True where the drift calls for a wider beam than the design frequency alone would."""
+        level = self.study.sidelobe_limit
+        return self.kind.edge(level, self.study) != self.kind.edge(level)
+
+    @property
+    def racing_corners(self) -> list[Deviation]:
+        """The two at which starts are compared, where they are to hold at several."""
+        study = self.study
+        if study.tolerances is None or not study.is_hardened:
+            return [Deviation()]
+        return extreme_corners(self.kind.stack, study.tolerances, None if study.robust else study.least_yield)
 
     @property
     def _layout(self) -> Layout:
@@ -90,14 +121,27 @@ class Starts:
 
     @property
     def _rules(self) -> Rules:
-        """A robust design keeps its walls when every slot has grown by the etch bias."""
+        """A design for its tolerances keeps its walls under them."""
         study, kind = self.study, self.kind
-        growth = study.tolerances.bounds.get("etch_bias", 0.0) if study.tolerances and study.robust else 0.0
+        at_walls, at_rim = 0.0, 0.0
+        if study.tolerances and study.is_hardened:
+            at_walls, at_rim = growth(study.tolerances, has_scatter=study.least_yield is not None)
         return Rules(
             max(kind.blocking_diameter / 2, clearance(kind.stack, kind.feed_with(self.probe))),
-            kind.min_wall(study) + 1.5 * growth,
-            kind.margin(study) + 0.75 * growth,
+            kind.min_wall(study) + at_walls,
+            kind.margin(study) + at_rim,
         )
+
+    def _usual_corners(self, plate: Plate) -> list[Deviation]:
+        """Less any that the model cannot hold, as where the guide would carry a second mode."""
+        rules, width = self._rules, self.kind.slot_width or 0.0
+        room = min(width / 4, rules.min_wall / 2, rules.rim_margin / 2 or np.inf, (plate.stack.widest_slot - width) / 2)
+        corners = []
+        for corner in usual_corners(self.kind.aperture, room):
+            with suppress(ModelError):
+                plate.as_built(corner)
+                corners.append(corner)
+        return corners
 
     def _job(self, label: str, slots: Slots, variables: dict[str, float], level: float | None) -> Job:
         """At a level of a trade-off, that level is the limit and the other objective the aim."""
@@ -121,7 +165,10 @@ class Starts:
             ]
             judge = replace(judge, objectives=[steered_objective(self.kind, self.study)], constraints=limits)
         steering = steering_of(self.kind, self.study, start.beam, judge.constraints)
-        subject = PlateSubject(start, steering, rules, self.study.robust)
+        steering = replace(steering, usual=self._usual_corners(start.plate))
+        if steering.usual:
+            judge = replace(judge, constraints=[*judge.constraints, USUAL_LOSS])
+        subject = PlateSubject(start, steering, rules, self.study.is_hardened)
         return Refinement(label, subject, judge, variables, steered_corners(self.study, steering), self.study.badness)
 
     def _lowest_sidelobe(self, level: float | None) -> float | None:
@@ -163,9 +210,23 @@ class Starts:
             return self._shaped(pitch, level)
         limit, mask = float(self.estimate.max_coupling(np.array(pitch))), self.study.held_mask if masked else None
         held = self._lowest_sidelobe(level)
-        edge = self.kind.edge(held)
+        edge = self.kind.edge(held, self.study)
         bound = aperture_bound(self.kind.aperture, limit, held if masked else None, edge, mask=mask)
         return self._laid_out("convex optimum", self._layout, bound.amplitude, pitch, level) if bound else []
+
+    def for_drift(self, pitch: float, level: float | None) -> list[Job]:
+        """The best continuous aperture under the study's drift, if it has any."""
+        if not self.kind.drift(self.study):
+            return []
+        optimum, layout = self.forecast.optimum(level), self._layout
+        if not optimum.keeps_limits:
+            return []
+        if np.ptp(optimum.advance) > _EVEN_PHASE:
+            layout = replace(layout if isinstance(layout, Turns) else Turns(**vars(layout)), advance=optimum.advance)
+        return self._laid_out("optimum for the drift", layout, optimum.amplitude, pitch, level)
+
+    def best_apertures(self, pitch: float, level: float | None) -> list[Job]:
+        return self.for_drift(pitch, level) or self.synthesised(pitch, level)
 
     def searched(self, found: Trial, level: float | None) -> Job:
         """The layout of the taper that was found; a shaped beam has none, and takes its best field."""

@@ -8,6 +8,7 @@ from slotwright.models.rlsa.radiation.beam import Beam
 from slotwright.optimize.problem import Constraint, Objective
 from slotwright.optimize.rlsa.steering import EFFICIENCY, GAIN_RIPPLE, Steering, term_for
 from slotwright.optimize.rlsa.terms.base import Setting
+from slotwright.studies.kinds.rlsa.errors import extreme_corners, has_many_corners
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
 from slotwright.studies.reading.study import Study
 
@@ -45,11 +46,24 @@ def steering_of(kind: RlsaKeys, study: Study, beam: Beam, constraints: Sequence[
     objective = steered_objective(kind, study)
     named = {objective.metric, *(limit.metric for limit in constraints)}
     functions = [function for function in study.own_metrics.functions if function.name in named]
-    return Steering(setting, objective, [*constraints, _POINTING] if kind.tilt else constraints, functions)
+    limits = [*constraints, _POINTING] if kind.tilt else constraints
+    return Steering(setting, objective, limits, functions, holds_main_lobe=True)
+
+
+def picks_corners(study: Study) -> bool:
+    """True where refinement's corners, and its margins for what they leave out, follow from sensitivities."""
+    return bool(study.tolerances and (study.least_yield or (study.robust and has_many_corners(study.tolerances))))
 
 
 def steered_corners(study: Study, steering: Steering) -> list[Deviation]:
-    """Those that refinement solves. The ripple of the gain needs the band even where no limit is held across it."""
+    """Those that refinement solves. The ripple of the gain needs the band even where no limit is held across it.
+
+    Where sensitivities are to pick them, these are the two that serve until a plate is there to be asked.
+    """
+    if study.tolerances and picks_corners(study):
+        assert isinstance(study.antenna, RlsaKeys)
+        share = None if study.robust else study.least_yield
+        return [Deviation(), *extreme_corners(study.antenna.stack, study.tolerances, share)]
     if study.tolerances and study.robust:
         return study.tolerances.corners()
     return study.tolerances.frequencies() if study.tolerances and steering.steers_ripple else [Deviation()]

@@ -124,7 +124,8 @@ def _parts(plate: Plate, build: Build, fineness: Fineness) -> list[Comparison]:
 def verify_plate(model: PlateModel, rim: str, coarse: bool, parts: bool) -> Verification:
     if find_spec("ngsolve") is None:
         raise InputError("verify needs NGSolve, from the extra slotwright[verify]: in a clone, pip install '.[verify]'")
-    plate, build, fineness = model.plate, _build(model.plate, rim), COARSE if coarse else FINE
+    plate = model.plate.squared()
+    build, fineness = _build(plate, rim), COARSE if coarse else FINE
     if parts:
         reason = "As asked"
     elif 2 * build.radius > _SMALL_WAVELENGTHS * build.wavelength or len(plate.slots) > _SMALL_SLOTS:
@@ -151,4 +152,6 @@ def verify_plate(model: PlateModel, rim: str, coarse: bool, parts: bool) -> Veri
         if reason
         else "The whole antenna was solved."
     )
+    if model.plate.corner_radius:
+        scope += " Slots with round corners were meshed as rectangles of the same width and area."
     return Verification(f"{scope} The mesh was {'coarse' if coarse else 'fine'}.", not reason, rows)

@@ -23,7 +23,6 @@ from slotwright.studies.reading.units import plain, shown
 from slotwright.studies.report.page import table_html
 from slotwright.studies.report.parts import Table
 from slotwright.studies.report.run import stated
-from slotwright.studies.report.usual import cost_of_corners
 from slotwright.studies.report.words import heading
 from slotwright.studies.running.folder import locked, refuse_other_results
 from slotwright.studies.running.objects.deviations import deviation_of, frequencies_of
@@ -186,8 +185,6 @@ def evaluated(antenna: Antenna, folder: Path | None, details: Mapping[str, Any] 
     if folder is not None:
         check_writable(folder)
         _refuse_all_but_an_evaluation(folder)
-        for warning in cost_of_corners(study):
-            log.warning("%s: %s", study.origin, warning)
     with antenna._working():
         result = judge(study, outcome, runner, with_tolerances=folder is not None) | dict(details or {})
     for note in result["notes"]:

@@ -8,12 +8,12 @@ from slotwright.models.base import Deviation
 from slotwright.studies.errors import InputError, blaming, suggestion
 from slotwright.studies.kinds.base import kind_of
 from slotwright.studies.reading.arguments import real_number
-from slotwright.studies.reading.schema import ERROR_DIMENSIONS, RANDOM
+from slotwright.studies.reading.schema import ERROR_DIMENSIONS, RANDOM, percentage
 from slotwright.studies.reading.study import Study
+from slotwright.studies.reading.tolerances import BY_LAYER, absolute
 from slotwright.studies.reading.units import quantity, shown
 
 _FURTHEST = 10  # times the design frequency, either way. Beyond that the unit has been mistaken
-_BY_LAYER = ("permittivity", "layer_thickness", "cover_thickness", "cover_permittivity")
 _MOST_FREQUENCIES = 10_000
 
 
@@ -54,23 +54,34 @@ def _error_dimensions(study: Study) -> dict[str, str]:
     kind = study.antenna
     found: dict[str, str] = {}
     for name in kind.errors:
-        parts = kind.error_parts(name) if name in _BY_LAYER else 0
+        parts = kind.error_parts(name) if name in BY_LAYER else 0
         if name not in RANDOM and (parts or not name.startswith("cover")):
             found |= dict.fromkeys([name, *(f"{name}_{n}" for n in range(1, parts + 1))], ERROR_DIMENSIONS[name])
-    return found
+    if "registration" in found:
+        found |= dict.fromkeys(["registration_x", "registration_y"], "length")
+    return found | dict.fromkeys(kind.model_errors(), "length")
 
 
 def _offsets(study: Study, errors: object) -> dict[str, float]:
     if not isinstance(errors, Mapping):
         raise InputError('errors must map keys of [tolerances] to offsets, as in {"permittivity": 0.02}')
     dimensions = _error_dimensions(study)
-    offsets = {}
+    offsets: dict[str, float] = {}
     for name, size in errors.items():
         if name not in dimensions:
             what = "is random, and has no one offset" if name in RANDOM else "is no ± error of this antenna"
             raise InputError(
                 f"errors: {name} {what}; {suggestion(str(name), dimensions) if dimensions else 'it has none'}"
             )
+        with blaming(f"errors.{name}"):
+            relative = percentage(size)
+        if relative:
+            if not abs(relative.share) < 1:
+                raise InputError(f"errors.{name} is {size}; it must be under 100% either way")
+            layers = range(1, study.antenna.error_parts(name) + 1) if name in BY_LAYER else ()
+            for part in [f"{name}_{number}" for number in layers] or [name]:
+                offsets |= absolute(study.antenna, part, relative)
+            continue
         offset = _in_si(study, size, dimensions[name], f"errors.{name}")
         if dimensions[name] == "length" and abs(offset) > study.wavelengths["lambda"] / 2:
             raise InputError(f"errors.{name} is {offset:g} m, over half a wavelength; a bare length is in metres")

@@ -21,6 +21,7 @@ from slotwright.studies.reading.field_metrics import FieldMetric, OwnMetrics
 from slotwright.studies.reading.loading import candidate, read_study
 from slotwright.studies.reading.results import checked_overrides, with_units
 from slotwright.studies.reading.study import Study
+from slotwright.studies.report.verdict import judged_metrics
 from slotwright.studies.running.objects.antenna import Antenna
 from slotwright.studies.surroundings import untouched
 
@@ -95,9 +96,7 @@ class Stored:
             outcome = kind_of(study).restored(study, self.folder, self.result)
         is_searched = self.result.get("command") != "evaluate" or "picked" in self.result
         outcome = replace(outcome, stored_variables=best["variables"], is_searched=is_searched)
-        return self.antenna(
-            study, outcome, (best.get("worst_case") or best["metrics"]) | self.result.get("recalled", {})
-        )
+        return self.antenna(study, outcome, {**judged_metrics(best), **self.result.get("recalled", {})})
 
     def changed(self, overrides: Mapping[str, Any], layout: object) -> Antenna:
         """The best design, with other keys or another layout."""

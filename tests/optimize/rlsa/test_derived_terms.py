@@ -69,6 +69,28 @@ def test_the_merits_gradient_equals_differences(objective, limit, corners, beam)
     assert_gradient(merit, 0.01, kinds=[np.ones(4)])
 
 
+def test_the_gradients_of_the_main_lobe_and_of_the_usual_loss_equal_differences():
+    usual = [Deviation(None, {"permittivity": side * 0.15}) for side in (-1, 1)]
+    plain = steering_for(PLATE, Beam(edge=0.5), [Constraint("peak_sll_db", high=-25)])
+    steering, corners = replace(plain, usual=usual, holds_main_lobe=True), [Deviation(), *usual]
+    derivation = steering.derivation(corners[:1])
+    start = evaluated(steering, SLOTS, corners)
+    correction = Correction(range(3), start, Corners.of(dict(enumerate(start)), derivation))
+    own = np.zeros(len(steering.terms.weights))
+    for place in derivation.terms.places:
+        weights = np.zeros(len(derivation.terms.weights))
+        weights[place] = 100 / len(weights[place])
+        lagrangian = Lagrangian(np.append(own, weights), 1.0, np.zeros(1, np.float32))
+        assert lagrangian.penalties(correction(start)).sum() > 1
+
+        def merit(slots, lagrangian=lagrangian):
+            coarse = start if slots is SLOTS else evaluated(steering, slots, corners)
+            corrected = correction(coarse)
+            return lagrangian(corrected), lambda: correction.gradient(coarse, *lagrangian.slopes(corrected))
+
+        assert_gradient(merit, 0.01, kinds=[np.ones(4)])
+
+
 def test_each_figure_is_1_where_its_metric_is_at_its_bound():
     radiation = Radiation(solve(PLATE), Beam())
     metrics = {each.name: each.value(radiation.both_fields(each.flat_directions)) for each in FUNCTIONS}

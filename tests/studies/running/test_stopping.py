@@ -11,14 +11,8 @@ from helpers import COMMAND, DATA, SMALL_PLATE, background, batches, options, re
 from slotwright.models.threads import on_threads
 from slotwright.optimize.parallel import runner
 from slotwright.studies import run
-from slotwright.studies.kinds.registry import load_study
 
 TEN_ERRORS = DATA / "cases/ten-errors.toml"
-
-
-def test_many_corners_are_announced_with_their_cost():
-    study = load_study(TEN_ERRORS)
-    assert any("3,135 corners" in warning for warning in study.antenna.forewarnings(study))
 
 
 def test_a_time_limit_ends_a_check_and_claims_nothing_for_its_corners(here, monkeypatch):
@@ -30,12 +24,13 @@ def test_a_time_limit_ends_a_check_and_claims_nothing_for_its_corners(here, monk
 
 @pytest.mark.slow
 def test_sigterm_ends_a_check(here):
-    with background([*COMMAND, "run", TEN_ERRORS, "--out", "out"]) as process:
+    large = options({"antenna.diameter": "400 mm"})
+    with background([*COMMAND, "run", TEN_ERRORS, "--out", "out", *large]) as process:
         wait_for(lambda: batches("out"))
         with pytest.raises(subprocess.TimeoutExpired):
             process.wait(30)
         process.terminate()
-        assert process.wait(60) == 3  # its corners would take many minutes
+        assert process.wait(60) == 3  # it would take many minutes
     assert result_in("out")["stopped"] == "interrupted"
 
 

@@ -34,9 +34,11 @@ def _rounded_up(value: float) -> float:
 
 
 def _tolerances(study: Study, stated: Mapping[str, Any], plate: Plate, fit: Fit, added: int | None) -> dict[str, Any]:
-    """The study's own where it was robust, and at least the fit's uncertainty. `added` is a new layer's index."""
-    bounds = dict(study.tolerances.bounds) if study.robust and study.tolerances else {}
-    found = {key: value for key, value in stated.items() if study.robust or key in (*RANDOM, "samples")}
+    """Those that the study was designed for, and at least the fit's uncertainty. `added` is a new layer's index."""
+    bounds = dict(study.tolerances.bounds) if study.is_hardened and study.tolerances else {}
+    found = {key: value for key, value in stated.items() if study.is_hardened or key in (*RANDOM, "samples")}
+    if not study.is_hardened:  # or its process would bring them back
+        found |= {key: "0%" for key in study.antenna.default_errors() if key not in RANDOM}
     layers = plate.stack.layers
     permittivity, etch = map(_rounded_up, map(max, _SPREADS * fit.spreads_at_this_gap, _LEAST))
     etch = max(min(etch, float(plate.slots.widths.min()) / 4), bounds.get("etch_bias", 0))
@@ -49,9 +51,9 @@ def _tolerances(study: Study, stated: Mapping[str, Any], plate: Plate, fit: Fit,
 
     by_layer = any(name.startswith("permittivity_") for name in bounds)
     found["permittivity"] = each("permittivity") if by_layer else max(permittivity, bounds.get("permittivity", 0))
-    if "layer_thickness" in found:
+    if any(name.startswith("layer_thickness") for name in bounds) or (study.is_hardened and "layer_thickness" in found):
         found["layer_thickness"] = [shown(size, "length") for size in each("layer_thickness")]
-    return found | {"etch_bias": shown(etch, "length"), "robust": True}
+    return found | {"etch_bias": shown(etch, "length"), "robust": study.robust or study.least_yield is None}
 
 
 def redesign(keys: RlsaKeys, study: Study, variables: Mapping[str, Any], plate: Plate, fit: Fit) -> dict[str, Any]:

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from slotwright.models.base import FloatArray
 
 _PEN = 0.05  # draws the outline
@@ -26,6 +28,18 @@ def _polygon(corners: Sequence[Sequence[float]]) -> list[str]:
     return [f"{first}D02*", "G01*", *(f"{point}D01*" for point in (*others, first))]
 
 
+def _rounded(arcs: FloatArray) -> list[str]:
+    """From the ends (4, 2, 2) of a slot's corners, anticlockwise. A side of no length is left out."""
+    lines = [f"{_at(*arcs[0, 0])}D02*"]
+    for (start, end), following in zip(arcs, np.roll(arcs[:, 0], -1, axis=0), strict=True):
+        chord = end - start
+        to_centre = np.rint(1e6 * (chord + chord[::-1] * [-1, 1]) / 2).astype(int)
+        lines += ["G03*", f"{_at(*end)}I{to_centre[0]}J{to_centre[1]}D01*"]
+        if _at(*end) != _at(*following):
+            lines += ["G01*", f"{_at(*following)}D01*"]
+    return lines
+
+
 def _regions(contours: Iterable[list[str]]) -> list[str]:
     return [line for contour in contours for line in ("G36*", *contour, "G37*")]
 
@@ -37,9 +51,9 @@ def _gerber(function: str, use: str, body: Sequence[str]) -> str:
     return "\n".join([*attributes, "%FSLAX46Y46*%", "%MOMM*%", *aperture, "G75*", "G01*", "%LPD*%", *body, "M02*", ""])
 
 
-def copper_layer(is_top: bool, diameter: float, polygons: Iterable[FloatArray] = (), bore: float = 0.0) -> str:
-    """A disc of copper, less the `polygons` (corners, 2) and a round opening at its centre."""
-    cleared = [_polygon(corners.tolist()) for corners in polygons]
+def copper_layer(is_top: bool, diameter: float, outlines: Iterable[FloatArray] = (), bore: float = 0.0) -> str:
+    """A disc of copper, less the slots' `outlines` and a round opening at its centre."""
+    cleared = [_polygon(each.tolist()) if each.ndim == 2 else _rounded(each.round(6)) for each in outlines]
     if bore:
         cleared.append(_circle(bore / 2))
     body = _regions([_circle(diameter / 2)])

@@ -12,6 +12,7 @@ from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.construction.probe import Probe
 from slotwright.models.rlsa.measurement import THICKEST_FOIL
 from slotwright.studies.files.dxf import circles_dxf
+from slotwright.studies.kinds.rlsa.files import slot_outlines
 from slotwright.studies.kinds.rlsa.workshop.artwork import Drill, copper_layer, drill_file, outline_layer
 from slotwright.studies.kinds.rlsa.workshop.board import (
     Board,
@@ -47,7 +48,7 @@ def _board_recesses(plate: Plate, board: Board) -> list[Recess]:
 def _layers(plate: Plate, board: Board, diameter: float, fence: Fence | None) -> dict[str, str]:
     """Copper that hangs under a cover is that board's bottom layer. Like every layer, it is seen from the top."""
     is_top = board.is_in_guide or not board.carriers
-    slotted = copper_layer(is_top, diameter, plate.slots.corners() * 1e3)
+    slotted = copper_layer(is_top, diameter, slot_outlines(plate) * 1e3)
     files = {"top-copper.gtl" if is_top else "bottom-copper.gbl": slotted}
     holes = _board_recesses(plate, board)
     if board.is_two_sided:
@@ -134,6 +135,8 @@ def _part_lines(part: Part) -> list[str]:
 def _board_lines(plate: Plate, board: Board, names: Names, diameter: float) -> list[str]:
     thickness = millimetres(plate.stack.plate_thickness)
     copper = [f"Slotted metal, {len(plate.slots)} slots: " + (f"{thickness:g} thick" if thickness else "thin foil")]
+    if plate.corner_radius:
+        copper.append(f"    with corners of radius {millimetres(plate.corner_radius):g}, as drawn")
     carriers = [
         f"{slab.name}: {millimetres(slab.layer.thickness):g} thick; {material_of(slab, names)}"
         for slab in board.carriers

@@ -29,6 +29,7 @@ def _figures(name: str, model: PlateModel) -> dict[str, Any]:
         "base_thickness": body.base_thickness,
         "pin_diameter": probe.coax.pin_diameter,
         "bore_diameter": probe.coax.bore_diameter,
+        "corner_radius": plate.corner_radius,
         "probe_height": probe.height,
         "head_diameter": 2 * probe.head_radius,
         "head_height": probe.head_height * has_head,

@@ -80,13 +80,24 @@ def disc(part: Any, radius: float, bottom: float, top: float, priority: int) -> 
     part.AddCylinder([0, 0, bottom - 1e-5], [0, 0, top + 1e-5], radius, priority=priority)
 
 
+def outline_of(length: float, width: float, radius: float) -> Any:
+    """About a slot's centre, as complex numbers, with corners of this `radius`."""
+    core = np.array([-1, 1, 1, -1]) * (length / 2 - radius) + 1j * np.array([-1, -1, 1, 1]) * (width / 2 - radius)
+    quarters = np.arange(2, 6)[:, None] + (np.linspace(0, 1, 7) if radius else 0)
+    return (core[:, None] + radius * np.exp(0.5j * np.pi * quarters)).ravel()
+
+
 def cut_slots(air: Any, face: float, cell: float, as_drawn: bool) -> None:
     beside = [layer["permittivity"] for layer in LAYERS if layer["top"] == UNDERSIDE or layer["bottom"] == FACE]
     sheet, misses = Sheet(face - UNDERSIDE, sum([*beside, 1][:2])), []
     period = 8 * max(slot[3] for slot in ANTENNA["slots"])
     for slot in ANTENNA["slots"]:
-        length, width, miss = (*slot[3:], 0) if as_drawn else meshed_size(slot, cell, sheet, period)
-        outline = (np.array([-1, 1, 1, -1]) * length + 1j * np.array([-1, -1, 1, 1]) * width) / 2
+        length, width, miss = slot[3], slot[4], 0.0
+        radius = min(ANTENNA["corner_radius"], width / 2)
+        if not as_drawn:  # the mesh cannot follow a round corner, so it is given the rectangle of the same area
+            rectangle = [*slot[:3], length - (4 - np.pi) * radius**2 / width, width]
+            length, width, miss = meshed_size(rectangle, cell, sheet, period)
+        outline = outline_of(length, width, radius if as_drawn else 0.0)
         corners = slot[0] + 1j * slot[1] + outline * np.exp(1j * np.radians(slot[2]))
         air.AddLinPoly([corners.real, corners.imag], "z", UNDERSIDE - 1e-5, face - UNDERSIDE + 2e-5, priority=3)
         misses.append(miss)

@@ -2,7 +2,7 @@
 
 import logging
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from OCP.BRepBuilderAPI import (
     BRepBuilderAPI_MakeWire,
 )
 from OCP.BRepPrimAPI import BRepPrimAPI_MakePrism, BRepPrimAPI_MakeRevol
+from OCP.GC import GC_MakeArcOfCircle
 from OCP.gp import gp, gp_Ax2, gp_Circ, gp_Pnt, gp_Vec
 from OCP.IFSelect import IFSelect_ReturnStatus
 from OCP.Message import Message, Message_Gravity
@@ -32,6 +33,7 @@ from slotwright.studies.kinds.rlsa.workshop.parts import millimetres, slabs
 
 log = logging.getLogger("slotwright")
 _ASSEMBLY = "Slotwright antenna"
+_NO_SIDE = 1e-5  # mm
 
 
 def _wire(points: Iterable[tuple[float, float, float]]) -> Any:
@@ -42,13 +44,29 @@ def _wire(points: Iterable[tuple[float, float, float]]) -> Any:
     return polygon.Wire()
 
 
+def _rounded_wire(arcs: Sequence[Sequence[Any]]) -> Any:
+    """From the start, the middle and the end of each round corner. A side of no length is left out."""
+    wire = BRepBuilderAPI_MakeWire()
+    for arc, following in zip(arcs, [*arcs[1:], arcs[0]], strict=True):
+        has_side = arc[-1].Distance(following[0]) > _NO_SIDE
+        curve = GC_MakeArcOfCircle(arc[0], arc[1], arc[2] if has_side else following[0]).Value()
+        wire.Add(BRepBuilderAPI_MakeEdge(curve).Edge())
+        if has_side:
+            wire.Add(BRepBuilderAPI_MakeEdge(arc[-1], following[0]).Edge())
+    return wire.Wire()
+
+
 def _slotted(plate: Plate) -> Any:
     """One face with a hole for each slot, extruded. Cutting them out one by one would take minutes."""
     z, radius = millimetres(plate.stack.height), millimetres(plate.radius + plate.rim.wall)
     circle = BRepBuilderAPI_MakeEdge(gp_Circ(gp_Ax2(gp_Pnt(0, 0, z), gp.DZ_s()), radius)).Edge()
     face = BRepBuilderAPI_MakeFace(BRepBuilderAPI_MakeWire(circle).Wire(), True)
-    for corners in (plate.slots.corners()[:, ::-1] * 1e3).tolist():
-        face.Add(_wire((x, y, z) for x, y in corners))
+    if plate.corner_radius:
+        for arcs in (plate.slots.arcs(plate.corner_radius, 2)[:, ::-1, ::-1] * 1e3).tolist():
+            face.Add(_rounded_wire([[gp_Pnt(x, y, z) for x, y in arc] for arc in arcs]))
+    else:
+        for corners in (plate.slots.corners()[:, ::-1] * 1e3).tolist():
+            face.Add(_wire((x, y, z) for x, y in corners))
     return BRepPrimAPI_MakePrism(face.Face(), gp_Vec(0, 0, millimetres(plate.stack.plate_thickness))).Shape()
 
 

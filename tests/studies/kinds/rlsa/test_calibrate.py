@@ -107,6 +107,19 @@ def test_a_boards_redesign_has_the_gap_under_its_laminate_and_keeps_its_own_tole
     }
 
 
+def test_a_redesign_keeps_its_yield_and_the_tolerances_of_its_materials():
+    layers = [{"thickness": "0.5 mm", "material": "ro4350b"}, {"thickness": "2.5 mm", "material": "styrofoam"}]
+    changes = {"antenna.process": "pcb", "antenna.layers": layers}
+    sure = changes | {"constraints.yield.min": 0.9, "tolerances.robust": False}
+    study = redesigned("rlsa-pcb", sure, {}, Errors())
+    assert (study.least_yield, study.robust) == (0.9, False)
+    assert study.tolerances.bounds == pytest.approx(
+        load_study("rlsa-pcb", sure).tolerances.bounds | {"permittivity_2": 0.03}
+    )
+    drawn = redesigned("rlsa-pcb", changes | {"tolerances.robust": False}, {}, Errors())
+    assert set(drawn.tolerances.bounds) == {"permittivity", "etch_bias"}
+
+
 def test_a_redesign_keeps_the_construction_that_was_chosen_and_a_probe_that_is_joined_to_the_plate():
     changes = {"variables": {"slot_width": ["0.8 mm", "1.4 mm"], "probe_height": "3 mm"}, "search.trials": 5}
     study = redesigned("rlsa-sheet", changes, {"slot_width": 1.3e-3, "probe_height": 3e-3}, Errors(air_gap=0.05e-3))

@@ -1,0 +1,129 @@
+"""What can be hoped for under a study's band and errors, and what each of them costs, before any plate is solved."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from slotwright.models.base import Deviation
+from slotwright.models.rlsa.drift import Drift
+from slotwright.models.rlsa.layouts.response import cell_drift
+from slotwright.models.rlsa.model import LayoutEstimate
+from slotwright.optimize.rlsa.drifting import DriftOptimum, drift_optimum
+from slotwright.optimize.tolerancing.space import BAND, ErrorSpace
+from slotwright.studies.kinds.rlsa.errors import reach
+from slotwright.studies.kinds.rlsa.keys import RlsaKeys
+from slotwright.studies.reading.study import Study
+from slotwright.studies.reading.tolerances import error_key
+from slotwright.studies.report.tolerance import error_words
+
+_NOT_IN_THE_GUIDE = ("probe_height", "head_diameter", "registration")
+_USUAL_LEAK = 1.2  # nepers from the centre to the rim, of the pair that stands for all: it leaves a tenth of the power
+_STEP = 0.25  # of a bound, over which the cell's response is differenced
+_SHARES = (0.0, 0.5, 1.0)  # of the drift, at which the best efficiency is found
+_STATIONS = 5  # drifts, from one end to the other; the continuous aperture changes smoothly between them
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """For a pencil beam whose study is designed for its tolerances."""
+
+    kind: RlsaKeys
+    study: Study
+    estimate: LayoutEstimate
+    _optima: dict[float | None, DriftOptimum] = field(default_factory=dict)
+
+    @cached_property
+    def _drifts(self) -> dict[str, Drift]:
+        """At the upper bound of the band and of each error that acts on the guided wave."""
+        assert self.study.tolerances
+        kind, aperture = self.kind, self.kind.aperture
+        space = ErrorSpace(kind.frequency, self.study.tolerances, has_model_errors=not self.study.robust)
+        family = kind.arrangement(self.study).pairs(self.estimate.pitches[int(np.argmax(self.estimate.limits))])
+        coupling = min(_USUAL_LEAK / (aperture.radius - aperture.blocking_radius), family.max_coupling / 2)
+        found = {}
+        for name, bound in space.bounds.items():
+            if error_key(name) not in _NOT_IN_THE_GUIDE:
+                step = _STEP * bound
+                deviation = Deviation(kind.frequency + step) if name == BAND else Deviation(None, {name: step})
+                found[name] = Drift(*np.divide(cell_drift(kind.stack, family, coupling, deviation), _STEP).tolist())
+        return found
+
+    @cached_property
+    def _slope(self) -> float:
+        """Of the coupling with the wavenumber, over all the errors."""
+        wavenumbers, couplings = np.array(list(self._drifts.values())).reshape(-1, 2).T
+        return float(wavenumbers @ couplings / (wavenumbers @ wavenumbers + 1e-12))
+
+    def _reaches(self, without: str | None = None) -> Drift:
+        """How far the wavenumber goes, and how far the coupling strays from what goes with it."""
+        share = None if self.study.robust else self.study.least_yield
+        drifts = {name: drift for name, drift in self._drifts.items() if name != without}
+        apart = {
+            name: (each.wavenumber, each.coupling - self._slope * each.wavenumber) for name, each in drifts.items()
+        }
+        of_band = apart.pop(BAND, (0.0, 0.0))
+        return Drift(*(abs(of_band[part]) + reach([each[part] for each in apart.values()], share) for part in (0, 1)))
+
+    def _best(self, level: float | None, reaches: Drift) -> DriftOptimum:
+        stations = reaches.wavenumber * np.linspace(-1, 1, _STATIONS)
+        drifts = [Drift(each, self._slope * each + side * reaches.coupling) for each in stations for side in (-1, 1)]
+        beam = self.kind.wanted_beam(self.study, level)
+        return drift_optimum(self.kind.aperture, beam, max(self.estimate.limits), list(dict.fromkeys(drifts)))
+
+    def optimum(self, level: float | None) -> DriftOptimum:
+        """For sidelobes of `level` dB."""
+        if level not in self._optima:
+            self._optima[level] = self._best(level, self._reaches())
+        return self._optima[level]
+
+    def record(self) -> dict[str, Any]:
+        """For result.json. The efficiencies are None where no aperture was found that keeps the limits.
+
+        What an error costs is read from a few optima, since a search for each would differ by its own luck.
+        """
+        level, whole = self.study.sidelobe_limit, self._reaches()
+        optima = [self._best(level, Drift(share * whole.wavenumber, 0.0)) for share in _SHARES]
+        is_found = all(each.keeps_limits for each in (*optima, self.optimum(level)))
+        hoped = self.optimum(level).efficiency
+        curve = np.maximum.accumulate([hoped, *(each.efficiency for each in reversed(optima))])[:0:-1]
+
+        def cost(name: str) -> float:
+            left = np.divide(self._reaches(name), np.maximum(whole, 1e-12))
+            return float(np.interp(left[0], _SHARES, curve) - curve[-1] + (1 - left[1]) * (curve[-1] - hoped))
+
+        k = self.kind.stack.k.real
+        costs = [
+            {"error": name, "drift": abs(drift.wavenumber) / k, "efficiency": cost(name) if is_found else None}
+            for name, drift in self._drifts.items()
+        ]
+        return {
+            "efficiency": hoped if is_found else None,
+            "efficiency_with_no_errors": float(curve[0]) if is_found else None,
+            "drift": whole.wavenumber / k,
+            "costs": sorted(costs, key=lambda row: (-round(row["efficiency"] or 0, 3), -row["drift"])),
+        }
+
+
+def forecast_words(study: Study, record: Mapping[str, Any]) -> str:
+    """What is said before the run."""
+    assert isinstance(study.antenna, RlsaKeys)
+    sentences = [f"The guided wave drifts by ±{record['drift']:.2%}"]
+    if edge := study.antenna.edge(study.sidelobe_limit, study):
+        sentences[0] += f", and the main lobe may reach to {math.degrees(math.asin(edge)):.3g}°"
+    if record["efficiency"] is None:
+        sentences.append("No continuous aperture was found that keeps the limits under that drift")
+    else:
+        sentences.append(
+            f"A continuous aperture with no loss then keeps an efficiency of {record['efficiency']:.2f}, against "
+            f"{record['efficiency_with_no_errors']:.2f} with no band and no errors"
+        )
+    costs = [
+        f"{error_words(study, row['error'])} drifts it by {row['drift']:.2%}"
+        + ("" if row["efficiency"] is None else f" and costs {row['efficiency']:.3f}")
+        for row in record["costs"]
+    ]
+    return ". ".join(sentences) + "." + "".join(f"\n  {cost}" for cost in costs)
