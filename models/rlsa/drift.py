@@ -1,15 +1,19 @@
 """Drift: how frequency and errors change the guided wave, and so the phase across the radius."""
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from slotwright.models.base import Deviation
 from slotwright.models.rlsa.aperture import Aperture
+from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.construction.stack import Stack
 
 STEP = 0.15
 """Radians of drift between samples; the turns' reflections add up over about twice as much."""
+_MIXABLE = 0.9  # radians between two solves whose mixtures stand for those between. At 1.4, steps exploit the gap
 
 
 class Drift(NamedTuple):
@@ -27,6 +31,16 @@ def rough_drift(stack: Stack, deviation: Deviation) -> float:
     longer = deviation.offsets.get("etch_bias", 0.0) + deviation.offsets.get("model_error", 0.0)
     built = stack.as_built(deviation).wavelength
     return 2 * np.pi * ((1 + longer / built) / built - 1 / stack.wavelength)
+
+
+def solves_to_mix(phase: float) -> int:
+    """How many it takes to span so many radians of drift."""
+    return math.ceil(phase / _MIXABLE) + 1
+
+
+def phase_spanned(plate: Plate, deviations: Sequence[Deviation]) -> float:
+    """By how many radians these differ in the phase that the wave gains from the first slot to the last."""
+    return float(np.ptp([rough_drift(plate.stack, each) for each in deviations]) * np.ptp(plate.slots.radii))
 
 
 def drift(aperture: Aperture, wavelength: float) -> float:

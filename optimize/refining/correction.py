@@ -13,7 +13,7 @@ import numpy as np
 from slotwright.models.base import ComplexArray, FloatArray, decibels
 from slotwright.models.threads import on_threads
 from slotwright.optimize.refining.derivation import Derivation
-from slotwright.optimize.refining.settings import MIXTURE_DAMPING, MIXTURE_MISS, MOST_MODELLED, TARGET
+from slotwright.optimize.refining.settings import MIXTURE_DAMPING, TARGET
 from slotwright.optimize.refining.subject import Evaluation
 
 
@@ -77,11 +77,19 @@ class Corners:
         rows = [self.numbers.index(number) for number in numbers]
         return Corners(list(numbers), self.solved_losses[rows], self.values[rows], self.derivation)
 
-    def furthest_apart(self, count: int) -> list[int]:
-        """The two that differ most, and then each that differs most from all before it."""
+    def _distances(self) -> FloatArray:
         points = np.column_stack([self.values, self.solved_losses]).astype(np.complex64)
         gram = (points.conj() @ points.T).real.astype(float)
-        distances = gram.diagonal() + gram.diagonal()[:, None] - 2 * gram
+        return gram.diagonal() + gram.diagonal()[:, None] - 2 * gram
+
+    def nearest(self, among: Sequence[int]) -> dict[int, int]:
+        """For each corner, the one of these that differs least from it."""
+        distances = self._distances()[:, [self.numbers.index(number) for number in among]]
+        return {number: among[place] for number, place in zip(self.numbers, distances.argmin(axis=1), strict=True)}
+
+    def furthest_apart(self, count: int) -> list[int]:
+        """The two that differ most, and then each that differs most from all before it."""
+        distances = self._distances()
         chosen = [int(distances.max(axis=1).argmax())]
         while len(chosen) < min(count, len(self.numbers)):
             nearest = distances[chosen].min(axis=0)
@@ -97,15 +105,6 @@ def _mixtures(sources: ComplexArray, wanted: ComplexArray) -> FloatArray:
     gram = (offsets.conj() @ offsets.T).real
     damping = (MIXTURE_DAMPING * gram.trace() + 1e-12) * np.eye(len(gram))
     return 1 / len(gram) + np.linalg.solve(gram + damping, (offsets.conj() @ (wanted - middle).T).real).T
-
-
-def enough_to_mix(corners: Corners, least: int) -> list[int]:
-    """The first of the `corners`, so many that their mixtures come close to every other; and at `least` these."""
-    for count in range(least, min(MOST_MODELLED, len(corners.numbers))):
-        sources = corners.values[:count]
-        if np.abs(_mixtures(sources, corners.values) @ sources - corners.values).max(initial=0) < MIXTURE_MISS:
-            return corners.numbers[:count]
-    return corners.numbers[: max(least, MOST_MODELLED)]
 
 
 def _mixed(weights: FloatArray, figures: ComplexArray) -> ComplexArray:

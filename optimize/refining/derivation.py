@@ -37,6 +37,8 @@ class Derivation:
     """Corners at which nothing is limited. They are solved for the sake of a figure that compares corners."""
     watched: Mapping[int, int] = field(default_factory=dict)
     """Corners that only a figure of the first corner looks at, and its column. They are modelled once it binds."""
+    fewest_modelled: int = 0
+    """Corners whose mixtures can stand for the others, where the subject knows that two cannot."""
     scales: Mapping[int, FloatArray] = field(default_factory=dict)
     """For each corner that has been checked, the factors that bring its derived figures to its metrics."""
 

@@ -7,7 +7,7 @@ import numpy as np
 from slotwright.models.base import ModelError
 from slotwright.optimize.refining import settings
 from slotwright.optimize.refining.checks import check
-from slotwright.optimize.refining.correction import Corners, enough_to_mix
+from slotwright.optimize.refining.correction import Corners
 from slotwright.optimize.refining.lagrangian import CoarseProblem, Lagrangian
 from slotwright.optimize.refining.lbfgs import Descent
 from slotwright.optimize.refining.state import HAS_CONVERGED, Round, State
@@ -35,15 +35,17 @@ def begin(job: Job) -> State:
     steered = list(dict.fromkeys([*needed, *every.only(every.steered).furthest_apart(settings.MOST_ACTIVE)]))
     watched = [0, *every.derivation.watched] if every.derivation.watched else []
     full = every.only(list(dict.fromkeys([*steered, *watched])))
+    count = min(max(len(needed) + settings.FIRST_MODELLED, every.derivation.fewest_modelled), settings.MOST_MODELLED)
     return State(
         descent=descent,
         full=full,
         multipliers=np.zeros(full.figures.shape, np.float32),
-        modelled=full.with_binding(enough_to_mix(every.only(steered), len(needed) + settings.FIRST_MODELLED)),
+        modelled=full.with_binding(steered[:count]),
         radius=settings.FIRST_RADIUS,
         best=start.design,
         trials=[start.trial],
         start=start.metrics[: len(job.corners)],
+        projected_at=-1 if job.is_always_projected else 0,
         ended=ended,
     )
 
@@ -64,12 +66,20 @@ def _descend(
 
 
 def _with_worst_predicted(modelled: list[int], lagrangian: Lagrangian, predicted: Corners, full: Corners) -> list[int]:
-    """The modelled corners, and if there is room, the one that did most worse than was predicted."""
+    """The modelled corners, and the one that did most worse than was predicted.
+
+    Where there is no room for it, steps have learnt to gain at the modelled corners alone. So each of those but the
+    outermost gives way to the one that did worst among its neighbours.
+    """
     harm = lagrangian.penalties(full) - lagrangian.penalties(predicted)
     harm += np.maximum(full.losses - predicted.losses.max(), 0)
     ranked = [full.numbers[row] for row in np.argsort(-harm)]
     others = [number for number in ranked if number in full.steered and number not in modelled]
-    return modelled + others[:1] if len(modelled) < settings.MOST_MODELLED else modelled
+    if len(modelled) < settings.MOST_MODELLED:
+        return modelled + others[:1]
+    kept = len(full.derivation.needed) + settings.FIRST_MODELLED
+    nearest = full.nearest(modelled)
+    return modelled[:kept] + [next((n for n in others if nearest[n] == own), own) for own in modelled[kept:]]
 
 
 def _unsolved(state: State, steps: int, predicted: float, errors: list[str]) -> State:
@@ -118,10 +128,10 @@ def advance(job: Job, state: State, budget: int) -> State:
         after = replace(after, radius=max(state.radius // 2, settings.LEAST_RADIUS))
     if agreement < settings.GOOD_AGREEMENT:
         after = replace(after, modelled=_with_worst_predicted(state.modelled, lagrangian, problem.corners, full))
-    after = replace(after, modelled=full.with_binding(after.modelled))
     if is_rejected:
         return after
     after = replace(after, descent=problem.descent, full=full, multipliers=lagrangian.multipliers)
+    after = replace(after, modelled=full.with_binding(after.modelled))
     if predicted > settings.CONVERGED * count:
         return after
     return replace(after, ended=f"no step can be solved: {problem.errors[-1]}" if problem.errors else HAS_CONVERGED)

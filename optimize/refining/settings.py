@@ -34,8 +34,6 @@ TARGET = 10 ** (-0.1 / 20)
 # The corners.
 FIRST_MODELLED = 2
 """A band's ends and most errors do much the same to a design, so the corners lie close to a line."""
-MIXTURE_MISS = 0.4
-"""Of a limit. More corners are modelled until none lies further from their mixture; with two, a wide band stalls."""
 MOST_MODELLED = 6
 """Each costs a solve and an adjoint in every step."""
 MOST_ACTIVE = 32

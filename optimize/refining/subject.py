@@ -108,6 +108,8 @@ class Refinement(Generic[SubjectType]):
     """True where the start is an earlier run's result."""
     earlier_steps: int = 0
     """That the start has behind it."""
+    is_always_projected: bool = False
+    """True where even a start that takes no steps is to be brought onto its limits."""
 
     @property
     def key(self) -> str:

@@ -28,7 +28,7 @@ class Term(ABC, Generic[Response]):
     weight: FloatArray | float
     """Of the penalty on each figure, beside a loss that is the logarithm of a power."""
     is_its_metric: ClassVar[bool] = True
-    """False where its figures only see to it that the metric is kept, and a check must not bring them to that."""
+    """False where its figures only see to it that the metric is kept, so that a check raises them only if it is not."""
 
     def amplitude(self, metric: str, value: float) -> float:
         """The scale on which a miss is measured: the size of figure that this value of a metric stands for."""
@@ -141,7 +141,8 @@ class Terms(Generic[Response]):
         """The factors with which each limit's greatest figure says what its metric does."""
         factors = np.ones(len(figures), np.float32)
         for limit, place in zip(self.limits, self.places, strict=True):
-            if limit.term.is_its_metric:
-                sampled = float(np.abs(figures[place]).max(initial=1e-30))
-                factors[place] = min(limit.ratio(metrics) / sampled, _MOST_UNSEEN)
+            sampled = float(np.abs(figures[place]).max(initial=1e-30))
+            ratio = limit.ratio(metrics)
+            if limit.term.is_its_metric or sampled <= 1 < ratio:
+                factors[place] = min(ratio / sampled, _MOST_UNSEEN)
         return factors

@@ -1,5 +1,6 @@
 """Many builds of a finished plate: from its stand-in, once exact solves have confirmed that."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,11 +16,12 @@ from slotwright.optimize.robust import Badness, worst
 from slotwright.optimize.tolerancing.surface import furthest_from
 from slotwright.optimize.tolerancing.yields import Builds, design_draws, excess_table
 
+log = logging.getLogger("slotwright")
 _FILLING = 10  # solves, where builds lie furthest from the corners that have been solved
 _CANDIDATES = 400  # builds, among which those are chosen
-_SCATTERED = 16  # draws of the slots' own errors, whose mixtures stand for all
-_MANY_SCATTERED = 128  # the same where scatter moves a figure by over `_SLIGHT` of its limit; then good to 6%
-_SLIGHT = 0.05
+_SCATTERED = 16  # draws of the slots' own errors, at least, whose mixtures stand for all
+_MOST_SCATTERED = 128
+_SCATTER_ERROR = 0.01  # of a limit, that their count may leave in the greatest change which scatter makes to a figure
 _MEASURED = 4  # of those draws have their metrics taken, which costs as much again
 _CONFIRMING = 8  # builds: half of them those that pass by least, and half as they were drawn
 _ATTEMPTS = 3  # each adds more solves to the stand-in
@@ -53,6 +55,7 @@ class Estimator:
             self._stand_in = self._fitted()
             self.record = self._confirmation(attempt)
             """For result.json: the solves behind it, and by how much exact ones differ from it."""
+            log.debug("the stand-in for the builds, attempt %d: %s", attempt + 1, self.record)
             if self.record["flatters_db"] * DECIBEL <= _AGREEMENT:
                 return
         raise ModelError(f"exact solves show it to flatter a limited figure by {self.record['flatters_db']:.2g} dB")
@@ -67,18 +70,19 @@ class Estimator:
         outermost = np.flatnonzero(slots.radial_extent()[1] >= slots.reach - 2 * reach)
         return model.with_slots(slots.select(np.union1d(pairs, outermost).astype(int)))
 
-    def _scatter_draws(self) -> list[tuple[Deviation, Sample]]:
+    def _scatter_draws(self) -> list[Sample]:
         spreads, survey = self._space.tolerances.spreads, self._survey
         draws = [
-            Deviation(spreads=spreads, seed=self._seed + number) for number in range(_MANY_SCATTERED if spreads else 0)
+            Deviation(spreads=spreads, seed=self._seed + number) for number in range(_MOST_SCATTERED if spreads else 0)
         ]
         samples = survey.samples(draws[:_MEASURED], "scatter")
         samples += survey.samples(draws[_MEASURED:_SCATTERED], "scatter", is_measured=False)
         count = len(survey.subject.steering.terms.weights)
         (drawn,) = survey.samples([Deviation()], "scatter")
-        if any(np.abs(each.values - drawn.values)[:count].max() > _SLIGHT for each in samples):
-            samples += survey.samples(draws[_SCATTERED:], "scatter", is_measured=False)
-        return list(zip(draws, samples, strict=False))
+        greatest = max((float(np.abs(each.values - drawn.values)[:count].max()) for each in samples), default=0.0)
+        wanted = int((greatest / _SCATTER_ERROR) ** 2 / 2)  # n draws give a spread to 1/√(2n) of itself
+        samples += survey.samples(draws[_SCATTERED:wanted], "scatter", is_measured=False)
+        return samples
 
     def _systematic(self) -> tuple[FloatArray, list[Sample]]:
         """Every solve so far that has no random errors, with the design itself first."""
@@ -94,25 +98,23 @@ class Estimator:
         further = furthest_from(self._systematic()[0], builds.reshape(-1, space.size), embedding, _FILLING)
         survey.samples([space.deviation(point) for point in further], "stand-in")
         limited = [limit.metric for limit in self._judge.constraints]
-        scattered = [sample for _, sample in self._scatter]
-        return StandIn(survey.subject.steering, limited, survey.sensitivities, *self._systematic(), scattered)
+        return StandIn(survey.subject.steering, limited, survey.sensitivities, *self._systematic(), self._scatter)
 
     def _confirmation(self, attempt: int) -> dict[str, Any]:
-        """Builds that it was not fitted to, each at its worst frequency and with one of the draws of scatter."""
+        """Builds that it was not fitted to, each at its worst frequency.
+
+        They have no scatter. Drift turns the phase of what each slot scatters, so only its statistics carry over.
+        """
         space = self._space
         draws = design_draws(space.tolerances, _CANDIDATES, self._seed + 1 + attempt)
         excesses = self([replace(draw, spreads={}) for draw in draws]).excesses
         closest = np.argsort(np.where(excesses.max(axis=1) > 0, np.inf, -excesses.max(axis=1)), kind="stable")
         chosen = list(dict.fromkeys([*closest[: _CONFIRMING // 2].tolist(), *range(_CONFIRMING)]))[:_CONFIRMING]
         frequencies = [sample.frequency for sample in space.tolerances.frequencies()]
-        scatter = [draw for draw, _ in self._scatter] or [Deviation()] * _CONFIRMING
-        deviations = [
-            replace(own, frequency=frequencies[excesses[number].argmax()], offsets=draws[number].offsets)
-            for number, own in zip(chosen, scatter, strict=False)
-        ]
+        deviations = [Deviation(frequencies[excesses[number].argmax()], draws[number].offsets) for number in chosen]
         solves = len(self._survey.solves)
         exact = columns_of([dict(each.metrics) for each in self._survey.samples(deviations, "stand-in")])
-        estimated = self._stand_in(space.points(deviations), np.eye(len(deviations), len(self._scatter)))
+        estimated = self._stand_in(space.points(deviations), np.zeros((len(deviations), len(self._scatter))))
         limits = [limit for limit in self._judge.constraints if limit.metric not in _WALLS]
         theirs, ours = excess_table(exact, limits), excess_table(estimated, limits)
         # Of a build that fails in any case, and of a figure with room to spare, the digits do not count.

@@ -3,15 +3,17 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from slotwright.models.base import Deviation
-from slotwright.models.rlsa.drift import STEP, rough_drift
+from slotwright.models.rlsa.drift import STEP, phase_spanned
 from slotwright.models.rlsa.model import PlateModel
 from slotwright.optimize.problem import Constraint
 from slotwright.optimize.rlsa.subject import PlateSubject
+from slotwright.optimize.rlsa.terms.pattern import Sidelobes
 from slotwright.optimize.tolerancing.corners import Coverage, given_up
 from slotwright.optimize.tolerancing.space import ErrorSpace, Sensitivities
 
@@ -33,18 +35,20 @@ def sensing(subject: PlateSubject) -> PlateSubject:
 
 def outline(model: PlateModel, coverage: Coverage) -> list[Deviation]:
     """With stations so close that no resonance of the plate lies unseen between them."""
-    plate = model.plate
-    drifts = [rough_drift(plate.stack, corner) for corner in coverage.corners(2)]
-    phase = float(np.ptp(drifts) * np.ptp(plate.slots.radii))
+    phase = phase_spanned(model.plate, coverage.corners(2))
     return coverage.corners(int(np.clip(math.ceil(phase / STEP) + 1, *_STATIONS)))
 
 
 def _sensitivities(subject: PlateSubject, space: ErrorSpace) -> Sensitivities:
+    """The main lobe's samples come after the figures, and have no say in the directions."""
     steps = np.diag(_STEP * np.where(space.box[1] >= -space.box[0], 1.0, -1.0))
     corners = [Deviation(), *map(space.deviation, steps)]
     weights = subject.steering.terms.weights
-    solved = subject.models(corners).sampled(range(len(corners)))
-    figures = np.array(solved)[:, : len(weights)]
+    solved = np.array(subject.models(corners).sampled(range(len(corners))))
+    figures = solved[:, : len(weights)]
+    if lobe := subject.steering.main_lobe:
+        figures = np.hstack([figures, lobe.over_level(solved)])
+        weights = np.pad(weights, (0, lobe.count))
     return Sensitivities.fitted(space.points(corners[1:]), figures[1:] - figures[0], weights)
 
 
@@ -78,17 +82,27 @@ def tightened(subject: PlateSubject, margins: Sequence[float]) -> list[Constrain
     return limits
 
 
-def covering(
-    subject: PlateSubject, space: ErrorSpace, least_yield: float | None, is_robust: bool
-) -> tuple[list[Deviation], list[Constraint]]:
+class Covering(NamedTuple):
+    corners: list[Deviation]
+    limits: list[Constraint]
+    main_lobe_depth_db: float
+
+
+def covering(subject: PlateSubject, space: ErrorSpace, least_yield: float | None, is_robust: bool) -> Covering:
     """For all within the tolerances if it `is_robust`; and for the `least_yield`, if there is one."""
     sensed = sensing(subject)
     coverage = Coverage(space, _sensitivities(sensed, space), None if is_robust else least_yield)
     terms = sensed.steering.terms
-    margins = np.array([coverage.margin(place) for place in terms.places])
+    unsteered = np.array([coverage.margin(place) for place in terms.places])
+    margins = unsteered
     if least_yield:
         spreads = scatter_spreads(sensed, Deviation(spreads=space.tolerances.spreads))
         scatter = -ndtri(given_up(least_yield) / _LOBES) * np.array(spreads)
-        margins = margins + scatter if is_robust else np.hypot(margins, scatter)
+        margins = unsteered + scatter if is_robust else np.hypot(unsteered, scatter)
     limits = [limit for limit in tightened(sensed, margins.tolist()) if limit.metric in subject.steering.bounds]
-    return outline(subject.start, coverage), limits
+    depth = 0.0
+    if subject.steering.main_lobe:
+        beyond = next(number for number, limit in enumerate(terms.limits) if isinstance(limit.term, Sidelobes))
+        on_flank = coverage.margin(slice(len(terms.weights), None))
+        depth = -20 * math.log10(1 - float(np.clip(on_flank - unsteered[beyond], 0, _MOST_MARGIN)))
+    return Covering(outline(subject.start, coverage), limits, round(depth, 2))

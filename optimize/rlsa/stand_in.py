@@ -16,8 +16,9 @@ from slotwright.optimize.refining.terms import Limit
 from slotwright.optimize.rlsa.steering import Steering
 from slotwright.optimize.rlsa.terms.base import Response
 from slotwright.optimize.tolerancing.space import Sensitivities
-from slotwright.optimize.tolerancing.surface import fitted
+from slotwright.optimize.tolerancing.surface import Surface, fitted, learnt
 
+_NEAR = 0.8  # of the highest figure; the surface is learnt from those that come so near it
 _BATCH = 2**22  # of figures at a time, so that a large plate's fit in memory
 
 
@@ -29,12 +30,10 @@ class Sample(NamedTuple):
 
 
 class _Interpolant:
-    """Of `values` (solves, n) at `points`, the first of which has no errors; and of what `scatter` (draws, n) adds."""
+    """Of `values` (solves, n), the first of which has no errors; and of what `scatter` (draws, n) adds."""
 
-    def __init__(
-        self, points: FloatArray, values: ComplexArray, scatter: ComplexArray, embeddings: Sequence[FloatArray]
-    ) -> None:
-        self._surface = fitted(points, values, embeddings)
+    def __init__(self, surface: Surface, values: ComplexArray, scatter: ComplexArray) -> None:
+        self._surface = surface
         self._first = values[0]
         self._changes = np.ascontiguousarray(np.vstack([values, scatter]) - values[0])
 
@@ -67,17 +66,22 @@ class StandIn:
         self._size = values.shape[1]
         shared = [sensitivities.embedding, np.eye(points.shape[1])]
 
-        def interpolant(place: slice, *own: FloatArray) -> _Interpolant:
-            return _Interpolant(points, values[:, place], scatter[:, place], [*shared, *own])
-
         terms = steering.terms
-        self._figures = [interpolant(place, sensitivities.of(place).embedding) for place in terms.places]
-        self._samples = interpolant(slice(len(terms.weights), None))
+        figures = values[:, : len(terms.weights)]
+        highest = np.abs(figures).max(axis=0)
+        rippled = learnt(points, figures[:, highest >= _NEAR * min(highest.max(), 1)], sensitivities.embedding)
+
+        def interpolant(own: ComplexArray, own_scatter: ComplexArray, *embeddings: FloatArray) -> _Interpolant:
+            return _Interpolant(fitted(points, own, [*shared, *embeddings], [rippled]), own, own_scatter)
+
+        self._figures = [
+            interpolant(values[:, place], scatter[:, place], sensitivities.of(place).embedding)
+            for place in terms.places
+        ]
+        self._samples = interpolant(values[:, len(terms.weights) :], scatter[:, len(terms.weights) :])
         self._measured = measured = [each.metrics for each in scattered if each.metrics]
         self._metrics = {
-            name: _Interpolant(
-                points, column[:, None], np.array([each[name] for each in measured]).reshape(-1, 1), shared
-            )
+            name: interpolant(column[:, None], np.array([each[name] for each in measured]).reshape(-1, 1))
             for name, column in columns_of([dict(each.metrics) for each in samples]).items()
         }
         # A term that only approximates its metric is brought to it by their usual difference.

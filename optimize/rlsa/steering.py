@@ -49,6 +49,8 @@ class Steering:
     functions: Sequence[FieldFunction] = ()
     usual: Sequence[Deviation] = ()
     holds_main_lobe: bool = False
+    main_lobe_depth_db: float = 0.0
+    """How far under the limit it is to keep falling, since errors do more to its flank than to the sidelobes."""
 
     def _term_for(self, metric: str, is_raised: bool) -> type[PlateTerm] | None:
         return term_for(metric, is_raised, self.setting.beam.shape is not None, self.setting.rim)
@@ -98,7 +100,7 @@ class Steering:
         if not (self.holds_main_lobe and levels) or self.setting.beam.shape:
             return None
         edge = max(edges[metric](self.setting, level) for metric, level in levels.items())
-        return MainLobe(self.setting, edge, min(levels.values()))
+        return MainLobe(self.setting, edge, min(levels.values()) - self.main_lobe_depth_db)
 
     @property
     def sample_count(self) -> int:

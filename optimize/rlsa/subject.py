@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from slotwright.models.base import ComplexArray, Deviation, FloatArray, columns_of, rows_of
+from slotwright.models.rlsa.drift import phase_spanned, solves_to_mix
 from slotwright.models.rlsa.model import PlateModel
 from slotwright.models.rlsa.slots import Slots
 from slotwright.models.rlsa.solver.feed_loop import Solution
@@ -47,7 +48,9 @@ class PlateSubject:
     def name(self) -> str:
         asked = self.steering.objective, self.steering.bounds, self.rules
         derived = self.steering.derived_limits, self.steering.functions, self.steering.usual
-        return "plate-" + digest(self.start.identity, self.start.plate.stack, self.start.beam, *asked, *derived)
+        plate = self.start.identity, self.start.plate.stack, self.start.beam
+        depth = [self.steering.main_lobe_depth_db] if self.steering.main_lobe_depth_db else []
+        return "plate-" + digest(*plate, *asked, *derived, *depth)
 
     def model(self, design: FloatArray) -> PlateModel:
         return self.start.with_slots(Slots(design))
@@ -77,7 +80,8 @@ class PlateModels:
         self._corners = [*corners, *subject.steering.usual]
         self._terms = subject.steering.terms
         only_sampled = frozenset(() if subject.is_robust else range(1, len(corners)))
-        self.derivation = subject.steering.derivation(corners, only_sampled)
+        fewest = solves_to_mix(phase_spanned(subject.start.plate, corners)) if len(corners) > 2 else 0
+        self.derivation = replace(subject.steering.derivation(corners, only_sampled), fewest_modelled=fewest)
         self.weights = np.append(self._terms.weights, self.derivation.terms.weights)
         looks = [part for term in plate_terms(subject.steering) for part in (term.co, term.cross)]
         looks += [function.flat_directions for function in subject.steering.functions]

@@ -1,5 +1,6 @@
 """Exact solves of one finished plate across its errors: its worst corners, and the samples for its stand-in."""
 
+import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ import numpy as np
 
 from slotwright.models.base import DESIGN_FAILURES, Deviation, FloatArray, ModelError, columns_of
 from slotwright.models.rlsa.solver.nearby import solving_order
+from slotwright.optimize.parallel.journal import digest
 from slotwright.optimize.parallel.runner import Runner
 from slotwright.optimize.parallel.workers import pool_for
 from slotwright.optimize.rlsa.covering import outline
@@ -44,10 +46,28 @@ class Survey:
     def keys(self, deviations: Sequence[Deviation]) -> list[str]:
         return deviation_keys(self.subject.start, self.design, deviations)
 
+    def _file(self, key: str) -> str:
+        return f"sample-{digest(key, self._subject_name)}"
+
+    @cached_property
+    def _subject_name(self) -> str:
+        return self.subject.name
+
+    def _store(self, key: str, sample: Sample | str) -> None:
+        if not isinstance(sample, str):
+            arrays = {"values": sample.values, "metrics": np.array(json.dumps(sample.metrics))}
+            self.runner.journal.save(self._file(key), arrays)
+
+    def _stored(self, key: str) -> Sample | None:
+        arrays = self.runner.journal.load(self._file(key))
+        return None if arrays is None else Sample(json.loads(str(arrays["metrics"])), arrays["values"])
+
     def attempts(self, deviations: Sequence[Deviation], stage: str, is_measured: bool = True) -> list[Sample | str]:
         """A sample at each, or why there is none."""
         keys = self.keys(deviations)
         wanted = {keys[index]: deviations[index] for index in solving_order(deviations)}
+        stored = {key: self._stored(key) for key in wanted if key not in self.solves}
+        self.solves |= {key: (wanted[key], sample) for key, sample in stored.items() if sample}
         waiting = [key for key in wanted if key not in self.solves]
         pool = pool_for(self.runner.workers, threaded=True)
         for start in range(0, len(waiting), _TURNS * pool.width):
@@ -57,6 +77,8 @@ class Survey:
             if is_measured:
                 records = [each if isinstance(each, str) else dict(each.metrics) for each in found]
                 self.runner.journal.add(dict(zip(turn, records, strict=True)))
+            for key, each in zip(turn, found, strict=True):
+                self._store(key, each)
             self.runner.progress(stage, len(wanted) - len(waiting) + start + len(turn), len(wanted), {})
         return [self.solves[key][1] for key in keys]
 

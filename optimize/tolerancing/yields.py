@@ -16,7 +16,7 @@ from slotwright.optimize.robust import Badness, BuiltModel, Tolerances, WorstCas
 
 ENOUGH_DRAWS = 1100
 """For a 95% interval of ±0.03, whatever the yield."""
-_DESIGN_SEEDS = 2**32  # added to a study's seed for the draws that a design sees, which no reported draw has
+_DESIGN_SEEDS = 2**64  # added to a study's seed for the draws that a design sees, which no reported draw has
 _SCENARIOS = 4  # draws for each that may fail; a design that passes them all then fails about a quarter as often
 
 

@@ -1,5 +1,7 @@
 """The term that keeps a pencil beam falling, within the main lobe's edge, until it is under the sidelobe limit."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from slotwright.models.base import ComplexArray, FloatArray
@@ -13,6 +15,7 @@ from slotwright.optimize.rlsa.terms.derived import blank
 
 _CUTS_PER_RADIAN = 4  # of k₀a·sinθ at the edge, which is the highest harmonic round the beam there
 _MOST_CUTS = 64
+_SAME_DB = 0.01  # by which two searches may differ over one lobe
 _BEYOND = 2  # samples past the edge, so that the last slope within it is known
 
 
@@ -41,6 +44,14 @@ class MainLobe(Term[Sampled]):
         sizes = np.abs(samples[..., -self.count :]).reshape(*samples.shape[:-1], *self._shape)
         return np.concatenate([np.ones((*sizes.shape[:-1], 1)), sizes], axis=-1)
 
+    def ratio(self, bounds: Mapping[str, float], metrics: Mapping[str, float]) -> float:
+        """A peak that lies beyond the edge is another term's to mend."""
+        return super().ratio(bounds, metrics) if metrics["peak_sll_db"] > metrics["beyond_edge_db"] + _SAME_DB else 0.0
+
+    def over_level(self, samples: ComplexArray) -> ComplexArray:
+        """Its own part of each row of `samples`, over the limit."""
+        return samples[..., -self.count :] / self._level
+
     def figures(self, response: Sampled) -> ComplexArray:
         shoulders = Shoulders(self._cuts(response.samples[response.row]) / self._level)
         return self._level * shoulders.figures.ravel() + 0j
@@ -53,6 +64,11 @@ class MainLobe(Term[Sampled]):
         return weights
 
     def sidelobes(self, samples: ComplexArray) -> FloatArray:
-        """For each row of `samples`, the highest lobe or shoulder in its cuts as they are reported: an amplitude."""
-        powers = cut_lobes(self._cuts(samples).reshape(-1, self._shape[1] + 1) ** 2).peak_sidelobe
-        return np.sqrt(powers.reshape(len(samples), -1).max(axis=1))
+        """For each row of `samples`, the highest lobe or shoulder in its cuts, as an amplitude.
+
+        A shoulder appears at once, so a cut that is close to having one counts as over the limit.
+        """
+        cuts = self._cuts(samples)
+        powers = cut_lobes(cuts.reshape(-1, self._shape[1] + 1) ** 2).peak_sidelobe
+        nearly = Shoulders(cuts / self._level).figures.max(axis=(1, 2))
+        return np.maximum(np.sqrt(powers.reshape(len(samples), -1).max(axis=1)), self._level * nearly * (nearly > 1))

@@ -30,7 +30,7 @@ from slotwright.studies.tolerance import Assessor, Measured
 log = logging.getLogger("slotwright")
 _RANKING_DRAWS = 200  # the same for each error, so that their differences are surer than each
 _DESIGN_DRAWS = 500
-_SURPLUS = 0.4  # of the builds that may fail, the share that is to pass all the same, so that fresh draws agree
+_SURPLUS = 0.3  # of the builds that may fail, the share that is to pass all the same, so that fresh draws agree
 _FURTHER_CORNERS = 6
 _MOST_TIGHTENING = 0.3 * DECIBEL  # in one pass. A shoulder misses by far more, and is mended by its corner
 
@@ -55,7 +55,9 @@ class PlateAssessor(Assessor):
 
     def measure(self, deviations: Sequence[Deviation], stage: str = "corners") -> Measured:
         records, keys = self.runner.journal.records, self._survey.keys(deviations)
-        self._survey.attempts([each for each, key in zip(deviations, keys, strict=True) if key not in records], stage)
+        new = {key: each for key, each in zip(keys, deviations, strict=True) if key not in records}
+        for key, found in zip(new, self._survey.attempts(list(new.values()), stage), strict=True):
+            records.setdefault(key, found if isinstance(found, str) else dict(found.metrics))
         return [records[key] for key in keys]
 
     def _picked(self) -> list[dict[str, Any]]:

@@ -18,6 +18,7 @@ from slotwright.studies.kinds.rlsa.checkpoints import with_released_work
 from slotwright.studies.kinds.rlsa.files import slot_files
 from slotwright.studies.kinds.rlsa.hardening import best_trial, secured
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
+from slotwright.studies.kinds.rlsa.prospects import at_pitch, promising
 from slotwright.studies.kinds.rlsa.stages import (
     begun_from,
     ending_rows,
@@ -27,7 +28,7 @@ from slotwright.studies.kinds.rlsa.stages import (
     steps_of,
 )
 from slotwright.studies.kinds.rlsa.starts import Starts, match_probe
-from slotwright.studies.kinds.rlsa.steering import is_trading, picks_corners
+from slotwright.studies.kinds.rlsa.steering import holds_every_corner, is_trading, picks_corners
 from slotwright.studies.kinds.start import WarmStart
 from slotwright.studies.reading.construction import Construction
 from slotwright.studies.reading.loading import candidate
@@ -81,9 +82,8 @@ class ConstructionSearch:
             study = candidate(self.study, self.construction.spelt(values))
         except ValueError as error:
             return Trial(values, error=str(error)), {}
-        kind, (*others, span) = _keys(study), study.variables
-        pitch = min(max(float(f"{span.low + design['pitch'] * (span.top - span.low):.3g}"), span.low), span.top)
-        study = replace(study, variables=[*others, Variable(span.name, pitch)])
+        study = at_pitch(study, design["pitch"])
+        kind, pitch = _keys(study), study.variables[-1].low
         try:
             starts = Starts(kind, study, runner, match_probe(kind, study, runner, earlier)[1])
             earlier = with_released_work(earlier, runner.journal, kind.stack.wavelength)
@@ -123,6 +123,14 @@ class ConstructionSearch:
                 return replace(trial, stage=best.stage), details, entry.prefix + _WINNER
         return best, entry.reached[steps][1], f"{entry.prefix}slots-{steps}"
 
+    def _first_candidates(self, runner: Runner) -> list[Design]:
+        """A design for a yield takes so long that few can be tried, so the continuous aperture chooses the first."""
+        study = self.study
+        is_estimated = study.least_yield and _keys(study).drift(study) and len(study.objectives) == 1
+        found = promising(study, self.construction, runner) if is_estimated else []
+        count = min(study.settings.population or 1, study.settings.trials or 1)
+        return [self._rounded(each) for each in found[:count] or [{}]]
+
     def design(self, runner: Runner) -> Outcome:
         study, steps, pitch = self.study, steps_of(self.study), self.study.variables[-1]
         variables = [
@@ -132,7 +140,7 @@ class ConstructionSearch:
         ]
         problem = Problem(cast(Model, None), variables, study.objectives, study.constraints)
         budgets = sorted({min(rung, steps) for rung in (_ROBUST_RUNGS if study.is_hardened else _RUNGS)} | {steps})
-        starts = [design for design, _ in self._handed_on()] or [self._rounded({})]
+        starts = [design for design, _ in self._handed_on()] or self._first_candidates(runner)
         found = Ladder(problem, runner, self._work, budgets, self._rounded).search(study.settings, starts)
         places = [
             (replace(trial, stage=f"candidate {number}, {budget} steps"), entry, budget)
@@ -155,7 +163,7 @@ class ConstructionSearch:
         details |= Starts(_keys(built), built, runner, {}).announced(f"{study.origin}, as the search has built it")
         begun = [known for each in found for _, known in each.reached.values() if "start" in known]
         details |= {"start": begun[0]["start"]} if begun else {}
-        worst_case = best.metrics if study.robust else None
+        worst_case = best.metrics if holds_every_corner(study) else None
         return Outcome(model, best.variables, trials, front, details, files, study=built, worst_case=worst_case)
 
     def _row(self, problem: Problem, entry: Candidate) -> dict[str, Any]:

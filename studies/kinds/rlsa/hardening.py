@@ -9,7 +9,7 @@ from dataclasses import asdict, replace
 from slotwright.models.base import Deviation, ModelError
 from slotwright.models.stopping import heeding
 from slotwright.optimize.parallel.runner import Runner, Stopped
-from slotwright.optimize.problem import Constraint, Problem, Trial
+from slotwright.optimize.problem import DECIBEL, Constraint, Problem, Trial
 from slotwright.optimize.refining.driver import refine
 from slotwright.optimize.refining.state import State
 from slotwright.optimize.rlsa.covering import covering, tightened
@@ -21,7 +21,6 @@ from slotwright.studies.reading.study import Study
 
 log = logging.getLogger("slotwright")
 _PASSES = 2  # beyond the first. Each costs a survey of the plate, and the first of them nearly always does
-_FURTHER_STEPS = 20  # of each
 Refined = tuple[Job, State]
 
 
@@ -29,14 +28,16 @@ def best_trial(refined: Refined) -> Trial:
     return min(refined[1].trials, key=refined[0].judge.rank)
 
 
-def _held_to(job: Job, corners: Sequence[Deviation], limits: Sequence[Constraint]) -> Job:
-    """At these corners, and to these limits as well as its own."""
+def _held_to(job: Job, corners: Sequence[Deviation], limits: Sequence[Constraint], deeper_db: float) -> Job:
+    """At these corners, to these limits as well as its own, and with a main lobe that falls so much deeper."""
 
     def joined(own: Sequence[Constraint]) -> list[Constraint]:
         every = [*own, *limits]
         return [Constraint.on(metric, every) for metric in dict.fromkeys(limit.metric for limit in every)]
 
-    steering = replace(job.subject.steering, constraints=joined(job.subject.steering.constraints))
+    steering = job.subject.steering
+    depth = round(steering.main_lobe_depth_db + deeper_db, 2)
+    steering = replace(steering, constraints=joined(steering.constraints), main_lobe_depth_db=depth)
     judge = replace(job.judge, constraints=joined(job.judge.constraints))
     return replace(job, subject=replace(job.subject, steering=steering), judge=judge, corners=corners)
 
@@ -52,18 +53,24 @@ def covered(study: Study, runner: Runner, job: Job) -> Job:
         space = ErrorSpace(study.antenna.frequency, study.tolerances, has_model_errors=study.least_yield is not None)
         try:
             with heeding(runner.check):
-                corners, limits = covering(job.subject, space, study.least_yield, study.robust)
+                corners, limits, depth = covering(job.subject, space, study.least_yield, study.robust)
         except (ModelError, Stopped) as error:
             log.debug("%s keeps its corners: %r", job.label, error)
             return job
         ends = [
             {key: end for key, end in asdict(limit).items() if end not in (-math.inf, math.inf)} for limit in limits
         ]
-        runner.journal.add({key: {"corners": [asdict(corner) for corner in corners], "limits": ends}})
+        runner.journal.add({key: {"corners": [asdict(corner) for corner in corners], "limits": ends, "depth": depth}})
     found = runner.journal.records[key]
-    log.debug("%s is held at %d corners, to %s", job.label, len(found["corners"]), found["limits"])
+    log.debug(
+        "%s is held at %d corners, to %s, with a main lobe %g dB deeper",
+        job.label,
+        len(found["corners"]),
+        found["limits"],
+        found["depth"],
+    )
     limits = [Constraint(**limit) for limit in found["limits"]]
-    return _held_to(job, [Deviation(**corner) for corner in found["corners"]], limits)
+    return _held_to(job, [Deviation(**corner) for corner in found["corners"]], limits, found["depth"])
 
 
 def _next_pass(study: Study, runner: Runner, refined: Refined, number: int) -> Job | None:
@@ -76,6 +83,8 @@ def _next_pass(study: Study, runner: Runner, refined: Refined, number: int) -> J
     corners, excesses = PlateAssessor(study, study.tolerances, model, {}, runner).shortfall()
     if not (corners or excesses):
         return None
+    excesses = dict(excesses)
+    shoulders = excesses.pop("peak_sll_db", 0.0) if job.subject.steering.main_lobe else 0.0
     limits = job.subject.steering.terms.limits
     margins = [max(excesses.get(metric, 0.0) for metric in limit.bounds) / 2 for limit in limits]
     further = replace(
@@ -83,18 +92,19 @@ def _next_pass(study: Study, runner: Runner, refined: Refined, number: int) -> J
         label=f"robust, pass {number}",
         subject=replace(job.subject, start=model),
         earlier_steps=job.earlier_steps + state.steps,
+        is_always_projected=True,
     )
-    return _held_to(further, [*job.corners, *corners], tightened(job.subject, margins))
+    return _held_to(further, [*job.corners, *corners], tightened(job.subject, margins), shoulders / DECIBEL)
 
 
 def secured(study: Study, runner: Runner, refined: Refined) -> Refined:
-    """Refined further wherever the errors that its corners leave out make it miss the study after all."""
+    """Projected onto further corners, wherever the errors that its own leave out make it miss the study after all."""
     with suppress(Stopped):
         for number in range(2, 2 + _PASSES):
-            if runner.stopped or not picks_corners(study) or not (job := _next_pass(study, runner, refined, number)):
+            if runner.stopped or not study.is_hardened or not (job := _next_pass(study, runner, refined, number)):
                 break
-            if not (further := refine(runner, [job], _FURTHER_STEPS, "robust")) or best_trial(further[0]).error:
+            if not (further := refine(runner, [job], 0, "robust")) or best_trial(further[0]).error:
                 break
             before, after = refined[1], further[0][1]
-            refined = job, replace(after, steps=before.steps + after.steps, rounds=before.rounds + after.rounds)
+            refined = job, replace(after, steps=before.steps, ended=before.ended, rounds=before.rounds + after.rounds)
     return refined

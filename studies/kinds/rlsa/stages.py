@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from slotwright.models.base import LIGHT_SPEED, Deviation
+from slotwright.models.rlsa.drift import solves_to_mix
 from slotwright.models.rlsa.model import PlateModel
 from slotwright.models.rlsa.slots import Slots
 from slotwright.models.threads import on_threads
 from slotwright.optimize.parallel.runner import Runner
 from slotwright.optimize.problem import Objective, Problem, Trial, Variable
 from slotwright.optimize.refining.driver import race, refine
+from slotwright.optimize.refining.settings import MOST_MODELLED
 from slotwright.optimize.searching.search import SearchError, search
 from slotwright.studies.kinds.base import Outcome, start_details
 from slotwright.studies.kinds.disc import APERTURE_METRICS
@@ -22,7 +24,7 @@ from slotwright.studies.kinds.rlsa.fitting import is_near
 from slotwright.studies.kinds.rlsa.hardening import Refined, best_trial, covered, secured
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
 from slotwright.studies.kinds.rlsa.starts import Job, Starts
-from slotwright.studies.kinds.rlsa.steering import is_trading
+from slotwright.studies.kinds.rlsa.steering import holds_every_corner, is_trading
 from slotwright.studies.kinds.start import Start, WarmStart
 from slotwright.studies.reading.schema import DEFAULT_LEVELS
 from slotwright.studies.reading.study import MASK_MARGIN, Study
@@ -31,6 +33,7 @@ from slotwright.studies.tolerance import Measured, corner_summary
 STEPS = 80
 _SMALL = 15  # wavelengths across, below which steps cost little and a plate gets twice as many
 _ROBUST_STEPS = 120  # the first forty go to bringing the corners near their limits, and gain no efficiency
+_DRIFT_STEPS = 40  # more, for each two further corners that it takes to span a drift
 _MASK_STEPS = 320  # a mask binds in hundreds of places, and after 80 steps a plate under one is still gaining 0.05
 _CARRIED_STEPS = 20  # from a plate refined for the same study with nearby bounds; they do as well as a fresh design
 NOMINAL_STEPS = 20  # before a robust refinement
@@ -50,7 +53,8 @@ def steps_of(study: Study, start: Start | None = None) -> int:
     is_small = kind.diameter * kind.frequency < _SMALL * LIGHT_SPEED
     if is_small:
         return 2 * STEPS
-    return _ROBUST_STEPS if study.is_hardened else STEPS
+    corners = solves_to_mix(kind.drift(study) * (kind.diameter - kind.blocking_diameter))
+    return _ROBUST_STEPS + _DRIFT_STEPS * ((min(corners, MOST_MODELLED) - 1) // 2) if study.is_hardened else STEPS
 
 
 def stage_rows(every: Sequence[Refined]) -> list[dict[str, Any]]:
@@ -239,5 +243,5 @@ class PlateDesigner:
             front,
             details | forecast,
             files,
-            worst_case=best.metrics if study.robust and layouts else None,
+            worst_case=best.metrics if holds_every_corner(study) and layouts else None,
         )

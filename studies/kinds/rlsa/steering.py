@@ -55,6 +55,11 @@ def picks_corners(study: Study) -> bool:
     return bool(study.tolerances and (study.least_yield or (study.robust and has_many_corners(study.tolerances))))
 
 
+def holds_every_corner(study: Study) -> bool:
+    """True where refinement's own check is the study's worst case."""
+    return study.robust and not picks_corners(study)
+
+
 def steered_corners(study: Study, steering: Steering) -> list[Deviation]:
     """Those that refinement solves. The ripple of the gain needs the band even where no limit is held across it.
 
@@ -64,7 +69,7 @@ def steered_corners(study: Study, steering: Steering) -> list[Deviation]:
         assert isinstance(study.antenna, RlsaKeys)
         share = None if study.robust else study.least_yield
         return [Deviation(), *extreme_corners(study.antenna.stack, study.tolerances, share)]
-    if study.tolerances and study.robust:
+    if study.tolerances and holds_every_corner(study):
         return study.tolerances.corners()
     return study.tolerances.frequencies() if study.tolerances and steering.steers_ripple else [Deviation()]
 

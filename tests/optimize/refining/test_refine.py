@@ -147,7 +147,7 @@ def test_when_time_is_up_the_steps_so_far_count_and_going_on_is_like_never_stopp
 
 def test_starts_are_raced_at_their_worst_corner():
     def winner(corners):
-        return race(Runner(), [Refinement("toy", Toy(x, solvable=x), JUDGE, {}, corners) for x in (0.7, 0.95)])
+        return race(Runner(), [Refinement("toy", Toy(x, solvable=x), JUDGE) for x in (0.7, 0.95)], corners)
 
     corners = [Deviation(), Deviation(offsets={"shift": 1.4})]
     assert (winner(corners[:1]).subject.start, winner(corners).subject.start) == (0.95, 0.7)

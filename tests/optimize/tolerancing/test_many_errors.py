@@ -6,7 +6,7 @@ import pytest
 from slotwright.optimize.robust import Tolerances
 from slotwright.optimize.tolerancing.corners import Coverage, extremes, worst_vertex
 from slotwright.optimize.tolerancing.space import ErrorSpace, Sensitivities
-from slotwright.optimize.tolerancing.surface import fitted
+from slotwright.optimize.tolerancing.surface import fitted, learnt
 
 SPACE = ErrorSpace(10e9, Tolerances(bounds={f"error_{number}": 2.0 for number in range(10)}))
 
@@ -67,3 +67,18 @@ def test_a_surface_follows_a_phase_that_many_errors_turn():
     values = field(points)
     surface = fitted(points, values, [np.eye(10), rates[:, None]])
     assert np.median(np.abs(values[0] + surface.weights(fresh) @ (values - values[0]) - field(fresh))) < 0.005
+
+
+def test_a_ripple_is_found_though_it_runs_askew():
+    random = np.random.default_rng(0)
+    points, fresh = np.vstack([np.zeros(4), random.uniform(-1, 1, (50, 4))]), random.uniform(-1, 1, (50, 4))
+    embedding, askew = np.diag([1, 0.3, 0.1, 0.03]), np.array([1, 0.25, -0.15, 0])
+
+    def field(places):
+        return (places @ embedding).sum(axis=1)[:, None] + 0.2 * np.exp(1j * np.outer(places @ askew, [4, 5, 6]))
+
+    def miss(surface):
+        values = field(points)
+        return np.median(np.abs(values[0] + surface.weights(fresh) @ (values - values[0]) - field(fresh)))
+
+    assert miss(learnt(points, field(points), embedding)) < miss(fitted(points, field(points), [embedding])) / 3

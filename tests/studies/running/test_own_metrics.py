@@ -54,6 +54,7 @@ def test_a_null_is_held_at_every_corner_in_the_files_and_in_mlflow(here, store, 
     assert any("null_db" in note and "cannot be shown to hold" in note for note in result_in("edited")["notes"])
 
 
+@pytest.mark.slow
 def test_it_resumes_on_workers_and_a_changed_function_is_another_study(here):
     changes = TINY | {"constraints.null_db.max": -30, "search.steps": 10, "search.levels": [-12, -15]}
     changes |= {"objectives.peak_sll_db": "min"}

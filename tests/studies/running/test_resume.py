@@ -31,7 +31,7 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in Path(folder).iterdir() if path.is_file()}
 
 
-@pytest.mark.parametrize("engine", ["optuna", "pymoo"])
+@pytest.mark.parametrize("engine", ["optuna", pytest.param("pymoo", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("kills", [2, pytest.param(20, marks=pytest.mark.slow)])
 def test_a_killed_run_ends_as_an_uninterrupted_one(engine, kills, here, store):
     study = {

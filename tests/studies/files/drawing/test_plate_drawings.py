@@ -2,6 +2,7 @@
 
 import io
 import re
+from types import SimpleNamespace
 
 import ezdxf
 import numpy as np
@@ -330,7 +331,7 @@ def test_a_block_that_contains_itself_or_multiplies_without_end(tmp_path):
 
 
 def test_our_drawing_has_units_and_layers_and_reads_back(tmp_path):
-    text = slot_files(SLOTS, 0.06)["slots.dxf"]
+    text = slot_files(SimpleNamespace(slots=SLOTS, radius=0.06, corner_radius=0.0))["slots.dxf"]
     drawing = ezdxf.read(io.StringIO(text))
     assert (drawing.header["$INSUNITS"], drawing.header["$MEASUREMENT"]) == (4, 1)
     assert [entity.dxf.layer for entity in drawing.modelspace()] == ["SLOTS"] * len(SLOTS) + ["OUTLINE"]
@@ -339,7 +340,7 @@ def test_our_drawing_has_units_and_layers_and_reads_back(tmp_path):
 
 
 def test_a_drawing_that_is_cut_short_too_large_or_not_numbers_is_refused(tmp_path):
-    text = slot_files(SLOTS, 0.06)["slots.dxf"]
+    text = slot_files(SimpleNamespace(slots=SLOTS, radius=0.06, corner_radius=0.0))["slots.dxf"]
     slot = re.search(r"(?s)  0\nLWPOLYLINE.*?(?=  0\nLWPOLYLINE)", text)[0]
     broken = text.replace(slot, re.sub(r"(?<=\n 20\n).*", "NaN", slot, count=1))
     for content, cause in (

@@ -103,6 +103,7 @@ def test_rings_on_an_even_feed_make_a_cone(here):
     assert theirs["axis_dbi"] < ours["gain_dbi"] - 15
 
 
+@pytest.mark.slow
 def test_a_cosecant_beam_keeps_its_corridor(here):
     shape = {"antenna.beam": {"shape": "cosecant", "angles": ["15 deg", "40 deg"]}, "constraints.peak_sll_db.max": -3}
     assert run("rlsa-12ghz", "out", SMALL | shape | {"search.steps": 80})["feasible"]

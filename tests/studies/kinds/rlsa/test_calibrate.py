@@ -84,7 +84,7 @@ def test_it_finds_the_errors_logs_them_and_writes_the_next_study(folder, here, s
 def redesigned(name, changes, chosen, errors):
     study = candidate(load_study(name, changes), chosen)
     slots = Slots(np.array([[0.05, 0, 1, 9e-3, 1e-3]]))
-    plate = study.antenna.plate_model(study, slots, {"probe_height": 0.0, **chosen}).plate
+    plate = study.antenna.plate_model(study, slots, {"probe_height": 1e-3, **chosen}).plate
     fit = SimpleNamespace(errors=errors, spreads_at_this_gap=np.array([0.01, 1e-6]))
     return load_study(tomllib.loads(tomli_w.dumps(redesign(study.antenna, study, chosen, plate, fit))))
 

@@ -104,6 +104,7 @@ def test_a_tradeoff_on_real_slots_exports_each_layout(here):
         pick("out", 2, "other")
 
 
+@pytest.mark.slow
 def test_robust_refinement_beats_the_nominal_design_at_the_corners(here, monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "2")  # so that its corners run side by side, as they do for a user
     changes = SMALL_PLATE | {

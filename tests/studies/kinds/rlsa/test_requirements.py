@@ -117,6 +117,7 @@ def test_a_band_too_wide_is_warned_of_first(here, caplog):
         assert "holds sidelobes of -32 dB over about" in caplog.text
 
     band = {"tolerances.band": ["11.8 GHz", "12.2 GHz"], "tolerances.etch_bias": "0 mm", "search.steps": 0}
+    band["antenna.main_lobe_edge"] = "25 deg"  # or the beam would widen
     with caplog.at_level(logging.WARNING, "slotwright"):
         result = run("rlsa-robust", "out", TINY | band | {"constraints.peak_sll_db.max": -32}, progress=progress)
     worst = result["best"]["worst_case"]

@@ -1,6 +1,7 @@
 """Slots with round corners, in the model and in each file that leaves it."""
 
 import ast
+import math
 import zipfile
 
 import ezdxf
@@ -17,7 +18,7 @@ PLATE, SHORTED = REFERENCE / "small-plate.csv", REFERENCE / "small-shorted.toml"
 SIZES = np.loadtxt(PLATE, delimiter=",", skiprows=1)[:, 3:]
 
 
-@pytest.fixture(scope="module", params=[0.2, 0.5])
+@pytest.fixture(scope="module", params=[pytest.param(0.2, marks=pytest.mark.slow), 0.5])
 def rounded(request, tmp_path_factory):
     """The radius in millimetres, the study's changes, and the folder."""
     changes, folder = {"antenna.corner_radius": f"{request.param} mm"}, tmp_path_factory.mktemp("round")
@@ -56,9 +57,9 @@ def test_the_copper_has_the_arcs(rounded):
         layer = GerberFile.from_string(archive.read("top-copper.gtl").decode())
     found = []
     for region in (each for each in layer.objects if not each.polarity_dark):
-        arcs = [each for each in region.outline_objects() if hasattr(each, "clockwise")]
-        assert [np.hypot(arc.cx, arc.cy) for arc in arcs] == pytest.approx([radius] * 4, abs=1e-5)
-        assert not any(arc.clockwise for arc in arcs)
+        arcs = [(start, *arc) for start, arc in zip(region.outline, region.arc_centers, strict=False) if arc]
+        assert [math.dist(start, centre) for start, _, centre in arcs] == pytest.approx([radius] * 4, abs=1e-5)
+        assert not any(is_clockwise for _, is_clockwise, _ in arcs)
         found.append(shapely.Polygon(region.outline).area + (np.pi - 2) * radius**2)
     assert found == pytest.approx(areas(radius), abs=1e-3)
 

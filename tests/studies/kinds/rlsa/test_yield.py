@@ -101,15 +101,16 @@ def test_workers_and_a_second_run_change_nothing(designed, here):
 
 
 def test_the_edge_widens_with_the_drift_unless_it_is_stated():
-    def edge(name, **changes):
+    def edge(name, changes=None):
         study = load_study(name, changes)
         return np.degrees(np.arcsin(study.antenna.wanted_beam(study, -25).edge))
 
     assert edge("rlsa-12ghz") == edge("rlsa-sheet") == pytest.approx(4.45, abs=0.01)
     assert 5.4 < edge("rlsa-workshop") < edge("rlsa-band")
-    assert edge("rlsa-band", antenna={"main_lobe_edge": "5 deg"}) == pytest.approx(5)
+    assert edge("rlsa-band", {"antenna.main_lobe_edge": "5 deg"}) == pytest.approx(5)
 
 
+@pytest.mark.slow
 def test_an_array_is_searched_for_its_yield(here):
     study = {
         "antenna": {"kind": "array", "frequency": "10 GHz", "count": 16, "taper": "chebyshev"},
@@ -153,3 +154,19 @@ def test_the_wide_band_holds_at_every_frequency(here):
     swept = [antenna.solve(frequency).metrics for frequency in np.linspace(11.75e9, 12.25e9, 51)]
     assert max(each["peak_sll_db"] for each in swept) <= -25
     assert min(each["efficiency"] for each in swept) >= 0.55
+
+
+@pytest.mark.slow
+def test_a_construction_is_searched_for_its_yield(here):
+    layers = {"antenna.layers": [{"material": "styrofoam"}, {}], "antenna.process": "etch"}
+    ranges = {"layer_thickness": ["1 mm", "3 mm"], "layer_material_2": ["ptfe-virgin", "fr4-standard"]}
+    study = {
+        "antenna": {"kind": "rlsa", "frequency": "12 GHz", "diameter": "130 mm", "blocking_diameter": "18 mm"},
+        "variables": ranges,
+        "constraints": {"peak_sll_db": {"max": -16}, "yield": {"min": 0.9}},
+        "search": {"trials": 2, "steps": 20},
+    }
+    result = run(study, "out", layers)
+    assert result["feasible"]
+    assert result["best"]["variables"]["layer_material_2"] == "ptfe-virgin"
+    assert result["tolerances"]["errors"]["permittivity_2"] == 0.02
