@@ -15,7 +15,7 @@ from rich.table import Table
 from slotwright.studies.report import parts
 from slotwright.studies.report.nightly import worded
 from slotwright.studies.report.parts import Comparison, cell_text
-from slotwright.studies.report.verdict import other_columns, verdict
+from slotwright.studies.report.verdict import other_columns, verdict, yield_words
 from slotwright.studies.report.words import Named, amount, capital, heading, name, pieces
 
 
@@ -93,7 +93,7 @@ def show_result(result: Mapping[str, Any]) -> None:
         if "front" in result:
             print(f"Pareto front: {len(result['front'])} designs")
         if "yield" in (spread := result.get("tolerances", {})):
-            print("Yield: {:.0%} (95% interval {:.0%} to {:.0%})".format(spread["yield"], *spread["yield_interval"]))
+            print(f"Yield: {yield_words(spread)}")
     if result.get("stopped"):
         print(f"Stopped early ({result['stopped']}); the same command goes on from here.")
     if result.get("folder"):

@@ -9,6 +9,7 @@ from slotwright.optimize.tolerancing.space import BAND
 from slotwright.studies.reading.study import Study
 from slotwright.studies.reading.tolerances import error_key, error_size
 from slotwright.studies.report.parts import Table
+from slotwright.studies.report.verdict import yield_words
 from slotwright.studies.report.words import Named, capital, heading, number, numbers, spoken
 
 _MOST_CORNERS = 12  # that a table lists
@@ -108,9 +109,7 @@ def _corner_table(title: str, study: Study, found: Mapping[str, Any], caption: s
 
 
 def _yield_table(study: Study, found: Mapping[str, Any]) -> Table:
-    title = "Yield {:.0%} (95% interval {:.0%} to {:.0%}) of {} samples".format(
-        found["yield"], *found["yield_interval"], found["samples"]
-    )
+    title = f"Yield {yield_words(found)} of {found['samples']} samples"
     spread = found["spread"]
     rows = [[heading(key), *(number(key, x) for x in spread[key].values())] for key in key_metrics(study, spread)]
     caption = (

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from slotwright.optimize.problem import Constraint, Objective
 from slotwright.studies.reading.study import YIELD
+from slotwright.studies.reading.units import shown
 from slotwright.studies.report.parts import Table
 from slotwright.studies.report.words import amount, asked, name, spoken, unit_of
 
@@ -13,6 +14,7 @@ _ERRORS = {
     "band": "any band", "length": "scatter in length", "position": "scatter in position", "depth": "scatter in depth",
     "amplitude": "scatter in amplitude", "phase": "scatter in phase",
 }  # fmt: skip
+_MOST_NAMED = 3  # errors of one corner
 _OF_BUILDS = "of builds"  # ends the case of a figure that a share of the builds reaches
 
 
@@ -28,8 +30,26 @@ def other_columns(result: Mapping[str, Any]) -> dict[str, Mapping[str, float] | 
     return {"At worst": result["best"].get("worst_case"), **reached}
 
 
+def yield_words(found: Mapping[str, Any]) -> str:
+    """With its interval. Each is rounded down, so that 99.6% never reads as all."""
+    share, low, high = map(_whole_percent, (found[YIELD], *found["yield_interval"]))
+    return f"{share} (95% interval {low} to {high})"
+
+
+def _whole_percent(share: float) -> str:
+    return f"{math.floor(100 * share + 1e-9)}%"
+
+
 def _percent(share: float) -> str:
     return f"{100 * share:.4g}%"
+
+
+def _case(corner: Mapping[str, Any]) -> str:
+    """Many errors are only counted, and the table of corners spells them out."""
+    if (count := len(corner.get("offsets", ()))) <= _MOST_NAMED:
+        return str(corner["case"])
+    frequency = f"{shown(corner['frequency'], 'frequency')} and " if corner["frequency"] else ""
+    return f"{frequency}a corner of {count} errors"
 
 
 def margins(
@@ -51,7 +71,7 @@ def margins(
     aims, found = {aim.metric: aim.maximize for aim in objectives}, []
     for metric in dict.fromkeys([*aims, *(limit.metric for limit in constraints)]):
         limit, limited = Constraint.on(metric, constraints), any(each.metric == metric for each in constraints)
-        values = [(row["metrics"][metric], row["case"]) for row in corners] or [(result["best"]["metrics"][metric], "")]
+        values = [(row["metrics"][metric], _case(row)) for row in corners] or [(result["best"]["metrics"][metric], "")]
         room = [min(x - limit.low, limit.high - x) if limited else x if aims[metric] else -x for x, _ in values]
         value, case = values[room.index(min(room))]
         entry = {"metric": metric, "value": value, "case": case}
@@ -108,13 +128,13 @@ def _scope(result: Mapping[str, Any], is_missed_somewhere: bool) -> str:
         return ", as drawn only"
     scopes = ["at every corner"] if "worst_case" in result["best"] else []
     if result["best"].get("at_yield"):
-        scopes.append(f"in {math.floor(100 * result['tolerances'][YIELD] + 1e-9)}% {_OF_BUILDS}")
+        scopes.append(f"in {_whole_percent(result['tolerances'][YIELD])} {_OF_BUILDS}")
     if scopes:
         return " " + _listed(scopes)
     if is_missed_somewhere:
         return " as designed, but not at every corner"
     share = result["tolerances"].get(YIELD, 1)
-    return f" as designed, but in only {math.floor(100 * share + 1e-9)}% {_OF_BUILDS}" if share < 1 else ""
+    return f" as designed, but in only {_whole_percent(share)} {_OF_BUILDS}" if share < 1 else ""
 
 
 def verdict(result: Mapping[str, Any]) -> Verdict:

@@ -64,11 +64,6 @@ class MainLobe(Term[Sampled]):
         return weights
 
     def sidelobes(self, samples: ComplexArray) -> FloatArray:
-        """For each row of `samples`, the highest lobe or shoulder in its cuts, as an amplitude.
-
-        A shoulder appears at once, so a cut that is close to having one counts as over the limit.
-        """
-        cuts = self._cuts(samples)
-        powers = cut_lobes(cuts.reshape(-1, self._shape[1] + 1) ** 2).peak_sidelobe
-        nearly = Shoulders(cuts / self._level).figures.max(axis=(1, 2))
-        return np.maximum(np.sqrt(powers.reshape(len(samples), -1).max(axis=1)), self._level * nearly * (nearly > 1))
+        """For each row of `samples`, the highest lobe or shoulder in its cuts as they are reported: an amplitude."""
+        powers = cut_lobes(self._cuts(samples).reshape(-1, self._shape[1] + 1) ** 2).peak_sidelobe
+        return np.sqrt(powers.reshape(len(samples), -1).max(axis=1))

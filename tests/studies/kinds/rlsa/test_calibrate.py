@@ -114,7 +114,7 @@ def test_a_redesign_keeps_its_yield_and_the_tolerances_of_its_materials():
     study = redesigned("rlsa-pcb", sure, {}, Errors())
     assert (study.least_yield, study.robust) == (0.9, False)
     assert study.tolerances.bounds == pytest.approx(
-        load_study("rlsa-pcb", sure).tolerances.bounds | {"permittivity_2": 0.03}
+        load_study("rlsa-pcb", sure).tolerances.bounds | {"permittivity": 0.03}
     )
     drawn = redesigned("rlsa-pcb", changes | {"tolerances.robust": False}, {}, Errors())
     assert set(drawn.tolerances.bounds) == {"permittivity", "etch_bias"}
