@@ -108,9 +108,9 @@ def carrying_on() -> Iterator[Ratio]:
     yield Ratio(work, times[0], times[1], 0.5, False, f"{ours:.3f} beside {fresh:.3f}.")
 
 
-def _timed_study(folder: str, *arguments: str) -> tuple[float, dict[str, Any]]:
+def _timed_study(folder: str, *arguments: str, **environment: str) -> tuple[float, dict[str, Any]]:
     started = time.perf_counter()
-    result = _study(folder, *arguments)
+    result = _study(folder, *arguments, **environment)
     return time.perf_counter() - started, result
 
 
@@ -148,11 +148,7 @@ def designs() -> Iterator[Ratio]:
         for version in versions:
             _study(folder, "rlsa-12ghz", *(part for change in small for part in ("--set", change)), **version)
         for name, least, target in (("rlsa-12ghz", 0.88, 2.5), ("rlsa-robust", 0.79, 4)):
-            times, results = [], []
-            for version in versions:
-                started = time.perf_counter()
-                results.append(_study(folder, name, **version))
-                times.append(time.perf_counter() - started)
+            times, results = zip(*(_timed_study(folder, name, **version) for version in versions), strict=True)
             ours, theirs = (
                 (each["best"].get("worst_case") or each["best"]["metrics"])["efficiency"] for each in results
             )
