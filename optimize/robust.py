@@ -154,8 +154,11 @@ class WorstCase(Wrapper):
             results.append(self.model.at(corner).evaluate(designs))
         if self.transect:
 
-            def measure_some(place: Deviation, chosen: BoolArray) -> Columns:
-                return self.model.at(place).evaluate({name: column[chosen] for name, column in designs.items()})
+            def measure_some(asked: Sequence[tuple[Deviation, BoolArray]]) -> list[Columns]:
+                return [
+                    self.model.at(place).evaluate({name: column[chosen] for name, column in designs.items()})
+                    for place, chosen in asked
+                ]
 
             along = [results[self.corners.index(sample)] for sample in self.transect.samples]
             results += [metrics for _, metrics in self.transect.between(along, measure_some, self.constraints)]

@@ -13,8 +13,9 @@ from slotwright.optimize.problem import DECIBEL, Constraint
 _HALVINGS = 5  # of a step; a shoulder then rises by under 0.1 dB from the last sample that shows it
 _SETTLED = 0.1 * DECIBEL  # a figure that changes by less over a step is known well enough there
 _OVERSHOOT = 2.0  # how far over its higher sample a figure may go within a step, as a multiple of its change
-Measure = Callable[[Deviation, BoolArray], Columns]
-"""The metrics of the chosen designs of a batch, under a deviation."""
+Measure = Callable[[Sequence[tuple[Deviation, BoolArray]]], Sequence[Columns]]
+"""For each of several deviations, the metrics under it of the chosen designs of a batch."""
+Sample = tuple[Deviation, Columns]
 
 
 @dataclass(frozen=True)
@@ -50,12 +51,13 @@ class Transect:
 
     def between(
         self, results: Sequence[Columns], measure: Measure, constraints: Sequence[Constraint]
-    ) -> Iterator[tuple[Deviation, Columns]]:
+    ) -> Iterator[Sample]:
         """Further samples and their metrics, from the `results` at each of its own.
 
         A step is halved while a figure changes fast enough there to pass its limit, or the worst that is known of it.
         That finds a shoulder, which rises until it merges with the main lobe and then is gone. A design that needs no
         sample at some place repeats its neighbour's metrics there, so none depends on the others in its batch.
+        All the steps of one size are measured together.
         """
         limits = list(constraints)
         if "first_sll_db" in results[0]:  # it shows a shoulder that a higher sidelobe still hides
@@ -68,20 +70,22 @@ class Transect:
 
         worst = np.maximum(np.max([excesses(result) for result in results], axis=0), 0)
 
-        def halved(
-            ends: Sequence[tuple[Deviation, Columns]], chosen: BoolArray, halvings: int
-        ) -> Iterator[tuple[Deviation, Columns]]:
-            (one, first), (other, second) = ends
+        def is_unsettled(first: Columns, second: Columns) -> BoolArray:
             both = np.array([excesses(first), excesses(second)])
             change = np.ptp(both, axis=0)
-            chosen = chosen & ((change > _SETTLED) & (both.max(axis=0) + _OVERSHOOT * change > worst)).any(axis=0)
-            if halvings and chosen.any():
-                place, metrics = self._middle(one, other), {name: np.array(first[name], float) for name in first}
-                for name, values in measure(place, chosen).items():
+            return ((change > _SETTLED) & (both.max(axis=0) + _OVERSHOOT * change > worst)).any(axis=0)
+
+        everyone = np.ones(worst.shape[1], bool)
+        steps = [(one, other, everyone) for one, other in pairwise(zip(self.samples, results, strict=True))]
+        for _ in range(_HALVINGS):
+            steps = [(one, other, chosen & is_unsettled(one[1], other[1])) for one, other, chosen in steps]
+            steps = [step for step in steps if step[2].any()]
+            asked = [(self._middle(one[0], other[0]), chosen) for one, other, chosen in steps]
+            halves = []
+            for (one, other, chosen), (place, _), found in zip(steps, asked, measure(asked), strict=True):
+                metrics = {name: np.array(column, float) for name, column in one[1].items()}
+                for name, values in found.items():
                     metrics[name][chosen] = values
                 yield place, metrics
-                yield from halved([ends[0], (place, metrics)], chosen, halvings - 1)
-                yield from halved([(place, metrics), ends[1]], chosen, halvings - 1)
-
-        for ends in pairwise(zip(self.samples, results, strict=True)):
-            yield from halved(ends, np.ones(worst.shape[1], bool), _HALVINGS)
+                halves += [(one, (place, metrics), chosen), ((place, metrics), other, chosen)]
+            steps = halves

@@ -41,7 +41,9 @@ def corner_summary(study: Study, corners: Sequence[Deviation], results: Measured
     whole = len(solved) == len(results)
     return {
         "corners": deviation_rows(corners, results),
-        "worst_case": rows_of(worst(solved, study.objectives, study.constraints, study.badness))[0] if whole else None,
+        "worst_case": rows_of(worst(solved, study.metric_objectives, study.constraints, study.badness))[0]
+        if whole
+        else None,
     }
 
 
@@ -65,7 +67,7 @@ class Assessor:
     def exact_yield(self, count: int) -> dict[str, Any]:
         study = self.study
         over_band = WorstCase(
-            self.model, self.tolerances.frequencies(), study.objectives, study.constraints, study.badness
+            self.model, self.tolerances.frequencies(), study.metric_objectives, study.constraints, study.badness
         )
         draws = self.tolerances.samples(count, study.search.seed)
         return monte_carlo(self.runner, over_band, self.design, draws).summary(study.least_yield)
@@ -88,12 +90,14 @@ class Assessor:
             return []
         found: list[tuple[Deviation, dict[str, float] | str]] = []
 
-        def measure_one(place: Deviation, _: object) -> Columns:
-            found.append((place, outcome := self.measure([place])[0]))
-            return {} if isinstance(outcome, str) else columns_of([outcome])
+        def measure_all(asked: Sequence[tuple[Deviation, object]]) -> list[Columns]:
+            places = [place for place, _ in asked]
+            outcomes = self.measure(places)
+            found.extend(zip(places, outcomes, strict=True))
+            return [{} if isinstance(outcome, str) else columns_of([outcome]) for outcome in outcomes]
 
         along = [columns_of([solved[corners.index(sample)]]) for sample in transect.samples]
-        list(transect.between(along, measure_one, limits))
+        list(transect.between(along, measure_all, limits))
         kept = {index for index, (_, outcome) in enumerate(found) if isinstance(outcome, str)}
         for limit in limits:
             excesses = {

@@ -81,6 +81,6 @@ def test_the_solver_compiles_where_nothing_can_be_cached(tmp_path):
         "NUMBA_CACHE_DIR": str(tmp_path / "file/cache"),
         "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
     }
-    code = "from slotwright.models.rlsa.solver.footprints import _window\nimport numpy\n"
-    code += "assert _window(5.5, numpy.empty((2, 6))) == 3"
+    code = "from slotwright.models.rlsa.solver.footprints import window_at\nimport numpy\n"
+    code += "assert window_at(5.5, numpy.empty((2, 6))) == 3"
     assert subprocess.run([sys.executable, "-c", code], env=os.environ | nowhere).returncode == 0

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from slotwright.models.arrays import axes, dipoles, feeds, geometry, synthesis, tapers
+from slotwright.models.arrays import dipoles, feeds, geometry, synthesis, tapers
 from slotwright.models.arrays.elements import Elements
 from slotwright.models.base import (
     DESIGN_FAILURES,
@@ -126,27 +126,14 @@ class ArrayModel:
         return Elements(positions, self.element, self.element_exponent, normals)
 
     def _taper(self, elements: Elements, design: Design) -> ComplexArray:
-        """Unsteered weights; a grid takes a line taper along each axis."""
+        """Unsteered weights."""
         positions = elements.positions
         if callable(self.taper):
             return self.taper(elements, design) * np.exp(1j * wavenumber(self.frequency) * positions @ self.direction)
         if self.beam is not None and self.taper in ("fourier", "woodward-lawson"):
             method = synthesis.fourier if self.taper == "fourier" else synthesis.woodward_lawson
             return method(len(positions), design["spacing"], wavenumber(self.frequency), self.beam.wanted())
-        if self.taper == "uniform":
-            return np.ones(len(positions))
-        level, nbar = design["taper_sll_db"], int(design.get("nbar", 0))
-        if self.taper == "circular-taylor":
-            return tapers.circular_taylor(axes.taper_radii(positions), level, nbar)
-        if self.given is not None:
-            return tapers.line_taylor(axes.taper_coordinates(positions), level, nbar).prod(axis=1)
-        lines = [
-            tapers.chebyshev(count, level)
-            if self.taper == "chebyshev"
-            else (tapers.taylor if self.taper == "taylor" else tapers.discrete_taylor)(count, level, nbar)
-            for count in self.count
-        ]
-        return np.outer(lines[1], lines[0]).ravel()
+        return tapers.named_taper(self.taper, positions, self.count if self.given is None else None, design)
 
     def _realised(self, design: Design) -> tuple[Elements, ComplexArray]:
         """The elements that are built, and their unsteered weights."""

@@ -1,12 +1,14 @@
 """Low-sidelobe amplitude tapers. Levels are negative, in dB."""
 
 import warnings
+from collections.abc import Mapping
 from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from slotwright.models.arrays.axes import taper_coordinates, taper_radii
 from slotwright.models.base import FloatArray
 
 
@@ -93,3 +95,26 @@ def discrete_taylor(count: int, sll_db: float, nbar: int | None = None) -> Float
     samples = ratios.prod(axis=1) * (-1.0) ** (order[:-1] + 1) / (2 * np.sin(uniform / 2) * np.sin(uniform))
     weights = 1 + 2 * np.cos(np.outer(np.arange(count) - (count - 1) / 2, uniform)) @ samples
     return weights / np.abs(weights).max()
+
+
+def named_taper(
+    name: str, positions: FloatArray, count: tuple[int, int] | None, design: Mapping[str, float]
+) -> FloatArray:
+    """For elements at `positions` (n, 3), with the `taper_sll_db` and `nbar` of a design.
+
+    A line or a grid has its `count` along x and y, and takes a line taper along each.
+    """
+    if name == "uniform":
+        return np.ones(len(positions))
+    level = design["taper_sll_db"]
+    nbar = int(design.get("nbar", 0))
+    if name == "circular-taylor":
+        return circular_taylor(taper_radii(positions), level, nbar)
+    if count is None:
+        return line_taylor(taper_coordinates(positions), level, nbar).prod(axis=1)
+    if name == "chebyshev":
+        along_x, along_y = (chebyshev(number, level) for number in count)
+    else:
+        line = taylor if name == "taylor" else discrete_taylor
+        along_x, along_y = (line(number, level, nbar) for number in count)
+    return np.outer(along_y, along_x).ravel()

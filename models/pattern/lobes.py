@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from slotwright.models.base import FloatArray
+from slotwright.models.base import BoolArray, FloatArray
 from slotwright.models.pattern.charts import Chart, Cones, lifted, unit
-from slotwright.models.pattern.cuts import cut_lobes
-from slotwright.models.pattern.peaks import ChartPower, climb, highest, strongest, summit
+from slotwright.models.pattern.cuts import Cuts, cut_lobes
+from slotwright.models.pattern.peaks import ChartPower, Crests, climb, highest, strongest, summit
 from slotwright.models.pattern.widths import SpherePower, beam_widths
 
 PowerPattern = Callable[[FloatArray], FloatArray]
@@ -16,6 +16,8 @@ PowerPattern = Callable[[FloatArray], FloatArray]
 Edge = float | FloatArray | Callable[[float], float]
 """Where a main lobe must have ended: a distance on the chart from the aim; a matrix that takes an offset from the
 aim to length 1 there; or a function that gives the distance from the pattern's own peak sidelobe, a power ratio."""
+
+_LEAST_STRETCHES = 4  # lobes from the beam; the first sidelobe of a tapered disc has its crest within three
 
 
 @dataclass(frozen=True)
@@ -37,14 +39,19 @@ def in_front(power: PowerPattern) -> SpherePower:
     return lambda directions: power(directions[..., :2]) * (directions[..., 2] >= -1e-12)
 
 
-def _beam(power: SpherePower, chart: Chart, aim: FloatArray, width: float, steered: bool) -> tuple[FloatArray, float]:
-    """The beam's direction and power. Where other directions are as strong as it, the one nearest `aim` is taken."""
+def _beam(
+    power: SpherePower, chart: Chart, aim: FloatArray, width: float, crests: Crests | None
+) -> tuple[FloatArray, float]:
+    """The beam's direction and power: of the highest of the `crests`, or without them of the lobe at `aim`.
+
+    Where other directions are as strong as it, the one nearest `aim` is taken.
+    """
 
     def on_chart(points: FloatArray) -> FloatArray:
         return power(chart.directions(points))
 
     near = chart.point(aim)
-    start = climb(on_chart, near[None], width)[0][0] if steered else strongest(on_chart, near, width)
+    start = climb(on_chart, near[None], width)[0][0] if crests is None else strongest(on_chart, crests, near)
     top = chart.directions(summit(on_chart, start, width)[None])[0]
     choices = np.array([aim, chart.beside(top, aim), top])
     levels = power(choices)
@@ -62,17 +69,37 @@ def _headings(chart: Chart, beam: FloatArray, tangent: FloatArray, width: float)
     return np.stack([np.cos(phi), np.sin(phi)], -1)
 
 
+def _cuts(power: ChartPower, points: FloatArray, stretch: int) -> tuple[FloatArray, Cuts]:
+    """The levels along cuts of `points`, and their lobes.
+
+    They go on by a `stretch` of points at a time, until each has passed its first sidelobe by that much.
+    """
+    sampled = power(points[:, : _LEAST_STRETCHES * stretch])
+    while True:
+        cuts = cut_lobes(sampled)
+        count = sampled.shape[1]
+        is_past = np.arange(count - 1) > cuts.main_lobe_end[:, None]
+        has_fallen = ((np.diff(sampled, axis=1) < 0) & is_past)[:, :-stretch].any(axis=1)
+        if count == points.shape[1] or has_fallen.all():
+            return sampled, cuts
+        sampled = np.hstack([sampled, power(points[:, count : count + max(stretch, count // 2)])])
+
+
 def _beyond(
-    power: ChartPower, crests: FloatArray, centre: FloatArray, scaling: FloatArray, headings: FloatArray, step: float
+    power: ChartPower, near: Crests, far: Crests, centre: FloatArray, scaling: FloatArray, headings: FloatArray
 ) -> float:
     """The highest level where the offset from `centre`, times `scaling`, has a length of 1 or more."""
 
+    def is_outside(points: FloatArray) -> BoolArray:
+        return np.linalg.norm((points - centre) @ scaling.T, axis=-1) >= 1 - 1e-9
+
     def outside(points: FloatArray) -> FloatArray:
-        return power(points) * (np.linalg.norm((points - centre) @ scaling.T, axis=-1) >= 1 - 1e-9)
+        return power(points) * is_outside(points)
 
     ring = centre + headings / np.maximum(np.linalg.norm(headings @ scaling.T, axis=1, keepdims=True), 1e-3)
-    candidates = np.vstack([crests, ring[np.linalg.norm(ring, axis=1) <= 1]])
-    return highest(outside, candidates, outside(candidates), step) if len(candidates) else 0.0
+    candidates = np.vstack([near.points, ring[np.linalg.norm(ring, axis=1) <= 1]])
+    found = highest(outside, candidates, outside(candidates), near.spacing) if len(candidates) else 0.0
+    return far.only(is_outside(far.points)).highest(outside, found)
 
 
 def measure_lobes(
@@ -90,20 +117,30 @@ def measure_lobes(
     """
     chart = chart or Chart()
     width = chart.scale * min(lobe_width, 0.5)
-    beam, peak = _beam(power, chart, aim, width, steered)
-    widths = beam_widths(power, beam, peak, min(lobe_width, 0.5), chart.along(beam))
 
     def on_chart(points: FloatArray) -> FloatArray:
         return power(chart.directions(points))
 
+    everywhere = None if steered else Crests.over_chart(on_chart, chart.dimensions, width)
+    beam, peak = _beam(power, chart, aim, width, everywhere)
+    widths = beam_widths(power, beam, peak, min(lobe_width, 0.5), chart.along(beam))
     centre, headings = chart.point(beam), _headings(chart, beam, widths.tangent, width)
     along = headings @ centre
     reach = np.maximum(np.sqrt(np.maximum(along**2 + 1 - centre @ centre, 0)) - along, 0)
     density, least = (32, 600) if chart.dimensions == 1 else (12, 0)
     count = max(int(reach.max() * density / width) + 3, least)
     points = centre + (reach[:, None] * np.linspace(0, 1, count))[..., None] * headings[:, None]
-    sampled = on_chart(points)
-    cuts = cut_lobes(sampled)
+    # Cuts find where the main lobe ends. The lobes beyond their ends are on the grid, which has far fewer points.
+    has_grid = everywhere is not None and chart.dimensions == 2 and reach.min() > reach.max() / 2
+    sampled, cuts = _cuts(on_chart, points, int(width / reach.max() * count) if has_grid else count)
+    kept = sampled.shape[1]
+    points = points[:, :kept]
+    far = Crests(np.zeros((0, chart.dimensions)), np.zeros(0), 0.0)
+    if everywhere is not None and kept < count:
+        offsets = everywhere.points - centre
+        turns = np.angle((offsets @ [1, 1j]) / (headings[0] @ [1, 1j])) / (2 * np.pi)
+        ends = reach[np.rint(turns * len(headings)).astype(int)] * (kept - 1) / (count - 1)
+        far = everywhere.only(np.linalg.norm(offsets, axis=1) > ends - 2 * everywhere.spacing)
 
     padded = np.pad(sampled, ((0, 0), (1, 1)))
     crest = (sampled >= padded[:, :-2]) & (sampled >= padded[:, 2:])
@@ -111,16 +148,18 @@ def measure_lobes(
         crest &= (sampled >= np.roll(sampled, 1, axis=0)) & (sampled >= np.roll(sampled, -1, axis=0))
     step = float(reach.max()) / (count - 1) * (1 if chart.dimensions == 1 else 1.5)
     # Only crests clear of the main lobe may climb; a shoulder would climb into the beam.
-    clear = crest & ((np.arange(count) - cuts.main_lobe_end[:, None]) * reach[:, None] / (count - 1) > 1.5 * step)
+    clear = crest & ((np.arange(kept) - cuts.main_lobe_end[:, None]) * reach[:, None] / (count - 1) > 1.5 * step)
     scale = max(peak, 1e-300)
-    sidelobe = max(float(cuts.peak_sidelobe.max()), highest(on_chart, points[clear], sampled[clear], step)) / scale
+    on_cuts = max(float(cuts.peak_sidelobe.max()), highest(on_chart, points[clear], sampled[clear], step))
+    sidelobe = far.highest(on_chart, on_cuts) / scale
     first, beyond = float(cuts.first_sidelobe.max()) / scale, 0.0
     if not steered:  # a lobe that ties with the beam can be higher by a rounding error
         first, sidelobe = min(first, 1.0), min(sidelobe, 1.0)
     if edge is not None:
         edge = edge(sidelobe) if callable(edge) else edge
         scaling = edge if isinstance(edge, np.ndarray) else np.eye(chart.dimensions) / max(edge, 1e-12)
-        beyond = _beyond(on_chart, points[crest], chart.point(aim), scaling, headings, step) / scale
+        near = Crests(points[crest], sampled[crest], step)
+        beyond = _beyond(on_chart, near, far, chart.point(aim), scaling, headings) / scale
     return Lobes(peak, beam, widths.usual, first, sidelobe, beyond, widths.principal)
 
 

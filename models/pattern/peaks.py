@@ -2,15 +2,18 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from slotwright.models.base import FloatArray
+from slotwright.models.base import BoolArray, FloatArray
 
 ChartPower = Callable[[FloatArray], FloatArray]
 """Power at points (..., d)."""
 _LEVEL_PEAKS = 0.998  # peaks within this ratio count as equally high, as a beam and its grating lobe may be
 _MOST_CANDIDATES = 300
+_MOST_CLIMBERS = 1500
+_LEAST_SAMPLED = 0.65  # of a lobe's power. With four samples a lobe, the nearest has at least 0.73 of it
 
 
 @cache
@@ -39,7 +42,7 @@ def highest(power: ChartPower, points: FloatArray, levels: FloatArray, step: flo
     """The largest of `levels`, after the highest samples have climbed to the peaks between them."""
     if not levels.size or levels.max() == 0:
         return 0.0
-    order = np.argsort(-levels)[:1500]
+    order = np.argsort(-levels)[:_MOST_CLIMBERS]
     order = order[levels[order] > 0.8 * levels[order[0]]]
     return float(max(levels.max(), climb(power, points[order], step)[1].max()))
 
@@ -73,21 +76,47 @@ def summit(power: ChartPower, point: FloatArray, width: float) -> FloatArray:
     return point
 
 
-def strongest(power: ChartPower, near: FloatArray, width: float) -> FloatArray:
+class Crests(NamedTuple):
+    """The `points` of a grid that no neighbour tops, with their `levels`. The grid has this `spacing`."""
+
+    points: FloatArray
+    levels: FloatArray
+    spacing: float
+
+    @classmethod
+    def over_chart(cls, power: ChartPower, dimensions: int, width: float) -> "Crests":
+        """With four samples to a lobe."""
+        axis = np.linspace(-1, 1, 2 * int(4 / width) + 3)
+        grid = np.stack(np.meshgrid(*[axis] * dimensions, indexing="ij"), -1)
+        spacing = axis[1] - axis[0]
+        visible = np.linalg.norm(grid, axis=-1) < 1 + spacing
+        levels = np.zeros(visible.shape)
+        levels[visible] = power(_inside(grid[visible]))
+        is_crest = visible.copy()
+        padded = np.pad(levels, 1)
+        for shift in _stencil(dimensions, 3).astype(int) + 1:
+            is_crest &= levels >= padded[tuple(slice(start, start + len(axis)) for start in shift)]
+        return cls(_inside(grid[is_crest]), levels[is_crest], spacing)
+
+    def only(self, chosen: BoolArray) -> "Crests":
+        return Crests(self.points[chosen], self.levels[chosen], self.spacing)
+
+    def highest(self, power: ChartPower, known: float) -> float:
+        """The greatest of the peaks between the samples, or the `known` one if that is greater."""
+        order = np.argsort(-self.levels)[:_MOST_CLIMBERS]
+        order = order[self.levels[order] > _LEAST_SAMPLED * self.levels.max(initial=known)]
+        if not len(order):
+            return known
+        trial = _inside(self.points[order, None] + self.spacing / 2 * _stencil(self.points.shape[1], 3))
+        levels = power(trial)
+        nearer = trial[np.arange(len(order)), levels.argmax(axis=1)]
+        return max(known, highest(power, nearer, levels.max(axis=1), self.spacing / 2))
+
+
+def strongest(power: ChartPower, crests: Crests, near: FloatArray) -> FloatArray:
     """A point close to the top of the highest lobe; of several equally high ones, that nearest to `near`."""
-    dimensions = len(near)
-    axis = np.linspace(-1, 1, 2 * int(4 / width) + 3)
-    grid = np.stack(np.meshgrid(*[axis] * dimensions, indexing="ij"), -1)
-    step = axis[1] - axis[0]
-    visible = np.linalg.norm(grid, axis=-1) < 1 + step
-    levels = np.zeros(visible.shape)
-    levels[visible] = power(_inside(grid[visible]))
-    crest = visible & (levels >= 0.5 * levels.max())
-    padded = np.pad(levels, 1)
-    for shift in _stencil(dimensions, 3).astype(int) + 1:
-        crest &= levels >= padded[tuple(slice(start, start + len(axis)) for start in shift)]
-    points = _inside(grid[crest])
-    by_level, by_distance = np.argsort(-levels[crest]), np.argsort(np.linalg.norm(points - near, axis=1))
+    points, levels, step = crests.only(crests.levels >= 0.5 * crests.levels.max())
+    by_level, by_distance = np.argsort(-levels), np.argsort(np.linalg.norm(points - near, axis=1))
     chosen = np.union1d(by_level[:_MOST_CANDIDATES], by_distance[:20])[::-1]
     points, tops = climb(power, np.vstack([near, points[chosen]]), step)
     distance = np.round(np.linalg.norm(points - near, axis=1) / step)

@@ -10,7 +10,10 @@ from slotwright.models.base import FloatArray, ModelError
 
 @dataclass(frozen=True)
 class Opening:
-    """One guide, with its width along x. A shorted one ends at `depth`; a driven one has a plug that deep."""
+    """One guide, with its width along x. A shorted one ends at `depth`; a driven one has a plug that deep.
+
+    A driven guide is sent a wave of this `amplitude`, beside the others'.
+    """
 
     x: float
     y: float
@@ -19,10 +22,11 @@ class Opening:
     driven: bool = True
     depth: float = 0.0
     permittivity: float = 1.0
+    amplitude: float = 1.0
 
     def outline(self) -> "Opening":
         """What the outside sees of it."""
-        return replace(self, depth=0.0, permittivity=1.0)
+        return replace(self, depth=0.0, permittivity=1.0, amplitude=1.0)
 
 
 def check_openings(openings: Sequence[Opening], k: float) -> None:

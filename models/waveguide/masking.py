@@ -46,9 +46,7 @@ def _of_plane(network: Network, scan: Scan, mask: Mask, cross: bool) -> list[Wor
         return np.abs(field(network, drive, directions, scan.polarization)[int(cross)]) ** 2
 
     found, angles, width = [], scan.angles(np.radians(15)), lobe_width(network.coupling)
-    for angle, drive, aim in zip(
-        angles, scan.drives(network.coupling, angles), lifted(scan.directions(angles)), strict=True
-    ):
+    for angle, drive, aim in zip(angles, scan.drives(network, angles), lifted(scan.directions(angles)), strict=True):
         pattern = in_front(partial(gain, drive, cross))
         peak = float(gain(drive, False, aim[None, :2])[0])
         found.append(WorstScan(float(angle), sphere_margin(mask, pattern, aim, peak, width), peak, pattern=pattern))

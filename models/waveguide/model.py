@@ -1,4 +1,4 @@
-"""`waveguide-array`: from stub and plug variables to the metrics of the scanned array."""
+"""`waveguide-array`: from the variables of stubs, plugs, taper and pitch to the metrics of the scanned array."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -8,6 +8,8 @@ from typing import Self
 import numpy as np
 from scipy.spatial import cKDTree
 
+from slotwright.models.arrays import geometry
+from slotwright.models.arrays.tapers import named_taper
 from slotwright.models.base import (
     DESIGN_FAILURES,
     Columns,
@@ -40,8 +42,32 @@ class Stubs:
 
 
 @dataclass(frozen=True)
+class Lattice:
+    """A line along the `axis`, or a grid with its `count` along x and y. One `pitch` serves both ways."""
+
+    count: tuple[int, ...]
+    pitch: tuple[float, ...]
+    axis: float = np.pi / 2
+    is_triangular: bool = False
+
+    def at_pitch(self, pitch: float) -> Self:
+        """Of two pitches it changes that along y, in whose gaps the stubs lie."""
+        return replace(self, pitch=(*self.pitch[:-1], pitch))
+
+    def guides(self, width: float, height: float) -> tuple[Opening, ...]:
+        if len(self.count) == 1:
+            centres = geometry.line(self.count[0], self.pitch[0], self.axis)
+        else:
+            centres = geometry.grid(self.count[0], self.count[1], self.pitch[0], self.pitch[-1], self.is_triangular)
+        return tuple(Opening(x, y, width, height) for x, y in np.round(centres, 15).tolist())
+
+
+@dataclass(frozen=True)
 class WaveguideModel:
-    """`guides` may hold shorts of their own; `stub_depth_n` counts those first, then the places of `stubs`."""
+    """`guides` may hold shorts of their own; `stub_depth_n` counts those first, then the places of `stubs`.
+
+    Guides that stand on a `lattice` move with a design's `pitch`. The `taper` multiplies their own amplitudes.
+    """
 
     frequency: float
     guides: tuple[Opening, ...]
@@ -51,6 +77,8 @@ class WaveguideModel:
     deviation: Deviation = field(default_factory=Deviation)
     mask: Mask | None = None
     cross_mask: Mask | None = None
+    taper: str = "uniform"
+    lattice: Lattice | None = None
     batch_size: int = field(default=2, repr=False, compare=False)
     failures = DESIGN_FAILURES
 
@@ -76,8 +104,28 @@ class WaveguideModel:
         own = sum(not guide.driven for guide in self.guides)
         return own + (self.stubs.per_gap * (len(self._gaps) if self.stubs.independent else 1) if self.stubs else 0)
 
+    def spaced(self, design: Mapping[str, float]) -> Self:
+        """At the design's `pitch`, if it has one."""
+        if self.lattice is None or "pitch" not in design or design["pitch"] == self.lattice.pitch[-1]:
+            return self
+        lattice = self.lattice.at_pitch(design["pitch"])
+        guides = lattice.guides(self.guides[0].width, self.guides[0].height)
+        stubs = self.stubs and replace(self.stubs, pitch=design["pitch"])
+        return replace(self, guides=guides, stubs=stubs, lattice=lattice)
+
+    def _amplitudes(self, design: Mapping[str, float]) -> list[float]:
+        """Of the taper, at each driven guide. The end correction is added once the largest is 1."""
+        positions = np.array([[guide.x, guide.y, 0.0] for guide in self.guides if guide.driven])
+        count = (self.lattice.count[0], (*self.lattice.count, 1)[1]) if self.lattice else None
+        weights = named_taper(self.taper, positions, count, design)
+        weights = weights / np.abs(weights).max() + design.get("end_correction", 0.0)
+        return list((weights / (np.abs(weights).max() or 1)).tolist())
+
     def openings(self, design: Mapping[str, float]) -> list[Opening]:
         """Every aperture of one design, as built."""
+        if (spaced := self.spaced(design)) is not self:
+            return spaced.openings(design)
+        amplitudes = iter(self._amplitudes(design))
         openings, place = [], 0
         for guide in self.guides:
             if guide.driven:
@@ -85,7 +133,8 @@ class WaveguideModel:
                     design.get("plug_depth", guide.depth),
                     design.get("plug_permittivity", guide.permittivity),
                 )
-                openings.append(replace(guide, depth=depth, permittivity=permittivity))
+                amplitude = guide.amplitude * next(amplitudes)
+                openings.append(replace(guide, depth=depth, permittivity=permittivity, amplitude=amplitude))
             else:
                 place += 1
                 openings.append(replace(guide, depth=design.get(f"stub_depth_{place}", guide.depth)))

@@ -93,6 +93,8 @@ class Network:
     scattering: ComplexArray
     leakage: FloatArray
     """The conductance by which each mode that is no port carries power back down its guide."""
+    amplitudes: FloatArray
+    """Of the taper, at each port."""
 
     @property
     def admittance(self) -> ComplexArray:
@@ -101,13 +103,16 @@ class Network:
         return np.linalg.solve(unit + self.scattering, unit - self.scattering)
 
     def active_reflection(self, drive: ComplexArray) -> FloatArray:
-        """For drives (..., ports), the size of the wave that returns in each driven guide, over the one sent."""
+        """For drives (..., ports), the size of the wave that returns in each driven guide, over the one sent.
+
+        It is 0 in a guide that is sent nothing.
+        """
         guide = self.coupling.owner[self.coupling.ports]
         first = np.flatnonzero(np.diff(guide, prepend=-1))
         back, sent = (
             np.add.reduceat(np.abs(waves) ** 2, first, axis=-1) for waves in (drive @ self.scattering.T, drive)
         )
-        return np.sqrt(back / sent)
+        return np.sqrt(np.divide(back, sent, out=np.zeros(back.shape), where=sent > 0))
 
     def returned_power(self, drive: ComplexArray) -> float:
         return float((np.abs(self.scattering @ drive) ** 2).sum() + self.leakage @ np.abs(self.voltages @ drive) ** 2)
@@ -139,4 +144,7 @@ def solve(openings: Sequence[Opening], k: float, modes: int = MODES) -> Network:
     shorted = ((filled - empty) / (filled + empty) + round_trip)[ports] / divisor[ports]
     leakage = np.where(coupling.driven, empty.real * np.abs(through) ** 2, 0)
     leakage[ports] = 0
-    return Network(coupling, voltages, drive[:, None] * voltages[ports] - np.diag(shorted), leakage)
+    amplitudes = np.array([opening.amplitude for opening in openings])[coupling.owner[ports]]
+    if not amplitudes.any():
+        raise ModelError("every driven guide has an amplitude of 0")
+    return Network(coupling, voltages, drive[:, None] * voltages[ports] - np.diag(shorted), leakage, amplitudes)

@@ -1,4 +1,4 @@
-"""Scanned patterns of a waveguide array under uniform drive with linear phase."""
+"""Scanned patterns of a waveguide array under a tapered drive with linear phase."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -37,9 +37,10 @@ class Scan:
     def directions(self, angles: FloatArray) -> FloatArray:
         return np.outer(np.sin(angles), self.heading)
 
-    def drives(self, coupling: Coupling, angles: FloatArray) -> ComplexArray:
+    def drives(self, network: Network, angles: FloatArray) -> ComplexArray:
         """Waves (angles, ports) of unit total power that steer the beam to each angle."""
-        share = np.sin(self.polarization + coupling.along_x * np.pi / 2)
+        coupling = network.coupling
+        share = network.amplitudes * np.sin(self.polarization + coupling.along_x * np.pi / 2)
         places = coupling.centres[coupling.owner[coupling.ports]]
         return share / np.linalg.norm(share) * np.exp(-1j * coupling.k * self.directions(angles) @ places.T)
 
@@ -105,10 +106,10 @@ def _line_view(coupling: Coupling, scan: Scan, axis: tuple[float, float]) -> tup
 
 
 @cached(megabytes=32, entries=6)
-def _beam_view(coupling: Coupling, scan: Scan) -> tuple[FloatArray, ComplexArray, ComplexArray]:
-    """The scan's angles, fine enough to catch a blind spot, with the drive and the far-field row of each."""
+def _beam_view(coupling: Coupling, scan: Scan) -> tuple[FloatArray, ComplexArray]:
+    """The scan's angles, fine enough to catch a blind spot, with the far-field row of each."""
     angles = scan.angles(min(np.radians(1), lobe_width(coupling) / 4))
-    return angles, scan.drives(coupling, angles), coupling.far_field(scan.directions(angles), scan.polarization)[0]
+    return angles, coupling.far_field(scan.directions(angles), scan.polarization)[0]
 
 
 def line_axis_of(coupling: Coupling, scan: Scan) -> FloatArray | None:
@@ -117,7 +118,8 @@ def line_axis_of(coupling: Coupling, scan: Scan) -> FloatArray | None:
 
 def line_patterns(network: Network, scan: Scan, axis: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The scan's angles, direction cosines along the `axis`, and the highest gain (angles, cosines) on each cone."""
-    angles, drives, _ = _beam_view(network.coupling, scan)
+    angles = _beam_view(network.coupling, scan)[0]
+    drives = scan.drives(network, angles)
     sines, matrix = _line_view(network.coupling, scan, (axis[0], axis[1]))
     elements = matrix @ network.voltages.astype(np.complex64)
     return angles, sines, (np.abs(drives @ elements.T) ** 2).reshape(len(angles), len(sines), -1).max(axis=2)
@@ -141,14 +143,15 @@ def _planar_levels(network: Network, scan: Scan, surround: FloatArray) -> tuple[
     angles, width = scan.angles(np.radians(15)), lobe_width(network.coupling)
     found = [
         measure_lobes(in_front(partial(gain, drive)), aim, width, edge=surround, steered=True)
-        for drive, aim in zip(scan.drives(network.coupling, angles), lifted(scan.directions(angles)), strict=True)
+        for drive, aim in zip(scan.drives(network, angles), lifted(scan.directions(angles)), strict=True)
     ]
     return max(lobes.beyond_edge for lobes in found), max(lobes.peak_sidelobe for lobes in found)
 
 
 def scan_gains(network: Network, scan: Scan) -> tuple[FloatArray, ComplexArray, FloatArray]:
     """The scan's angles, their drives, and the realised gain towards each."""
-    angles, drives, rows = _beam_view(network.coupling, scan)
+    angles, rows = _beam_view(network.coupling, scan)
+    drives = scan.drives(network, angles)
     return angles, drives, np.abs(((rows @ network.voltages) * drives).sum(axis=1)) ** 2
 
 
@@ -176,6 +179,6 @@ def element_pattern(network: Network, port: int, scan: Scan, angles: FloatArray)
 
 def polarization_rotation(network: Network, polarization: float) -> float:
     """The angle by which coupling turns the broadside wave's major axis from that of the drive."""
-    drive = Scan(polarization=polarization).drives(network.coupling, np.zeros(1))[0]
+    drive = Scan(polarization=polarization).drives(network, np.zeros(1))[0]
     co, cross = field(network, drive, np.zeros(2), polarization)
     return float(np.arctan2(2 * (co * cross.conjugate()).real, abs(co) ** 2 - abs(cross) ** 2) / 2)

@@ -6,9 +6,9 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable
-from concurrent.futures import Future
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, wait
+from contextlib import contextmanager, suppress
 from typing import TypeVar
 
 Outcome = TypeVar("Outcome")
@@ -47,3 +47,21 @@ def in_background(work: Callable[[], Outcome]) -> Future[Outcome]:
 
     threading.Thread(target=run, daemon=True).start()
     return outcome
+
+
+@contextmanager
+def meanwhile(tasks: Sequence[Callable[[], None]]) -> Iterator[None]:
+    """Do `tasks` in turn on another thread, for as long as the block lasts. What they raise is dropped."""
+    has_ended = threading.Event()
+
+    def work() -> None:
+        for task in tasks:
+            if not has_ended.is_set():
+                task()
+
+    working = in_background(work)
+    try:
+        yield
+    finally:
+        has_ended.set()
+        wait([working])

@@ -49,6 +49,7 @@ def _task(
         progress=partial(send, "progress"),
         deadline=time.monotonic() + seconds,
         time_limit=time_limit,
+        announce=partial(send, "announce"),
     )
     ended = threading.Event()
 
@@ -79,6 +80,8 @@ def delegate(runner: Runner, work: Callable[[Runner], Outcome], prefix: str = ""
                 runner.journal.add({prefix + key: record for key, record in records.items()})
             case "save", key, arrays:
                 runner.journal.save(prefix + key, arrays)
+            case "announce", point:
+                runner.announce({**point, "key": prefix + point["key"]})
             case "progress", *news if not prefix:
                 runner.progress(*news)
         return runner.interrupted.is_set()

@@ -70,6 +70,8 @@ class Runner:
     interrupted: threading.Event = field(default_factory=threading.Event)
     stopped: str | None = None
     """Why some work was left undone, if any was."""
+    announce: Callable[[Mapping[str, Any]], None] = lambda point: None
+    """Hears of each point of a front as it ends, as plain data."""
     _begun: float = field(default_factory=time.monotonic, init=False, repr=False)
     _overdue: dict[str, float] = field(default_factory=dict, init=False, repr=False)
     """For each reason to stop, when it was first met in overtime."""

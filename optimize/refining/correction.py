@@ -67,10 +67,10 @@ class Corners:
         """All but those that are only watched."""
         return [number for number in self.numbers if number not in self.derivation.watched]
 
-    def with_binding(self, modelled: Sequence[int]) -> list[int]:
-        """These corners, and those that it takes to steer a figure of a watched one which has reached its limit."""
+    def with_binding(self, modelled: Sequence[int], least: float = TARGET) -> list[int]:
+        """These corners, and those that it takes to steer a figure of a watched one which is over the `least`."""
         watched = self.derivation.watched
-        binding = [number for number in watched if np.abs(self.figures[:, watched[number]]).max() > TARGET]
+        binding = [number for number in watched if np.abs(self.figures[:, watched[number]]).max() > least]
         return list(dict.fromkeys([*modelled, 0, *binding] if binding else modelled))
 
     def only(self, numbers: Sequence[int]) -> "Corners":
@@ -120,6 +120,10 @@ class Correction:
         self.active = full.numbers
         self._weights = _mixtures(full.only(modelled).values, full.values).astype(np.float32)
         self._weights[[full.numbers.index(corner) for corner in modelled]] = np.eye(len(modelled))
+        # A watched corner's gain is no mixture of the others'. Unless it is modelled, it follows the first corner's.
+        for row, number in enumerate(full.numbers):
+            if number in full.derivation.watched and number not in modelled:
+                self._weights[row] = self._weights[full.numbers.index(0)]
         self._derivation = full.derivation
         losses, values = self._plain(coarse)
         self._loss_defects = full.solved_losses - losses

@@ -53,17 +53,21 @@ def _leaders(
 
 
 def race(
-    runner: Runner, starts: Sequence[Refinement[SubjectType]], corners: Sequence[Deviation] = (Deviation(),)
+    runner: Runner,
+    starts: Sequence[Refinement[SubjectType]],
+    corners: Sequence[Deviation] = (Deviation(),),
+    are_alike: bool = False,
 ) -> Refinement[SubjectType]:
     """The most promising start at these `corners`. With several, the worst of them tells well enough.
 
-    With one, it is the better after a few steps of the two that begin best.
+    With one, it is the better after a few steps of the two that begin best; unless they `are_alike`, so that steps
+    would do the same for each.
     """
     starts = list({job.key: job for job in starts}.values())
     with suppress(Stopped):
         if len(starts) > 1:
             starts = _leaders(runner, starts, corners, 0)
-        if len(starts) > 1 and len(corners) == 1:
+        if len(starts) > 1 and len(corners) == 1 and not are_alike:
             starts = _leaders(runner, starts, corners, SCOUTING_STEPS)
     return starts[0]
 

@@ -22,10 +22,11 @@ class Lagrangian:
     penalty: float
     multipliers: FloatArray
     rule_weight: float = 1.0
+    target: float = TARGET
 
     def _beyond(self, figures: ComplexArray) -> FloatArray:
         shift = self.multipliers / np.float32(self.penalty)
-        return np.maximum(np.abs(figures) - np.float32(TARGET) + shift, 0)
+        return np.maximum(np.abs(figures) - np.float32(self.target) + shift, 0)
 
     def penalties(self, corners: Corners) -> FloatArray:
         beyond = self._beyond(corners.figures)

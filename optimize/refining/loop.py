@@ -23,7 +23,8 @@ def penalty_after(steps: int, corners: int) -> float:
 def begin(job: Job) -> State:
     """Check the start, and choose the corners that differ most."""
     moves = job.subject.moves()
-    descent = Descent.start(np.zeros(moves.size))
+    origin = np.zeros(moves.size)
+    descent = job.learnt.at(origin) if job.learnt else Descent.start(origin)
     start = check(job, job.subject.models(job.corners), moves.apply(descent.x), 0)
     ended = ""
     if start.corners is None:
@@ -40,7 +41,7 @@ def begin(job: Job) -> State:
         descent=descent,
         full=full,
         multipliers=np.zeros(full.figures.shape, np.float32),
-        modelled=full.with_binding(steered[:count]),
+        modelled=full.with_binding(steered[:count], settings.NEARLY_BINDING),
         radius=settings.FIRST_RADIUS,
         best=start.design,
         trials=[start.trial],
@@ -128,10 +129,10 @@ def advance(job: Job, state: State, budget: int) -> State:
         after = replace(after, radius=max(state.radius // 2, settings.LEAST_RADIUS))
     if agreement < settings.GOOD_AGREEMENT:
         after = replace(after, modelled=_with_worst_predicted(state.modelled, lagrangian, problem.corners, full))
+    after = replace(after, modelled=full.with_binding(after.modelled))
     if is_rejected:
         return after
     after = replace(after, descent=problem.descent, full=full, multipliers=lagrangian.multipliers)
-    after = replace(after, modelled=full.with_binding(after.modelled))
     if predicted > settings.CONVERGED * count:
         return after
     return replace(after, ended=f"no step can be solved: {problem.errors[-1]}" if problem.errors else HAS_CONVERGED)

@@ -19,7 +19,8 @@ from slotwright.optimize.refining.subject import Job
 
 def _with_check(job: Job, state: State, checked: Checked) -> State:
     is_best = job.judge.rank(checked.trial) < min(map(job.judge.rank, state.trials))
-    return replace(state, best=checked.design if is_best else state.best, trials=[*state.trials, checked.trial])
+    state = replace(state, trials=[*state.trials, checked.trial])
+    return replace(state, best=checked.design, at_best=checked.metrics[: len(job.corners)]) if is_best else state
 
 
 def checked_as_it_stands(job: Job, state: State) -> State:
@@ -30,20 +31,20 @@ def checked_as_it_stands(job: Job, state: State) -> State:
 
 def _is_within(problem: CoarseProblem) -> bool:
     """Half way from the limits to the target, which leaves room for what the coarse model gets wrong."""
-    return problem.corners.highest <= settings.TARGET**0.5
+    return problem.corners.highest <= settings.PROJECTION_TARGET**0.5
 
 
 def _descend(problem: CoarseProblem, lagrangian: Lagrangian) -> tuple[Lagrangian, int]:
     """Returns the Lagrangian as it ended, and the steps that were taken."""
     taken = 0
-    for _ in range(settings.PROJECTION_STEPS // settings.MULTIPLIER_STEPS):
+    for _ in range(settings.PROJECTION_STEPS // settings.STIFFENING_STEPS):
         if _is_within(problem):
             break
         stiffer = min(settings.STIFFENING * lagrangian.penalty, settings.PROJECTION_PENALTY)
         # The rules have no multipliers. Left soft they would give way, and mending them would break the limits again.
         rule_weight = lagrangian.rule_weight * math.sqrt(stiffer / lagrangian.penalty)
         lagrangian = replace(lagrangian, penalty=stiffer, rule_weight=rule_weight)
-        for _ in problem.steps(lagrangian, settings.MULTIPLIER_STEPS):
+        for _ in problem.steps(lagrangian, settings.STIFFENING_STEPS):
             taken += 1
             if _is_within(problem):
                 break
@@ -55,7 +56,7 @@ def projections(job: Job, state: State) -> Iterator[State]:
     """Yield the state after each check, until one keeps the limits. The loop's own descent stays where it was."""
     models = job.subject.models(job.corners)
     penalty = float(settings.MOST_PENALTY / np.sqrt(len(state.full.steered)))
-    lagrangian = Lagrangian(models.weights, penalty, state.multipliers)
+    lagrangian = Lagrangian(models.weights, penalty, state.multipliers, target=settings.PROJECTION_TARGET)
     descent = state.descent
     full = state.full
     modelled = state.modelled

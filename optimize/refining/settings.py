@@ -38,16 +38,22 @@ MOST_MODELLED = 6
 """Each costs a solve and an adjoint in every step."""
 MOST_ACTIVE = 32
 """Each costs a full solve in every round. Any others count only at the checks."""
+NEARLY_BINDING = 0.8
+"""Of its limit. A watched corner that begins so near it would pass it within the first round, which is then lost."""
 MIXTURE_DAMPING = 0.01
 """Keeps the weights small where two modelled corners are nearly alike."""
 
 # The projection onto the limits.
+PROJECTION_TARGET = 10 ** (-0.2 / 20)
+"""It stops half way there. The coarse model may be wrong by 0.07 dB, and a second check costs as much as ten steps."""
 STIFFENING = 4.0
 """Of the penalty, with each update of the multipliers. At 2 a projection takes nearly twice the steps."""
+STIFFENING_STEPS = 5
+"""Between those updates. Twice as many gain less than the same steps do in the loop itself."""
 PROJECTION_PENALTY = 2000.0
 """The stiffest, at which the loss no longer counts."""
 PROJECTION_STEPS = 60
-"""At most, before the full model is asked again; most designs take about 40."""
+"""At most, before the full model is asked again; most designs take about 25."""
 MOST_CHECKS = 6
 """Of one projection. Most need one or two, and a mask up to four."""
 

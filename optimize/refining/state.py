@@ -68,6 +68,8 @@ class State:
     ended: str = ""
     """Why no more steps are taken, if none are."""
     rounds: list[Round] = field(default_factory=list)
+    at_best: list[dict[str, float]] = field(default_factory=list)
+    """The metrics at each corner of the `best`, once that is no longer the start."""
 
     def stored(self) -> Arrays:
         plain = {name: getattr(self, name) for name in _PLAIN}
@@ -75,20 +77,22 @@ class State:
         plain["trials"] = [asdict(trial) for trial in self.trials]
         plain["rounds"] = [asdict(each) for each in self.rounds]
         arrays = {"losses": self.full.solved_losses, "figures": self.full.values, "multipliers": self.multipliers}
-        return {"state": np.array(json.dumps(plain)), "best": self.best, **vars(self.descent), **arrays}
+        descent = {name: np.asarray(value) for name, value in vars(self.descent).items()}
+        return {"state": np.array(json.dumps(plain)), "best": self.best, **descent, **arrays}
 
     @classmethod
     def restored(cls, arrays: Arrays) -> "State":
         plain: dict[str, Any] = json.loads(str(arrays["state"]))
+        pace = {name: float(arrays[name]) for name in ("reach", "gained") if name in arrays}
         return cls(
-            descent=Descent(arrays["x"], arrays["steps"], arrays["changes"]),
+            descent=Descent(arrays["x"], arrays["steps"], arrays["changes"], **pace),
             full=Corners(plain["active"], arrays["losses"], arrays["figures"]),
             multipliers=arrays["multipliers"],
             best=arrays["best"],
             trials=[Trial(**trial) for trial in plain["trials"]],
             rounds=[Round(**each) for each in plain["rounds"]],
-            **{name: plain[name] for name in _PLAIN},
+            **{name: plain[name] for name in _PLAIN if name in plain},
         )
 
 
-_PLAIN = ("modelled", "radius", "start", "steps", "projected_at", "ended")
+_PLAIN = ("modelled", "radius", "start", "steps", "projected_at", "ended", "at_best")

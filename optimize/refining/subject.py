@@ -8,6 +8,7 @@ from slotwright.models.base import Columns, ComplexArray, Deviation, FloatArray
 from slotwright.optimize.parallel.journal import digest
 from slotwright.optimize.problem import Problem
 from slotwright.optimize.refining.derivation import Derivation
+from slotwright.optimize.refining.lbfgs import Descent
 from slotwright.optimize.robust import Badness, higher_is_worse
 
 
@@ -110,6 +111,8 @@ class Refinement(Generic[SubjectType]):
     """That the start has behind it."""
     is_always_projected: bool = False
     """True where even a start that takes no steps is to be brought onto its limits."""
+    learnt: Descent | None = None
+    """The descent that led to its start, whose curvature it takes over."""
 
     @property
     def key(self) -> str:

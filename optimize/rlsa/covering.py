@@ -26,8 +26,8 @@ _MOST_MARGIN = 0.5  # of a limit's amplitude. What is left of it may then still 
 
 
 def sensing(subject: PlateSubject) -> PlateSubject:
-    """The same plate, with terms that show what an error does to its pattern, and no usual corners."""
-    steering = replace(subject.steering, usual=())
+    """The same plate, with terms that show what an error does to its pattern, and no watched corners."""
+    steering = replace(subject.steering, usual=(), band=())
     if len(steering.terms.weights) < _PATTERN:
         steering = replace(steering, constraints=[*steering.constraints, _SENSING])
     return replace(subject, steering=steering, is_robust=True)

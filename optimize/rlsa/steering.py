@@ -15,13 +15,14 @@ from slotwright.optimize.refining.derivation import Derivation, Sampled
 from slotwright.optimize.refining.terms import Aim, Limit, Terms
 from slotwright.optimize.rlsa.terms import TERMS
 from slotwright.optimize.rlsa.terms.base import PlateTerm, Response, Setting
-from slotwright.optimize.rlsa.terms.derived import FIELDS, FieldTerm, Fragility, GainRipple
+from slotwright.optimize.rlsa.terms.derived import FIELDS, Bandwidth, FieldTerm, Fragility, GainRipple
 from slotwright.optimize.rlsa.terms.gain import Gain
 from slotwright.optimize.rlsa.terms.main_lobe import MainLobe
 from slotwright.optimize.rlsa.terms.pattern import FirstSidelobe, Sidelobes
 
 EFFICIENCY = Objective("efficiency")
 (GAIN_RIPPLE,) = GainRipple.metrics
+(BANDWIDTH,) = Bandwidth.metrics
 USUAL_LOSS = Constraint(*Fragility.metrics, high=0.6)
 """The gain that the usual errors may cost. A plate that loses more resonates, and no model is sure of its figures."""
 _OTHER_SHARE = 0.1  # another objective's loss falls by several nepers where the gain's falls by tenths
@@ -41,6 +42,7 @@ class Steering:
     """An `objective` that has a term, and `constraints`, of which those ends count that have one.
 
     Both may name the user's own `functions`. The gain is kept from falling far at the `usual` corners, if it has any.
+    A limit on the bandwidth is steered at the corners of the `band`.
     """
 
     setting: Setting
@@ -51,6 +53,12 @@ class Steering:
     holds_main_lobe: bool = False
     main_lobe_depth_db: float = 0.0
     """How far under the limit it is to keep falling, since errors do more to its flank than to the sidelobes."""
+    band: Sequence[Deviation] = ()
+
+    @property
+    def watched(self) -> list[Deviation]:
+        """The corners at which only the gain counts."""
+        return [*self.band, *self.usual]
 
     def _term_for(self, metric: str, is_raised: bool) -> type[PlateTerm] | None:
         return term_for(metric, is_raised, self.setting.beam.shape is not None, self.setting.rim)
@@ -107,7 +115,7 @@ class Steering:
         """Of each corner, for the derived terms."""
         fields = sum(2 * len(function.flat_directions) for function in self.functions)
         fields += self.main_lobe.count if self.main_lobe else 0
-        return FIELDS + fields if fields or self.steers_ripple or self.usual else 0
+        return FIELDS + fields if fields or self.steers_ripple or self.watched else 0
 
     def own_figures(self, samples: ComplexArray) -> dict[str, FloatArray]:
         """The values of the user's functions, for each row of `samples`."""
@@ -120,7 +128,7 @@ class Steering:
         return found
 
     def derivation(self, corners: Sequence[Deviation], only_sampled: frozenset[int] = frozenset()) -> Derivation:
-        """The `usual` corners are numbered after these."""
+        """The `watched` corners are numbered after these."""
         aims: list[Aim[Sampled]] = []
         limits: list[Limit[Sampled]] = []
         counts = []
@@ -145,10 +153,14 @@ class Steering:
         if lobe := self.main_lobe:
             limits.append(Limit(lobe, {"peak_sll_db": lobe.level_db}))
             counts.append(lobe.count)
-        watched = {len(corners) + number: number - len(self.usual) for number in range(len(self.usual))}
-        if watched:
-            limits.append(Limit(Fragility(list(watched)), {USUAL_LOSS.metric: USUAL_LOSS.high}))
-            counts.append(len(watched))
+        watched = {len(corners) + number: number - len(self.watched) for number in range(len(self.watched))}
+        if self.band:
+            least = Constraint.on(BANDWIDTH, self.constraints).low
+            limits.append(Limit(Bandwidth(list(watched)[: len(self.band)], least), {BANDWIDTH: least}))
+            counts.append(len(self.band))
+        if self.usual:
+            limits.append(Limit(Fragility(list(watched)[len(self.band) :]), {USUAL_LOSS.metric: USUAL_LOSS.high}))
+            counts.append(len(self.usual))
         # The gain bends over the band, which a mixture of the band's ends cannot show.
         needed = (0,) if self.steers_ripple else ()
         return Derivation(Terms(aims, limits, counts), self.sample_count, needed, only_sampled | set(watched), watched)

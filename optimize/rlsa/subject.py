@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from slotwright.models.base import ComplexArray, Deviation, FloatArray, columns_of, rows_of
+from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.drift import phase_spanned, solves_to_mix
 from slotwright.models.rlsa.model import PlateModel
 from slotwright.models.rlsa.slots import Slots
@@ -29,6 +30,7 @@ _COARSE_OVERSAMPLING = 1.22  # not the full model's, so that what the steps gain
 _COARSE_FUNCTIONS = 3  # along a slot
 _COARSE_TOLERANCE = 3e-5  # of its solves; the adjoint makes up for most of what that leaves
 _FULL_TOLERANCE = 2e-4  # enough to judge a round, at 0.03 dB in a sidelobe of −30 dB
+_WATCHED_TOLERANCE = 2e-3  # where only the gain counts, which it gives to 0.01 dB
 Found = TypeVar("Found")
 
 
@@ -50,7 +52,7 @@ class PlateSubject:
         derived = self.steering.derived_limits, self.steering.functions, self.steering.usual
         plate = self.start.identity, self.start.plate.stack, self.start.beam
         depth = [self.steering.main_lobe_depth_db] if self.steering.main_lobe_depth_db else []
-        return "plate-" + digest(*plate, *asked, *derived, *depth)
+        return "plate-" + digest(*plate, *asked, *derived, *depth, *self.steering.band)
 
     def model(self, design: FloatArray) -> PlateModel:
         return self.start.with_slots(Slots(design))
@@ -77,7 +79,7 @@ class PlateModels:
 
     def __init__(self, subject: PlateSubject, corners: Sequence[Deviation]) -> None:
         self._subject = subject
-        self._corners = [*corners, *subject.steering.usual]
+        self._corners = [*corners, *subject.steering.watched]
         self._terms = subject.steering.terms
         only_sampled = frozenset(() if subject.is_robust else range(1, len(corners)))
         fewest = solves_to_mix(phase_spanned(subject.start.plate, corners)) if len(corners) > 2 else 0
@@ -115,9 +117,12 @@ class PlateModels:
         found = dict(zip(order, on_threads(work, order), strict=True))
         return {corner: found[corner] for corner in corners}
 
+    def _judged(self, plate: Plate, corner: int) -> Evaluation:
+        tolerance = _WATCHED_TOLERANCE if corner in self.derivation.watched else _FULL_TOLERANCE
+        return self._read(*solved(plate, self._corners[corner], tolerance))
+
     def full(self, design: FloatArray, corners: Sequence[int]) -> dict[int, Evaluation]:
-        plate = self._subject.model(design).plate
-        return self._each(lambda corner: self._read(*solved(plate, self._corners[corner], _FULL_TOLERANCE)), corners)
+        return self._each(partial(self._judged, self._subject.model(design).plate), corners)
 
     def sample(self, corner: int, is_measured: bool) -> Sample:
         """The start at a corner, with its values as they are sampled; and its metrics, if they are wanted."""
@@ -135,7 +140,7 @@ class PlateModels:
 
         def check(corner: int) -> Check:
             if corner in self.derivation.only_sampled:
-                return Check(self._read(*solved(drawn.plate, self._corners[corner], _FULL_TOLERANCE)), {})
+                return Check(self._judged(drawn.plate, corner), {})
             model = drawn.at(self._corners[corner])
             metal = model.metal()
             system, solution = solved(drawn.plate, self._corners[corner])
@@ -146,7 +151,7 @@ class PlateModels:
 
         found = self._each(check, range(len(self._corners)))
         usual = {}
-        if watched := self.derivation.watched:
+        if watched := list(self.derivation.watched)[len(self._subject.steering.band) :]:
             levels = {
                 corner: abs(each.evaluation.figures[LEVEL - self.derivation.count]) for corner, each in found.items()
             }

@@ -10,9 +10,9 @@ from typing import Any, ClassVar, NamedTuple
 
 from slotwright.models.base import Deviation, FloatArray, ModelError
 from slotwright.optimize.parallel.runner import Runner, measure
-from slotwright.optimize.problem import Trial, Variable
+from slotwright.optimize.problem import Problem, Trial, Variable
 from slotwright.optimize.robust import BuiltModel, Tolerances
-from slotwright.optimize.searching.search import search
+from slotwright.optimize.searching.search import Result, Settings, search
 from slotwright.studies.errors import InputError
 from slotwright.studies.files.patterns import WRITERS, FarField
 from slotwright.studies.files.placement import Placement, Reading
@@ -143,8 +143,13 @@ class Kind(AntennaSection):
             begun = problem.design(start.variables)
             (trial,) = runner.trials(problem.model, [begun], "start", stoppable=False)
             details = start_details(start, trial, study.is_hardened)
-        found = search(problem, study.settings, runner, [*earlier.designs, *self.starts(study)])
+        found = self.searched(problem, study.settings, runner, [*earlier.designs, *self.starts(study)])
         return Outcome(model, found.best.variables, found.trials, found.front, details)
+
+    def searched(
+        self, problem: Problem, settings: Settings, runner: Runner, starts: Sequence[Mapping[str, float]]
+    ) -> Result:
+        return search(problem, settings, runner, starts)
 
     def as_start(self, study: Study, outcome: Outcome, origin: str) -> Start:
         """This design, for another run to begin from."""

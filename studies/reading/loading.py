@@ -33,6 +33,7 @@ from slotwright.studies.reading.units import plain, quantity
 MOST_SWEEP_POINTS = 500
 MOST_YIELD = 0.99
 """The draws cannot tell a higher one from it."""
+_LEAST_TRADED_YIELD = 0.5  # where a front of the yield begins, unless the study limits it
 _MISSPELT = 0.8  # of likeness, from which an unknown metric is taken for a slip
 _TABLES = ("antenna", "variables", "objectives", "constraints", "search", "tolerances", "mask", "sweep")
 KindFinder = Callable[[object], type[AntennaSection]]
@@ -98,10 +99,15 @@ def _known_metrics(table: Mapping[str, Any], prefix: str, metrics: list[str]) ->
     _known(table, prefix, metrics)
 
 
-def _objectives(table: Mapping[str, Any], metrics: list[str]) -> list[Objective]:
-    if YIELD in table and YIELD not in metrics:
-        raise ValueError(f"objectives.{YIELD}: the yield is a limit; write {YIELD} = {{ min = 0.9 }} in [constraints]")
-    _known_metrics(table, "objectives.", metrics)
+def _objectives(table: Mapping[str, Any], metrics: list[str], has_fronts: bool) -> list[Objective]:
+    """Only a kind that `has_fronts` of whole designs can trade the yield."""
+    is_traded = has_fronts and len(table) > 1 and plain(str(table.get(YIELD))).startswith("max")
+    if YIELD in table and YIELD not in metrics and not is_traded:
+        raise ValueError(
+            f"objectives.{YIELD}: the yield is a limit; write {YIELD} = {{ min = 0.9 }} in [constraints]"
+            + ', or give it as "max" beside another objective for a front' * has_fronts
+        )
+    _known_metrics(table, "objectives.", [*metrics, YIELD] if is_traded else metrics)
     for name, sense in table.items():
         if plain(str(sense)) not in ("max", "min", "maximize", "minimize", "maximise", "minimise"):
             raise ValueError(f'objectives.{name} must be "max" or "min", not {sense!r}')
@@ -232,16 +238,17 @@ def _study(
     wavelengths = {key: value for key, value in context.items() if key != "folder"}
     errors = read_section(TolerancesSection, "tolerances", document.get("tolerances", {}), context)
     search = read_section(SearchSection, "search", document.get("search", {}), context)
-    for key in ("steps", "levels"):
+    for key in ("steps", "levels", "points"):
         if getattr(search, key) is not None and key not in kind.search_keys:
             raise ValueError(f"search.{key} does not apply to this kind of antenna")
     metrics = [*kind.metrics(), MASK_MARGIN, CROSS_MASK_MARGIN]
     variables = _variables(document.get("variables", {}), kind, wavelengths, list(family.open_keys(antenna)))
     own.check_names([*metrics, *kind.parameters(), *family.open_keys(antenna), *(each.name for each in variables)])
     metrics += own.signatures
-    objectives = _objectives(document.get("objectives", {}), metrics)
+    objectives = _objectives(document.get("objectives", {}), metrics, "points" in kind.search_keys)
     limits = dict(document.get("constraints", {}))
-    stated_yield = None if YIELD in metrics else limits.pop(YIELD, None)
+    traded = {"min": _LEAST_TRADED_YIELD} if any(aim.metric == YIELD for aim in objectives) else None
+    stated_yield = None if YIELD in metrics else limits.pop(YIELD, traded)
     constraints = _constraints(limits, [*metrics, YIELD], own)
     tolerances = read_tolerances(errors, kind)
     study = Study(

@@ -8,7 +8,27 @@ from slotwright.studies.reading.documents import Typed
 from slotwright.studies.reading.study import Study
 
 _SI = {"length": "m", "angle": "rad"}
-_NO_VARIABLES = ("sll_target_db",)  # among a result's, they only say which plate of a trade-off it is
+_SIDELOBE_TARGET = "sll_target_db"
+_TARGET = "target_"
+
+
+def target_name(metric: str) -> str:
+    """Among a result's variables, that of the level to which a plate of a front was held in this metric."""
+    return _SIDELOBE_TARGET if metric == "peak_sll_db" else _TARGET + metric
+
+
+def targets_in(variables: Mapping[str, Any]) -> dict[str, float]:
+    """Those levels, by their metrics."""
+    return {
+        "peak_sll_db" if name == _SIDELOBE_TARGET else name.removeprefix(_TARGET): level
+        for name, level in variables.items()
+        if name == _SIDELOBE_TARGET or name.startswith(_TARGET)
+    }
+
+
+def without_targets(variables: Mapping[str, Any]) -> dict[str, Any]:
+    targets = set(map(target_name, targets_in(variables)))
+    return {name: value for name, value in variables.items() if name not in targets}
 
 
 def _variables(overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -40,7 +60,7 @@ def with_units(overrides: Mapping[str, Any] | None, read: Callable[[Mapping[str,
     found = dict(overrides)
     for key, value in overrides.items():
         if key == "variables" and isinstance(value, Mapping):
-            found[key] = {name: stated(name, each) for name, each in value.items() if name not in _NO_VARIABLES}
+            found[key] = {name: stated(name, each) for name, each in without_targets(value).items()}
         elif key.startswith("variables."):
             found[key] = stated(key.removeprefix("variables."), value)
     return found

@@ -118,6 +118,7 @@ class SearchSection(Section):
     time_limit: Annotated[float, Quantity("duration", 0, above=True).field] | None = None
     steps: Annotated[int, whole(0, 100_000)] | None = None
     levels: Annotated[list[Annotated[float, SIDELOBE.field]], Field(min_length=1, max_length=50)] | None = None
+    points: Annotated[int, whole(1, 100)] | None = None
 
 
 @dataclass(frozen=True)

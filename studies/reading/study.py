@@ -81,7 +81,7 @@ class AntennaSection(Section):
     errors: ClassVar[tuple[str, ...]]
     """The keys of `[tolerances]` that apply."""
     search_keys: ClassVar[tuple[str, ...]] = ()
-    """Those of `steps` and `levels` in `[search]` that apply."""
+    """Those of `steps`, `levels` and `points` in `[search]` that apply."""
     key_metrics: ClassVar[tuple[str, ...]] = ("efficiency", "gain_dbi", "peak_sll_db")
     """The metrics that every short table shows."""
     revision: ClassVar[int] = 1
@@ -225,6 +225,11 @@ class Study:
     @property
     def model_revision(self) -> int:
         return self.antenna.model_revision + self.antenna.is_corrected(self)
+
+    @property
+    def metric_objectives(self) -> list[Objective]:
+        """Those that one solve has a value for, which the yield is not."""
+        return [aim for aim in self.objectives if aim.metric != YIELD or aim.metric in self.own_metrics.names]
 
     @property
     def named_metrics(self) -> set[str]:

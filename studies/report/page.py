@@ -35,6 +35,7 @@ def render(
     *,
     details: Sequence[str] = (),
     files: Sequence[str] = (),
+    opening: Sequence[Figure] = (),
     notes: Sequence[str] = (),
     tables: Sequence[Table] = (),
     figures: Sequence[Figure] = (),
@@ -42,7 +43,7 @@ def render(
     source: str = "Every figure here is simulated, not measured.",
     footer: str = "",
 ) -> str:
-    """`details` and links to the `files` for the workshop stand with the `answer`."""
+    """`details` and links to the `files` for the workshop stand with the `answer`. The `opening` follows that."""
     plots = [
         {
             "data": figure.traces,
@@ -51,7 +52,7 @@ def render(
                 [(words, getattr(words, "key", ""), value) for words, value in rows] for rows in figure.designs
             ],
         }
-        for figure in figures
+        for figure in (*opening, *figures)
     ]
     return (
         _environment()
@@ -62,6 +63,7 @@ def render(
             details=[text if "_" in text.partition(" ")[0] else capital(text) for text in details],
             files=files,
             good=good,
+            opening=opening,
             notes=notes,
             tables=tables,
             figures=figures,

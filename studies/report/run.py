@@ -8,6 +8,7 @@ from typing import Any
 from slotwright.optimize.problem import Problem, Trial
 from slotwright.studies.reading.documents import flattened
 from slotwright.studies.reading.study import Study
+from slotwright.studies.report.front import front_figures
 from slotwright.studies.report.page import render
 from slotwright.studies.report.parts import Deliverables, Figure, Table, axes, cell_text, curve, limit_line
 from slotwright.studies.report.tolerance import key_metrics, tolerance_tables
@@ -130,30 +131,6 @@ def _convergence(problem: Problem, trials: list[Trial], title: str, bound: float
     return Figure(title, traces, axes("Design", heading(aim.metric)))
 
 
-def _front(study: Study, designs: Sequence[Trial], bound: Mapping[str, list[float]] | None) -> Figure:
-    y, x = (aim.metric for aim in study.objectives[:2])
-    front = designs[:: len(designs) // 1000 + 1]
-    traces = [limit_line("Convex bound", bound[x], bound[y])] if bound and x in bound and y in bound else []
-    points = ([trial.metrics[key] for trial in front] for key in (x, y))
-    traces.append(curve("Pareto front", *points, mode="markers", marker={"size": 7, "color": "#1f5fa8"}))
-    rows = [
-        [
-            *[("Layout", trial.stage)] * trial.stage.endswith(".csv"),
-            *_variables(study, study.spelt(trial.variables)),
-            *((name(key), amount(key, value)) for key, value in trial.metrics.items()),
-        ]
-        for trial in front
-    ]
-    return Figure(
-        "Pareto front",
-        traces,
-        axes(heading(x), heading(y)),
-        "Point at a design to see it; pareto.csv lists them all.",
-        wide=True,
-        designs=rows,
-    )
-
-
 def run_page(
     study: Study,
     problem: Problem,
@@ -164,8 +141,8 @@ def run_page(
 ) -> str:
     """The report of a run that tried `every` design of `problem`, and whose result.json is `result`."""
     figures, tables = list(deliverables.figures), _answer_tables(study, deliverables, result)
-    if len(study.objectives) > 1 and front:
-        figures.insert(0, _front(study, front, deliverables.front_bound))
+    is_front = len(study.objectives) > 1 and front
+    opening = front_figures(study, front, deliverables.front_bound, result) if is_front else []
     bound = (
         (result.get("bound") or {}).get(study.objectives[0].metric)
         if study.objectives[0].metric == "efficiency"
@@ -202,6 +179,7 @@ def run_page(
         result["feasible"],
         details=details,
         files=list(deliverables.workshop) * result["feasible"],
+        opening=opening,
         notes=notes,
         tables=tables + tolerance_tables(study, result),
         figures=figures,

@@ -17,7 +17,7 @@ _MOST_CORNERS = 12  # that a table lists
 
 def key_metrics(study: Study, available: Mapping[str, float]) -> list[str]:
     """The metrics that the study asks about, and those that any reader will."""
-    names = [*(aim.metric for aim in study.objectives), *(limit.metric for limit in study.constraints)]
+    names = [*(aim.metric for aim in study.metric_objectives), *(limit.metric for limit in study.constraints)]
     return [name for name in dict.fromkeys([*names, *study.antenna.key_metrics]) if name in available]
 
 
@@ -100,7 +100,7 @@ def _corner_table(title: str, study: Study, found: Mapping[str, Any], caption: s
     solved = [row for row in corners if "metrics" in row]
     shown = [corners[0], *[row for row in corners if "error" in row][:1]]
     if solved:
-        judged = study.objectives, study.constraints, study.badness
+        judged = study.metric_objectives, study.constraints, study.badness
         extremes = rows_of(worst([columns_of([row["metrics"]]) for row in solved], *judged))[0]
         for key in key_metrics(study, extremes):
             shown.append(next(row for row in solved if row["metrics"][key] == extremes[key]))

@@ -95,6 +95,8 @@ def words_for(key: str) -> str:
     """Any other key is its own words. A study's dotted key is taken part by part."""
     if "." in key:
         return ", ".join(map(words_for, key.split(".")))
+    if key.startswith("target_"):
+        return f"{words_for(key.removeprefix('target_'))} aimed at"
     return _WORDS.get(key) or (key.rpartition("_")[0] if unit_of(key) else key).replace("_", " ")
 
 

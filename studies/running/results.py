@@ -128,7 +128,7 @@ def judge(study: Study, outcome: Outcome, runner: Runner, with_tolerances: bool 
         **header(study),
         "feasible": is_shown and not violations,
         "violations": violations,
-        "margins": margins(study.objectives, study.constraints, result, study.least_yield),
+        "margins": margins(study.metric_objectives, study.constraints, result, study.least_yield),
         "left_out": kind_of(study).errors_left_out(study) if with_tolerances or not study.tolerances else None,
         "design": study.written(result["best"]["variables"]),
         **result,
@@ -149,7 +149,11 @@ def _trial_table(study: Study, problem: Problem, trials: Sequence[Trial]) -> str
         }
         for number, trial in enumerate(trials, 1)
     ]
-    metrics = [name for name in study.metrics if any(name in trial.metrics for trial in reversed(trials))]
+    metrics = [
+        name
+        for name in dict.fromkeys([*study.metrics, YIELD])
+        if any(name in trial.metrics for trial in reversed(trials))
+    ]
     variables = [
         *(study.construction.variables if study.construction and study.chooses_construction else ()),
         *study.variables,

@@ -10,7 +10,7 @@ from typing import Any
 
 from slotwright.studies.errors import RunError
 from slotwright.studies.files.disk import folder_name
-from slotwright.studies.tracking.candidates import send_candidates
+from slotwright.studies.tracking.candidates import send_candidates, send_children
 from slotwright.studies.tracking.key import key_of, renew_key
 from slotwright.studies.tracking.store import ARTIFACTS, KEY_TAG, database_path, keep_files_beside
 
@@ -123,6 +123,8 @@ def send_result(run_id: str, folder: Path, result: Mapping[str, Any], client: An
     """Its candidates and its files. The run's page is linked to the report, unless someone has described it."""
     if "candidates" in result:
         send_candidates(client, run_id, result)
+    if "front_points" in result:
+        send_children(run_id, result["front_points"], client)
     for name in (name for name in result["files"] if (folder / name).is_file()):
         client.log_artifact(run_id, str(folder / name), name.rpartition("/")[0] or None)
     run = client.get_run(run_id)

@@ -13,6 +13,7 @@ from typing import Any
 from slotwright.studies.errors import InputError, RunError
 from slotwright.studies.files.disk import json_text, read_json, write_files
 from slotwright.studies.reading.documents import flattened
+from slotwright.studies.tracking.candidates import send_children
 from slotwright.studies.tracking.entries import Entry, Opened, end_run, send_points, send_result
 from slotwright.studies.tracking.link import Link
 from slotwright.studies.tracking.store import public
@@ -136,6 +137,12 @@ class Tracker:
                 self._send_progress()
             self._save(pending=True)
             self._last_send = time.monotonic()
+
+    def announce(self, point: Mapping[str, Any]) -> None:
+        """Send a point of a front that has ended, without waiting. If that fails, it goes with the result."""
+        self._begin_opening()
+        if run_id := self.opened_id():
+            self.link.begin(partial(send_children, run_id, [point]))
 
     def address(self) -> dict[str, str | None]:
         """The `mlflow` entry of result.json. The run is opened now if that could not be done before."""

@@ -15,13 +15,15 @@ from slotwright.studies.running.stored import stored_design
 
 
 def test_halving_finds_a_shoulder_that_rises_and_vanishes_between_two_samples():
-    def measure(place, chosen=None):
+    def measure(place):
         detuning = (place.frequency or 10e9) / 1e9 - 10
         return {"peak_sll_db": np.array([-27 + 9 * detuning if detuning < 0.9 else -30.0])}
 
     transect = Transect.across(10e9, (9e9, 11e9), 1e9)
     known = [measure(sample) for sample in transect.samples]
-    found = [m["peak_sll_db"][0] for _, m in transect.between(known, measure, [Constraint("peak_sll_db", high=-25)])]
+    limits = [Constraint("peak_sll_db", high=-25)]
+    between = transect.between(known, lambda asked: [measure(place) for place, _ in asked], limits)
+    found = [metrics["peak_sll_db"][0] for _, metrics in between]
     assert max(each["peak_sll_db"][0] for each in known) == -27
     assert max(found) == pytest.approx(-18.9, abs=0.3)
 

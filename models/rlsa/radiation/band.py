@@ -1,5 +1,6 @@
 """The band over which a plate keeps its gain, and the spread of its gain over a band."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from weakref import WeakKeyDictionary
@@ -13,8 +14,11 @@ from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.radiation.shape import measure_shape
 from slotwright.models.rlsa.solver.nearby import solved
 from slotwright.models.rlsa.solver.system import ConvergenceError
+from slotwright.models.threads import on_threads
 
-_DROP_DB = 1.0
+DROP_DB = 1.0
+"""Of the gain, at the ends of the band."""
+_WATCHED_STEPS = 3  # of the drift between samples, which make about a seventh of the period of a closed guide's ripple
 _bandwidths: WeakKeyDictionary[Plate, dict[tuple[str, Beam], float]] = WeakKeyDictionary()
 _gains: WeakKeyDictionary[Plate, dict[tuple[str, Beam], float]] = WeakKeyDictionary()
 
@@ -26,9 +30,14 @@ def _own_gain(radiation: Radiation) -> float:
     return float(decibels(radiation.aimed_gain()))
 
 
+def _step(plate: Plate) -> float:
+    centre = plate.stack.frequency
+    return min(drift_step(Aperture(centre, plate.radius, 0.0), plate.stack.wavelength), 0.02 * centre)
+
+
 def _bandwidth(plate: Plate, errors: Deviation, beam: Beam) -> float:
     centre = plate.stack.frequency
-    step = min(drift_step(Aperture(centre, plate.radius, 0.0), plate.stack.wavelength), 0.02 * centre)
+    step = _step(plate)
 
     def gain(frequency: float) -> float:
         try:
@@ -37,9 +46,11 @@ def _bandwidth(plate: Plate, errors: Deviation, beam: Beam) -> float:
             raise ConvergenceError(f"bandwidth_mhz is not known: at {frequency / 1e9:.6g} GHz, {error}") from None
         return _own_gain(Radiation(solution, beam))
 
-    floor, width = gain(centre) - _DROP_DB, 0.0
-    for side in (-1, 1):
-        before = floor + _DROP_DB
+    floor = gain(centre) - DROP_DB
+
+    def reach(side: int) -> float:
+        before = floor + DROP_DB
+        width = 0.0
         for count in range(1, int(centre / 4 / step)):
             try:
                 level = gain(centre + side * count * step)
@@ -51,7 +62,17 @@ def _bandwidth(plate: Plate, errors: Deviation, beam: Beam) -> float:
             if level < floor:
                 break
             before = level
-    return width
+        return width
+
+    return sum(on_threads(reach, (-1, 1)))
+
+
+def across_band(plate: Plate, width: float) -> list[Deviation]:
+    """Frequencies that show whether the gain holds over this `width`, in Hz, evenly about the design frequency."""
+    centre = plate.stack.frequency
+    half = min(width / 2, centre / 4)
+    count = math.ceil(half / (_WATCHED_STEPS * _step(plate)))
+    return [Deviation(float(round(centre + side * half * n / count))) for n in range(count, 0, -1) for side in (-1, 1)]
 
 
 def gain_bandwidth(plate: Plate, deviation: Deviation, beam: Beam) -> float:

@@ -2,10 +2,13 @@
 
 import finufft
 import numpy as np
+from scipy import fft
 
 from slotwright.models.base import ComplexArray, FloatArray, IntArray
 from slotwright.models.pattern.charts import lifted
 from slotwright.models.rlsa.solver.edge import Edge
+from slotwright.models.rlsa.solver.footprints import WIDTH, window_at, window_spectrum
+from slotwright.models.threads import compiled
 
 _OPTIONS = {"eps": 1e-6, "isign": 1, "nthreads": 1}
 
@@ -26,6 +29,39 @@ def spherical_weights(polarization: ComplexArray, directions: FloatArray) -> Com
 def cosines(directions: FloatArray) -> FloatArray:
     """cosθ of unit vectors (..., 3), or of directions (..., 2) in front."""
     return (directions if directions.shape[-1] == 3 else lifted(directions))[..., 2]
+
+
+def tabled(series: ComplexArray) -> ComplexArray:
+    """A `Diffraction.series` on a grid of twice as many points, from which the solver's window interpolates it."""
+    table = series.astype(np.complex64)
+    for axis in (3, 2):
+        count = series.shape[axis]
+        size = fft.next_fast_len(2 * count)
+        orders = np.arange(count) - count // 2
+        padded = np.zeros((*np.delete(table.shape, axis), size), np.complex64)
+        padded[..., orders] = np.moveaxis(table, axis, -1) / window_spectrum(2 * np.pi * orders / size)
+        table = np.moveaxis(fft.ifft(padded, norm="forward", overwrite_x=True), -1, axis)
+    return np.pad(table, [(0, 0), (0, 0), (0, WIDTH), (0, WIDTH)], "wrap")
+
+
+@compiled
+def _looked_up(table: ComplexArray, angles: FloatArray) -> ComplexArray:
+    rows = table.shape[1] - WIDTH
+    columns = table.shape[2] - WIDTH
+    found = np.empty((2, angles.shape[1]), np.complex128)
+    down, across = np.empty((2, WIDTH)), np.empty((2, WIDTH))
+    for point in range(angles.shape[1]):
+        row = window_at(angles[0, point] * rows / (2 * np.pi), down) % rows
+        column = window_at(angles[1, point] * columns / (2 * np.pi), across) % columns
+        for part in range(2):
+            real = imaginary = 0.0
+            for i in range(WIDTH):
+                for j in range(WIDTH):
+                    value = table[part, row + i, column + j]
+                    real += down[0, i] * across[0, j] * value.real
+                    imaginary += down[0, i] * across[0, j] * value.imag
+            found[part, point] = complex(real, imaginary)
+    return found
 
 
 class Diffraction:
@@ -56,15 +92,20 @@ class Diffraction:
                 both[:, :, degrees, orders] += series[:, sign].transpose(2, 1, 3, 0) / 2
         return both
 
-    def summed(self, series: ComplexArray) -> ComplexArray:
+    def field(self, waves: ComplexArray) -> ComplexArray:
+        """(2, n)"""
+        series = self.series(waves)
         field = np.empty((2, len(self._behind)), complex)
         for side, where, places in self._hemispheres():
             field[:, where] = finufft.nufft2d2(*places, series[side], **_OPTIONS)
         return field
 
-    def field(self, waves: ComplexArray) -> ComplexArray:
-        """(2, n)"""
-        return self.summed(self.series(waves))
+    def from_table(self, table: ComplexArray) -> ComplexArray:
+        """The same from the `tabled` series, for a field that is asked for again and again."""
+        field = np.empty((2, len(self._behind)), complex)
+        for side, where, places in self._hemispheres():
+            field[:, where] = _looked_up(table[side], places)
+        return field
 
     def adjoint(self, weights: ComplexArray) -> ComplexArray:
         """The transpose of `field`."""

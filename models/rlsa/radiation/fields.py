@@ -12,7 +12,7 @@ from slotwright.models.pattern.lobes import Edge, Lobes, in_front, measure_lobes
 from slotwright.models.pattern.mask import Margin, sphere_margin
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.radiation.beam import Beam
-from slotwright.models.rlsa.radiation.diffraction import Diffraction, azimuths, cosines, spherical_weights
+from slotwright.models.rlsa.radiation.diffraction import Diffraction, azimuths, cosines, spherical_weights, tabled
 from slotwright.models.rlsa.radiation.shape import measure_shape, rings
 from slotwright.models.rlsa.solver.basis import point_currents
 from slotwright.models.rlsa.solver.feed_loop import Solution
@@ -76,15 +76,15 @@ class Radiation:
         return axis, np.array([ndimage.spline_filter(part, output=complex) for part in spectra])
 
     @cached_property
-    def _edge_series(self) -> ComplexArray:
+    def _edge_table(self) -> ComplexArray:
         assert self.solution.edge and self.solution.waves is not None
-        return Diffraction(self.solution.edge, np.zeros((0, 3))).series(self.solution.waves)
+        return tabled(Diffraction(self.solution.edge, np.zeros((0, 3))).series(self.solution.waves))
 
     def diffracted(self, directions: FloatArray) -> ComplexArray:
         """The edge's field (2, ...) along θ and φ."""
         assert self.solution.edge
         diffraction = Diffraction(self.solution.edge, directions.reshape(-1, directions.shape[-1]))
-        return diffraction.summed(self._edge_series).reshape(2, *directions.shape[:-1])
+        return diffraction.from_table(self._edge_table).reshape(2, *directions.shape[:-1])
 
     def fields(self, directions: FloatArray, polarizations: Sequence[ComplexArray]) -> ComplexArray:
         """In each polarisation, along unit vectors (..., 3) or in front (..., 2). Its square is realised gain."""

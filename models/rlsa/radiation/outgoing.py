@@ -13,28 +13,32 @@ from slotwright.models.threads import compiled, split
 
 
 @compiled
-def _lossy_spectra(
-    start: int,
-    stop: int,
-    headings: FloatArray,
-    k: complex,
-    places: FloatArray,
-    moments: ComplexArray,
-    out: ComplexArray,
-) -> None:
-    reach = np.sqrt((places**2).sum(axis=1).max()) + 1e-9
-    step = 0.05 / abs(k)
-    table = np.exp(1j * k * (step * np.arange(int(2 * reach / step) + 2) - reach))
+def _lossy_spectra(start: int, stop: int, wavevectors: ComplexArray, points: FloatArray, out: ComplexArray) -> None:
+    """The rows of `points` are x, y, and the real and imaginary parts of both moments, in single precision.
+
+    The wave is the eighth power of a Taylor series, which unlike a table lets the loop take eight points at a time.
+    """
+    one, turn = np.float32(1), np.float32(2 * np.pi)
     for way in range(start, stop):
-        x = y = 0j
-        for point in range(len(places)):
-            along = headings[way, 0] * places[point, 0] + headings[way, 1] * places[point, 1] + reach
-            index = int(along / step + 0.5)
-            rest = 1j * k * (along - index * step)
-            wave = table[index] * (1 + rest * (1 + rest * (0.5 + rest * (1 / 6))))
-            x += wave * moments[0, point]
-            y += wave * moments[1, point]
-        out[0, way], out[1, way] = x, y
+        kx, ky = np.complex64(wavevectors[way, 0]), np.complex64(wavevectors[way, 1])
+        x_real = x_imaginary = y_real = y_imaginary = np.float32(0)
+        for point in range(points.shape[1]):
+            x, y = points[0, point], points[1, point]
+            phase = kx.real * x + ky.real * y
+            a = -(kx.imag * x + ky.imag * y) / np.float32(8)
+            b = (phase - turn * np.rint(phase / turn)) / np.float32(8)
+            real, imaginary = one, np.float32(0)
+            for order in range(9, 0, -1):
+                share = one / np.float32(order)
+                real, imaginary = one + share * (a * real - b * imaginary), share * (a * imaginary + b * real)
+            for _ in range(3):
+                real, imaginary = real * real - imaginary * imaginary, (real + real) * imaginary
+            x_real += real * points[2, point] - imaginary * points[3, point]
+            x_imaginary += real * points[3, point] + imaginary * points[2, point]
+            y_real += real * points[4, point] - imaginary * points[5, point]
+            y_imaginary += real * points[5, point] + imaginary * points[4, point]
+        out[0, way] = complex(x_real, x_imaginary)
+        out[1, way] = complex(y_real, y_imaginary)
 
 
 class OutgoingWave:
@@ -60,8 +64,10 @@ class OutgoingWave:
         """Those (2, headings) of point currents, at the wave's own complex wavenumber."""
         if not self.wave.k.imag:
             return array_factor(places, moments, self.wave.k.real, self.headings, 1e-6)
+        x, y = moments
+        points = np.array([*places.T, x.real, x.imag, y.real, y.imag], np.float32)
         out = np.empty((2, len(self.headings)), complex)
-        split(_lossy_spectra, len(self.headings), self.headings, self.wave.k, places, moments, out)
+        split(_lossy_spectra, len(self.headings), self.wave.k * self.headings, points, out)
         return out
 
     def harmonics(self, drive: complex, spectra: ComplexArray) -> ComplexArray:

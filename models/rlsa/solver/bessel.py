@@ -4,6 +4,16 @@ import numpy as np
 from scipy import special
 
 from slotwright.models.base import ComplexArray
+from slotwright.models.threads import compiled
+
+
+@compiled
+def _downwards(inverse: ComplexArray, ratios: ComplexArray) -> None:
+    """Fill `ratios` (orders, arguments) from its last row, for arguments z whose `inverse` is 2/z."""
+    for n in range(len(ratios) - 1, 0, -1):
+        for index in range(len(inverse)):
+            divisor = n * inverse[index] - ratios[n, index] + 1e-13j  # never quite at a zero
+            ratios[n - 1, index] = divisor.conjugate() * (1 / (divisor.real**2 + divisor.imag**2))
 
 
 def bessel_ratios(z: ComplexArray, count: int) -> ComplexArray:
@@ -11,10 +21,10 @@ def bessel_ratios(z: ComplexArray, count: int) -> ComplexArray:
     top = count + 8
     last, beyond = special.jve(top, z), special.jve(top + 1, z)
     ratio = np.divide(beyond, last, out=z / (2 * top + 2 + 0j), where=np.abs(beyond) > 1e-250)
-    ratios, inverse = np.empty((top, *z.shape), complex), 2 / z
-    for n in range(top, 0, -1):
-        ratios[n - 1] = ratio = 1 / (n * inverse - ratio + 1e-13j)  # never quite at a zero
-    return ratios[:count]
+    ratios = np.empty((top + 1, z.size), complex)
+    ratios[top] = ratio.ravel()
+    _downwards(2 / z.astype(complex).ravel(), ratios)
+    return ratios[:count].reshape(count, *z.shape)
 
 
 def bessel_slopes(z: ComplexArray, count: int) -> ComplexArray:
@@ -42,8 +52,12 @@ def bessel_values(z: ComplexArray, count: int) -> ComplexArray:
 
 
 def bessel_within(z: ComplexArray, shares: ComplexArray, count: int) -> ComplexArray:
-    """Jₙ(z·share)/Jₙ(z), (count, shares, modes)."""
-    inner = np.outer(shares, z)
+    """Jₙ(z·share)/Jₙ(z), (count, shares, modes). Each mode may have its own column of `shares`."""
+    inner = shares.reshape(len(shares), -1) * z
     within, at_end = bessel_ratios(inner, count - 1), bessel_ratios(z, count - 1)
     first = _first(inner, within[0]) / _first(z, at_end[0]) * np.exp(np.abs(inner.imag) - np.abs(z.imag))
-    return np.multiply.accumulate(np.vstack([first[None], within / at_end[:, None]]), axis=0)
+    found = np.empty((count, *inner.shape), complex)
+    found[0] = first
+    for n in range(1, count):
+        found[n] = found[n - 1] * within[n - 1] * (1 / at_end[n - 1])
+    return found

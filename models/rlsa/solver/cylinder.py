@@ -33,6 +33,16 @@ class Region:
     free: IntArray
     """The unknowns that lie on the region's open side."""
 
+    def tested(self, weights: ComplexArray) -> ComplexArray:
+        """From `weights` (orders, rows, modes) on its modes to those on the unknowns. Most of the tests are zero."""
+        found = np.zeros((*weights.shape[:2], self.fixed.shape[1]), complex)
+        for tests, factors in ((self.fixed, 1), (self.turning, np.arange(len(weights))[:, None, None])):
+            for modes in (self.electric, ~self.electric):
+                if len(columns := np.flatnonzero(tests[modes].any(axis=0))):
+                    met = slice(columns[0], columns[-1] + 1)
+                    found[..., met] += factors * np.tensordot(weights[..., modes], tests[modes, met], 1)
+        return found
+
 
 def _standing_wave(k: float, cosine: FloatArray, layers: tuple[Layer, ...], height: ComplexArray) -> ComplexArray:
     """What metal under `layers` adds to a plane wave exp(+jk·height·cosine) that comes down on it.
@@ -155,11 +165,24 @@ class PlaneWaves:
         normal[covered] = (normal[covered] + incident) / permittivity - incident
         self._tm = -g_slope[:nodes] / k**2, -((self._across / k) ** 2) * normal, line.weights[:, None] * g[nodes:]
         self._te = v[:nodes], line.masses()[:, None] * v[:nodes], line.weights[:, None] * v_slope[nodes:]
-        self._bessel = special.jv(np.arange(-1, count + 1)[:, None], self._across * self._radius)
+        bessel = special.jv(np.arange(-1, count + 1)[:, None, None], self._across * self._radius)
+        self._value = bessel[1:-1]
+        self._slope = self._across * (bessel[:-2] - bessel[2:]) / 2
+        self._turning = np.arange(count)[:, None, None] / self._radius * self._value
 
-    def harmonic(self, m: int) -> tuple[ComplexArray, ComplexArray]:
-        """The jump in E across the cylinder, and that in H as it is tested; each (unknowns, 2 × angles)."""
-        value, slope = self._bessel[m + 1], self._across * (self._bessel[m] - self._bessel[m + 2]) / 2
-        turning, (along, normal, magnetic), (field, tested, bent) = m / self._radius * value, self._tm, self._te
-        jump = np.block([[along * turning, field * slope], [normal * value, 0 * normal]])
-        return jump, -np.block([[0 * along, tested * self._across**2 * value], [magnetic * slope, bent * turning]])
+    def on_jump(self, weights: ComplexArray) -> ComplexArray:
+        """`weights` (orders, rows, unknowns) times the jump in E across the cylinder: (orders, rows, 2 × angles)."""
+        (along, normal, _), (field, _, _) = self._tm, self._te
+        on_nodes, on_points = map(np.ascontiguousarray, np.split(weights, [len(along)], axis=2))
+        magnetic = np.tensordot(on_nodes, along, 1) * self._turning + np.tensordot(on_points, normal, 1) * self._value
+        return np.concatenate([magnetic, np.tensordot(on_nodes, field, 1) * self._slope], axis=2)
+
+    def on_tested(self, weights: ComplexArray, unknowns: IntArray) -> ComplexArray:
+        """The same for the jump in H as it is tested, with `weights` on these `unknowns` alone."""
+        (_, _, magnetic), (_, tested, bent) = self._tm, self._te
+        is_node = unknowns < len(tested)
+        nodes, points = unknowns[is_node], unknowns[~is_node] - len(tested)
+        on_nodes, on_points = weights[..., is_node], weights[..., ~is_node]
+        electric = np.tensordot(on_nodes, tested[nodes], 1) * (self._across**2 * self._value)
+        electric += np.tensordot(on_points, bent[points], 1) * self._turning
+        return -np.concatenate([np.tensordot(on_points, magnetic[points], 1) * self._slope, electric], axis=2)

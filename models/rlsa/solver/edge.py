@@ -92,32 +92,36 @@ class Edge:
         nodes = chebyshev.chebpts1(int(0.8 * size) + 14 + 16 * bool(self.stack.cover))
         count = min(travelling_orders(self.stack.k_air * cylinder.radius), self.orders)  # the slots launch no more
         waves = PlaneWaves(cylinder, np.pi / 4 * np.append(nodes + 1, nodes + 3), count)
-        far = np.zeros((count, len(self.kappa), 4 * len(nodes)), complex)
+        outside = cylinder.outside
+        opening, turned = outside.fixed[:, free], outside.turning[:, free]
+        own_tests = {region: (region.fixed[:, region.free], region.turning[:, region.free]) for region in inside}
+        kept_tests = {
+            region: (region.fixed[kept][:, free], region.turning[kept][:, free]) for region, kept in self._kept
+        }
+        answers = np.empty((count, len(self.kappa), len(free)), complex)
+        on_modes = np.empty((count, len(self.kappa), len(outside.kappa)), complex)
         for m in range(self.orders):
-            tests = {region: region.fixed + m * region.turning for region in terms}
-            whole = tests[cylinder.outside]
-            weighted = (opening := whole[:, free]).T * terms[cylinder.outside][1][m]
-            matrix, start = weighted @ opening, 0
-            for region in inside:
-                own, block = tests[region][:, region.free], slice(start, start + len(region.free))
+            tests = opening + m * turned
+            weighted = tests.T * terms[outside][1][m]
+            matrix, start = weighted @ tests, 0
+            for region, (fixed, turning) in own_tests.items():
+                own, block = fixed + m * turning, slice(start, start + len(region.free))
                 matrix[block, block] += own.T * terms[region][1][m] @ own
                 start = block.stop
-            potentials = np.vstack(
-                [
-                    (terms[region][0][m, :, None] * tests[region])[kept][:, free]
-                    if region in terms
-                    else np.zeros((kept.sum(), len(free)))
-                    for region, kept in self._kept
-                ]
-            )
+            parts = []
+            for region, kept in self._kept:
+                fixed, turning = kept_tests[region]
+                parts.append((terms[region][0][m, kept, None] if region in terms else 0) * (fixed + m * turning))
+            potentials = np.vstack(parts)
             scale = np.abs(matrix.diagonal())[:, None] ** -0.5
-            answers = (scale * np.linalg.solve(scale * matrix * scale.T, scale * potentials.T)).T
-            returned[m] += answers @ potentials.T / (2 * np.pi * cylinder.radius)
+            answer = (scale * np.linalg.solve(scale * matrix * scale.T, scale * potentials.T)).T
+            returned[m] += answer @ potentials.T / (2 * np.pi * cylinder.radius)
             if m < count:
-                jump, tested = waves.harmonic(m)
-                far[m] = -(answers @ weighted @ whole) @ jump - answers @ tested[free]
-        series = far.reshape(count, -1, 2, 2, len(nodes)) @ np.linalg.inv(chebyshev.chebvander(nodes, len(nodes) - 1)).T
-        return np.ascontiguousarray(np.moveaxis(series, 1, -1))
+                answers[m] = answer
+                on_modes[m] = answer @ weighted
+        far = -waves.on_jump(outside.tested(on_modes)) - waves.on_tested(answers, free)
+        series = far.reshape(-1, len(nodes)) @ np.linalg.inv(chebyshev.chebvander(nodes, len(nodes) - 1)).T
+        return np.ascontiguousarray(np.moveaxis(series.reshape(count, -1, 2, 2, len(nodes)), 1, -1))
 
 
 edge_of = cached(megabytes=1024, entries=40)(Edge)

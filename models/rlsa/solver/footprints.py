@@ -94,7 +94,7 @@ class Footprints:
 
 
 @compiled
-def _window(place: float, out: FloatArray) -> int:
+def window_at(place: float, out: FloatArray) -> int:
     """Fill `out` with the window's values and slopes at the cells about `place`; return the first cell."""
     first = int(np.ceil(place - WIDTH / 2))
     share = (first - place + WIDTH / 2) * _STEPS
@@ -116,8 +116,8 @@ def _stamp(start: int, stop: int, places: FloatArray, weights: FloatArray, boxes
     for slot in range(start, stop):
         own, window = _stencils(out, boxes[slot], len(weights)), np.empty(boxes[slot, 5], np.float32)
         for point in range(places.shape[1]):
-            x = _window(places[slot, point, 0], wx) - boxes[slot, 0]
-            y = _window(places[slot, point, 1], wy) - boxes[slot, 1]
+            x = window_at(places[slot, point, 0], wx) - boxes[slot, 0]
+            y = window_at(places[slot, point, 1], wy) - boxes[slot, 1]
             window[:] = 0
             for i in range(WIDTH):
                 for j in range(WIDTH):
@@ -189,7 +189,7 @@ def _sample(
     for slot in range(start, stop):
         ax, ay = axes[slot, 0], axes[slot, 1]
         for point in range(places.shape[1]):
-            x, y = _window(places[slot, point, 0], wx), np.uint64(8 * _window(places[slot, point, 1], wy))
+            x, y = window_at(places[slot, point, 0], wx), np.uint64(8 * window_at(places[slot, point, 1], wy))
             lines[:], sums[:] = 0, 0
             for i in range(WIDTH):
                 row, value, slope = np.uint32(x + i) % np.uint32(len(fields)), wx[0, i], wx[1, i]

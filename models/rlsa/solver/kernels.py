@@ -157,7 +157,7 @@ def kernels_of(stack: Stack) -> Split:
     return Split(admittances, NEAR_RADIUS * stack.shortest_wavelength)
 
 
-@cached(megabytes=32, entries=64)
+@cached(megabytes=32, entries=192)
 def _smooth_spline(stack: Stack, reach: float) -> Callable[[FloatArray], ComplexArray]:
     """Sommerfeld's integral of the smooth part, out to `reach` near radii."""
     split = kernels_of(stack)

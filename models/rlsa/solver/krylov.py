@@ -5,6 +5,7 @@ applications of the preconditioner to those, and does not return the residual.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,18 @@ from slotwright.models.base import ComplexArray
 
 Operator = Callable[[ComplexArray], ComplexArray]
 _RESTART = 200
+
+
+class Wear(NamedTuple):
+    """Of a preconditioner: its `pace` when new, in iterations for each neper of residual, and those `wasted` since."""
+
+    pace: float = 0.0
+    wasted: float = 0.0
+
+    def after(self, iterations: int, nepers: float) -> "Wear":
+        if not self.pace:
+            return Wear(iterations / nepers) if nepers > 0 else self
+        return Wear(self.pace, max(self.wasted + iterations - self.pace * nepers, 0.0))
 
 
 class Krylov:

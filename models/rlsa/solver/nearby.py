@@ -13,7 +13,7 @@ from slotwright.models.rlsa.solver.feed_loop import Solution
 from slotwright.models.rlsa.solver.system import System
 
 _MOST_DRIFT = 0.7  # radians from the feed to the rim; beyond it the extra iterations cost more than they save
-_MOST_SLOTS = 2600  # larger systems are not worth their memory
+_MOST_SLOTS = 20_000  # a larger system takes over a gigabyte, which is not worth keeping
 
 
 @dataclass(frozen=True)

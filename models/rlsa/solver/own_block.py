@@ -5,7 +5,7 @@ from functools import cache, lru_cache, partial
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy import linalg
+from scipy import linalg, sparse
 
 from slotwright.models.base import ComplexArray, FloatArray
 from slotwright.models.caches import cached
@@ -21,6 +21,7 @@ from slotwright.models.rlsa.solver.products import (
     hole_products,
     reactions,
 )
+from slotwright.models.threads import compiled
 
 ALONG = 13
 """Terms cₐ along a slot."""
@@ -43,29 +44,51 @@ def _bases(functions: int) -> tuple[FloatArray, FloatArray]:
     return np.array(shared).T, np.vstack(within).T
 
 
+@cache
+def _on_all_faces(functions: int, faces: int) -> tuple[FloatArray, sparse.csr_array]:
+    """The `_bases`, with the sums that stay within the slot as rows."""
+    shared, within = (np.kron(np.eye(faces), basis) for basis in _bases(functions))
+    return shared, sparse.csr_array(within.T)
+
+
 def _hole_kernels(k: float, length: float, width: float, thickness: float) -> FloatArray:
     """The Green's function (2, modes, modes) of the hole, for its faces' even and odd parts: equation (9)."""
     cut_off = np.pi * np.hypot(hole_products(ALONG).nodes[:, None] / length, hole_products(ACROSS).nodes / width)
     cut_off[0, 0] = cut_off[1, 1]  # no term meets this one
     decay = np.sqrt(cut_off**2 - k**2 + 0j)
     decay[np.abs(decay) < 1e-4 / length] = 1e-4 / length
-    ratio = np.tanh(decay * thickness / 2)
-    return (np.array([ratio, 1 / ratio]) * 2 / (decay * length * width)).real
+    found = np.empty((2, *decay.shape))
+    for chosen, rates in ((decay.imag == 0, decay.real), (decay.imag != 0, decay)):  # real arithmetic is far quicker
+        ratio = np.tanh(rates[chosen] * thickness / 2)
+        found[:, chosen] = (np.array([ratio, 1 / ratio]) * 2 / (rates[chosen] * length * width)).real
+    return found
 
 
 def _distances(length: float, width: float) -> FloatArray:
     return np.hypot(length * face_products(ALONG).nodes[:, None], width * face_products(ACROSS).nodes)
 
 
-def _face_reactions(table: ComplexArray, radius: float, length: float, width: float) -> ComplexArray:
-    """Z (channels, terms, terms), from R·A and R·Φ at `_RADII` times `radius`."""
+def _face_reactions(table: FloatArray, radius: float, length: float, width: float) -> FloatArray:
+    """Z (channels, terms, terms), from a real `table` (2, channels, radii): R·A and R·Φ at `_RADII` times `radius`."""
     distance = _distances(length, width)
     place = np.clip(np.log(distance / (radius * _RADII[0])) / np.log(_RADII[1] / _RADII[0]), 0, len(_RADII) - 1.001)
-    index, found = place.astype(int), []
-    for channel in table.transpose(1, 2, 0):
-        vector, scalar = ((part[index] + (place - index) * np.diff(part)[index]) / distance for part in channel)
-        found.append(reactions(vector, scalar, face_products(ALONG), face_products(ACROSS), length, width))
-    return np.array(found)
+    vector, scalar = _looked_up(table, place, distance)
+    return reactions(vector, scalar, face_products(ALONG), face_products(ACROSS), length, width).real
+
+
+@compiled
+def _looked_up(table: FloatArray, place: FloatArray, distance: FloatArray) -> FloatArray:
+    found = np.empty((2, table.shape[1], place.shape[0], place.shape[1]))
+    for i in range(place.shape[0]):
+        for j in range(place.shape[1]):
+            index = int(place[i, j])
+            above = (place[i, j] - index) / distance[i, j]
+            below = 1 / distance[i, j] - above
+            for kind in range(2):
+                for channel in range(table.shape[1]):
+                    row = table[kind, channel]
+                    found[kind, channel, i, j] = below * row[index] + above * row[index + 1]
+    return found
 
 
 def _magnetic_energy(functions: int, length: float, width: float, thickness: float) -> FloatArray:
@@ -102,29 +125,34 @@ def _recession(faces: int, thickness: float, functions: int, length: float, widt
 
 
 @cached(megabytes=64, entries=64)
-def _tables(stack: Stack) -> ComplexArray:
-    """The near kernels of each face, and then the whole ones."""
+def _tables(stack: Stack) -> FloatArray:
+    """The real parts of the near kernels of each face, and of the whole ones; then their imaginary parts."""
     split = kernels_of(stack)
-    return np.hstack([split.near(split.radius * _RADII), whole_values(stack, split.radius * _RADII)])
+    both = np.hstack([split.near(split.radius * _RADII), whole_values(stack, split.radius * _RADII)])
+    return np.ascontiguousarray(np.hstack([both.real, both.imag]).T)
 
 
 def _blocks(stack: Stack, functions: int, length: float, width: float) -> ComplexArray:
-    shared, within = (np.kron(np.eye(stack.faces), basis) for basis in _bases(functions))
-    near, whole = map(in_parts, np.split(_face_reactions(_tables(stack), kernels_of(stack).radius, length, width), 2))
+    own = _bases(functions)[0]
+    shared, within = _on_all_faces(functions, stack.faces)
+    faces = _face_reactions(_tables(stack), kernels_of(stack).radius, length, width)
+    real, imaginary = np.split(own.T @ faces @ own, 2)
+    between_functions = map(in_parts, np.split(real + 1j * imaginary, 2))
+    whole = in_parts(faces[stack.faces : 2 * stack.faces])
     hole = np.zeros(whole.shape)
     if stack.faces == 2:
         products, k = (hole_products(ALONG), hole_products(ACROSS)), stack.k_air
         parts = _hole_kernels(k, length, width, stack.plate_thickness)
-        hole = linalg.block_diag(*(reactions(k**2 * part, part, *products, length, width) for part in parts))
+        hole = linalg.block_diag(*reactions(k**2 * parts, parts, *products, length, width))
     # The terms within the slot radiate next to nothing. Giving them no loss at all keeps the power balance exact.
-    reactive = whole.real + hole
-    cross = within.T @ reactive @ shared
-    local = shared.T @ hole @ shared - cross.T @ np.linalg.solve(within.T @ reactive @ within, cross)
+    reactive = within @ (whole + hole)
+    cross = reactive @ shared
+    local = shared.T @ hole @ shared - cross.T @ np.linalg.solve(within @ reactive.T, cross)
     falls = np.zeros((2, *local.shape))
     if stack.metal:
         falls = _recession(stack.faces, max(stack.plate_thickness, 3 * stack.skin_depth), functions, length, width)
     local = local - stack.metal * falls.sum(axis=0)
-    return np.array([*(shared.T @ part @ shared + local for part in (near, whole)), *(stack.metal.imag * falls)])
+    return np.array([*(part + local for part in between_functions), *(stack.metal.imag * falls)])
 
 
 Block = Callable[[float, float], ComplexArray]
@@ -180,15 +208,15 @@ def own_blocks(stack: Stack, slots: Slots, functions: int, which: int, derivativ
 
 
 class NearReactions:
-    """The functions' reactions with themselves on one face, under the near kernels of any `split`."""
+    """The functions' reactions with themselves on one face, under the real near kernels of a `split`."""
 
     def __init__(self, split: Split) -> None:
-        self._table, self._radius = split.near(split.radius * _RADII), split.radius
+        self._table, self._radius = np.ascontiguousarray(split.near(split.radius * _RADII).real.T), split.radius
         self._series = cache(lambda functions, *cell: _series(partial(self._block, functions), *cell))
 
     def _block(self, functions: int, length: float, width: float) -> ComplexArray:
         shared = _bases(functions)[0]
-        return shared.T @ _face_reactions(self._table, self._radius, length, width) @ shared
+        return shared.T @ _face_reactions(self._table, self._radius, length, width) @ shared + 0j
 
     def __call__(self, slots: Slots, functions: int) -> ComplexArray:
         """The blocks (slots, channels, n, n)."""

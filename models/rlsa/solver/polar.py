@@ -16,18 +16,23 @@ from slotwright.models.rlsa.solver.footprints import WIDTH, window, window_spect
 _CROWDING = 2.2  # more cells for each factor e by which the rim comes nearer
 
 
-def mode_shapes(edge: Edge, radii: FloatArray) -> ComplexArray:
-    """(orders, 2, radii, channels): what weighs Mx + jMy in harmonic m − 1, and Mx − jMy in m + 1, for the wave m."""
+def _radial_shapes(edge: Edge, radii: FloatArray) -> ComplexArray:
+    """Jₘ(κρ) over its value where the mode is reflected: (orders + 1, radii, channels)."""
     size = edge.kappa * edge.radii
-    within = np.empty((edge.orders + 1, len(radii), len(size)), complex)
-    for radius in np.unique(edge.radii):
-        within[..., edge.radii == radius] = bessel_within(size[edge.radii == radius], radii / radius, edge.orders + 1)
-    ratios = bessel_ratios(size, edge.orders)[:, None]
+    return bessel_within(size, radii[:, None] / edge.radii, edge.orders + 1)
+
+
+def _in_hands(edge: Edge, within: ComplexArray) -> ComplexArray:
+    ratios = bessel_ratios(edge.kappa * edge.radii, edge.orders)[:, None]
     above = within[1:] * ratios
     below = np.vstack([-above[:1], within[:-2] / ratios[:-1]])
-    return (
-        np.stack([below, above * np.where(edge.electric, -1, 1)], 1) * (edge.strengths * edge.kappa / 2)[:, None, None]
-    )
+    strengths = (edge.strengths * edge.kappa / 2)[:, None]
+    return np.stack([below * strengths, above * (np.where(edge.electric, -1, 1) * strengths)], 1)
+
+
+def mode_shapes(edge: Edge, radii: FloatArray) -> ComplexArray:
+    """(orders, 2, radii, channels): what weighs Mx + jMy in harmonic m − 1, and Mx − jMy in m + 1, for the wave m."""
+    return _in_hands(edge, _radial_shapes(edge, radii))
 
 
 class PolarMesh:
@@ -44,11 +49,11 @@ class PolarMesh:
             np.linspace(WIDTH / 2, self._outward(fine)[-1], 5 * self.shape[1] // 2), self._outward(fine), fine
         )
         fit = np.linalg.pinv(window(self._outward(radii)[:, None] - np.arange(self.shape[1])), 1e-7)
-        shapes = (fit @ mode_shapes(edge, radii).view(float)).view(complex)
+        shapes: ComplexArray = _in_hands(edge, (fit @ _radial_shapes(edge, radii).view(float)).view(complex))
         # For exp(+jmφ) and then its mirror image: the harmonic of Mx ± jMy that each of the two shapes weighs.
         order = np.arange(edge.orders)[:, None] + np.array([-1, 1])
         self._harmonics, self._hands = np.stack([order, -order], 1), np.array([[0, 1], [1, 0]])
-        shapes /= window_spectrum(2 * np.pi * order / self.shape[0])[..., None, None]
+        shapes /= window_spectrum(2 * np.pi * order / self.shape[0]).real[..., None, None]
         shapes[np.abs(shapes) < 1e-12] = 0  # single precision would make denormal numbers of them, which are slow
         flat = shapes.reshape(edge.orders, -1, len(edge.kappa)).astype(np.complex64)
         self._shapes = {outer: np.ascontiguousarray(flat[..., edge.outer == outer]) for outer in (False, True)}

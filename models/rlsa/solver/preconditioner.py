@@ -6,6 +6,8 @@ patches of the plate; metal with no slots reflects nothing, so a patch's edge ab
 only their own slot.
 """
 
+import math
+
 import numpy as np
 from scipy import special
 from scipy.spatial import cKDTree
@@ -24,18 +26,29 @@ from slotwright.models.threads import compiled, on_threads, split
 _ONE_PATCH = 2600  # slots; a larger plate is cut up
 _ONE_PATCH_REFLECTED = 7000  # the same within a rim that reflects, whose waves cross every patch
 _CORE = 2300  # slots that a patch answers for, at most
+_SECTORED = range(5, 11)  # patches; so many sectors save a fifth of the iterations
 _MOST_DELAY = 0.05  # of the phase that the wave has anyway
 _OVERLAP = 2.0  # guide wavelengths
 Patch = tuple[IntArray, IntArray, SymmetricFactors]
 """The slots that it answers for; all its slots, with those first; and their matrix."""
 
 
-def _cores(centres: FloatArray, members: IntArray) -> list[IntArray]:
+def _halved(centres: FloatArray, members: IntArray) -> list[IntArray]:
     """Halve across the longer side until each part is small."""
     if len(members) <= _CORE:
         return [members]
     order = members[np.argsort(centres[members, np.ptp(centres[members], axis=0).argmax()], kind="stable")]
-    return [core for half in np.array_split(order, 2) for core in _cores(centres, half)]
+    return [core for half in np.array_split(order, 2) for core in _halved(centres, half)]
+
+
+def _cores(slots: Slots) -> list[IntArray]:
+    """The centre, and sectors round it, since most waves run along the radius; or blocks, if those would be slivers."""
+    count = math.ceil(len(slots) / _CORE)
+    if count not in _SECTORED:
+        return _halved(slots.centres, np.arange(len(slots)))
+    centre, others = np.split(np.argsort(slots.radii, kind="stable"), [len(slots) // count])
+    azimuths = np.arctan2(slots.centres[others, 1], slots.centres[others, 0])
+    return [centre, *np.array_split(others[np.argsort(azimuths, kind="stable")], count - 1)]
 
 
 @compiled
@@ -133,7 +146,7 @@ class Preconditioner:
         )
         everyone = np.arange(len(slots))
         most = _ONE_PATCH_REFLECTED if edge and edge.ports else _ONE_PATCH
-        cores = [everyone] if len(slots) <= most else _cores(slots.centres, everyone)
+        cores = [everyone] if len(slots) <= most else _cores(slots)
 
         def factorise(core: IntArray) -> Patch:
             distance = cKDTree(slots.centres[core]).query(

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from slotwright.models.base import ComplexArray, FloatArray, gauss_panels
+from slotwright.models.base import ComplexArray, FloatArray, IntArray, gauss_panels
 
 ACROSS = 5
 """Terms cₚ across a slot."""
@@ -73,11 +73,14 @@ def hole_products(count: int) -> Products:
 
 
 def _summed(kernel: ComplexArray, along: FloatArray, across: FloatArray) -> ComplexArray:
-    inner = np.tensordot(kernel, across, 1)
-    both = np.tensordot(along, inner.real, (0, 0))
+    """For a `kernel` (..., nodes, nodes)."""
     if np.iscomplexobj(kernel):
-        both = both + 1j * np.tensordot(along, inner.imag, (0, 0))
-    return both.transpose(0, 2, 1, 3).reshape(along.shape[1] * across.shape[1], -1)
+        real, imaginary = _summed(np.array([kernel.real, kernel.imag]), along, across)
+        return real + 1j * imaginary
+    count, others = along.shape[1], across.shape[1]
+    inner = np.ascontiguousarray(kernel) @ across.reshape(len(across), -1)
+    both = (along.reshape(len(along), -1).T @ inner).reshape(*kernel.shape[:-2], count, count, others, others)
+    return both.swapaxes(-3, -2).reshape(*kernel.shape[:-2], count * others, -1)
 
 
 def charge_reactions(scalar: ComplexArray, along: Products, across: Products) -> ComplexArray:
@@ -92,13 +95,20 @@ def charges(count: int) -> FloatArray:
     return np.hstack([np.kron(lengthwise, np.eye(ACROSS)), np.kron(np.eye(count), sideways)])
 
 
+@cache
+def _own_charges(count: int) -> tuple[IntArray, FloatArray]:
+    """The one charge that each term has, and the factor on the reaction between the charges of each two."""
+    sizes = charges(count).sum(axis=0)
+    return np.abs(charges(count)).argmax(axis=0), -np.outer(sizes, sizes)
+
+
 def reactions(
     vector: ComplexArray, scalar: ComplexArray, along: Products, across: Products, length: float, width: float
 ) -> ComplexArray:
-    """Z between all the terms, equation (6), for A and Φ at the nodes (along, across). Lengths are in metres."""
-    divergence = charges(along.singular.shape[1])
-    matrix = -divergence.T @ charge_reactions(scalar, along, across) @ divergence
+    """Z between all the terms, equation (6), for A and Φ at the nodes (..., along, across). Lengths are in metres."""
+    charge, sizes = _own_charges(along.singular.shape[1])
+    matrix = charge_reactions(scalar, along, across).take(charge, axis=-2).take(charge, axis=-1) * sizes
     first = along.ending.shape[1] * ACROSS
-    matrix[:first, :first] += (length / (2 * np.pi)) ** 2 * _summed(vector, along.ending, across.singular)
-    matrix[first:, first:] += (width / (2 * np.pi)) ** 2 * _summed(vector, along.singular, across.ending)
+    matrix[..., :first, :first] += (length / (2 * np.pi)) ** 2 * _summed(vector, along.ending, across.singular)
+    matrix[..., first:, first:] += (width / (2 * np.pi)) ** 2 * _summed(vector, along.singular, across.ending)
     return matrix

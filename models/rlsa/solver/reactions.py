@@ -4,7 +4,7 @@ Pairs that need the same points go in batches, so that the sums over those point
 """
 
 from functools import cache
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -218,6 +218,11 @@ def _differentiate(
         out[1, 3] -= (out[1, 0] * np.cos(others[pair, 2]) + out[1, 1] * np.sin(others[pair, 2])) / 2
         out[1, 0], out[1, 1] = -out[0, 0], -out[0, 1]
     return gradient
+
+
+def gradient_cache() -> str | None:
+    """The folder in which the compiled form of `pair_gradient` is kept, if there is one."""
+    return cast(str | None, cast(Any, _differentiate).stats.cache_path)
 
 
 def pair_gradient(kernel: Kernel, slots: Slots, pairs: IntArray, left: ComplexArray, right: ComplexArray) -> FloatArray:

@@ -14,7 +14,7 @@ from slotwright.models.rlsa.solver.edge import edge_of
 from slotwright.models.rlsa.solver.feed_loop import FeedLoop, Solution
 from slotwright.models.rlsa.solver.footprints import Footprints
 from slotwright.models.rlsa.solver.kernels import COUPLED, kernels_of
-from slotwright.models.rlsa.solver.krylov import Krylov
+from slotwright.models.rlsa.solver.krylov import Krylov, Wear
 from slotwright.models.rlsa.solver.mesh import Mesh, mesh_for
 from slotwright.models.rlsa.solver.own_block import NEAR, own_blocks
 from slotwright.models.rlsa.solver.polar import polar_mesh
@@ -27,6 +27,9 @@ from slotwright.models.threads import on_threads
 MOST_ITERATIONS = 600
 _COARSE_COUPLED = 0.7  # of the near radius
 _COARSE_REDUCTION = 0.15  # of the residual that the last solution leaves
+_COARSE_MOST = 100  # times the tolerance, which is the most that it leaves
+_COARSE_FIRST = 30  # times the tolerance, for its first solve. The later ones are no more exact
+_WORTH_RENEWING = 32  # iterations on one face that a stale preconditioner has wasted; a new one costs about as many
 
 
 class ConvergenceError(ModelError):
@@ -47,7 +50,8 @@ class System:
         """`like` is the system of a slightly different plate, which lends its preconditioner and its solution.
 
         A `coarse` one is for the steps of refinement: it has fewer points across a slot and fewer near pairs, which it
-        keeps from `like`, and it stops iterating once most of the change from `like` is found.
+        keeps from `like`, and it stops iterating once most of the change from `like` is found. It renews the
+        preconditioner once the slots have moved so far that this pays.
         """
         self.plate = plate = plate.squared()
         self.tolerance, self.coarse = tolerance, coarse
@@ -59,7 +63,9 @@ class System:
                 plate, found := edge_of(plate.stack, plate.radius, plate.rim), polar_mesh(found), coarse
             )
         edge = self.returns.edge if self.returns else None
-        self.preconditioner: Preconditioner = like.preconditioner if like else Preconditioner(plate, edge)
+        is_lent = like is not None and not (coarse and like.wear.wasted * plate.stack.faces > _WORTH_RENEWING)
+        self.preconditioner: Preconditioner = like.preconditioner if like and is_lent else Preconditioner(plate, edge)
+        self.wear: Wear = like.wear if like and is_lent else Wear()
         self.response: ComplexArray | None = like.response if like else None
         self._adjoint: ComplexArray | None = like._adjoint if like else None
         self.mesh = mesh or mesh_for(plate.stack, plate.extent)
@@ -102,7 +108,10 @@ class System:
         if guess is not None:
             krylov.add(guess)
             if self.coarse:
-                tolerance = max(tolerance, min(_COARSE_REDUCTION * krylov.size / scale, 100 * tolerance))
+                tolerance = max(tolerance, min(_COARSE_REDUCTION * krylov.size / scale, _COARSE_MOST * tolerance))
+        elif self.coarse:
+            tolerance *= _COARSE_FIRST
+        before = krylov.size, krylov.products
         if not krylov.reduce(
             lambda vector: self.preconditioner(*self.loop.parts(vector)), tolerance * scale, MOST_ITERATIONS
         ):
@@ -111,6 +120,8 @@ class System:
                 f"(residual {krylov.size / scale:.1e})"
             )
         self.iterations += krylov.products
+        if self.coarse and krylov.size:
+            self.wear = self.wear.after(krylov.products - before[1], float(np.log(before[0] / krylov.size)))
         return krylov
 
     def solve(self) -> Solution:

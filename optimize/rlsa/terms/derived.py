@@ -6,8 +6,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from slotwright.models.base import ComplexArray, Deviation, ModelError
+from slotwright.models.base import ComplexArray, Deviation, FloatArray, ModelError
 from slotwright.models.pattern.field_function import FieldFunction
+from slotwright.models.rlsa.radiation.band import DROP_DB
 from slotwright.optimize.problem import DECIBEL, is_in_decibels
 from slotwright.optimize.refining.derivation import Sampled
 from slotwright.optimize.refining.terms import Term
@@ -65,19 +66,14 @@ class GainRipple(Term[Sampled]):
         return weights
 
 
-class Fragility(Term[Sampled]):
-    """The gain, in dB, that the first corner loses to each of the `watched` ones. A plate that resonates loses much."""
+class _Watch(Term[Sampled]):
+    """The gain, in dB, that the first corner loses to each of the `watched` ones."""
 
-    metrics = ("usual_loss_db",)
     is_its_metric = False
-    weight = 1.0  # resonance can buy a tenth of the gain for twice the limit, and this must outweigh that
 
     def __init__(self, watched: Sequence[int]) -> None:
         self._watched = watched
         self.count = len(watched)
-
-    def amplitude(self, metric: str, value: float) -> float:
-        return max(value, 1e-3)
 
     def _rows(self, response: Sampled) -> list[int]:
         """Empty for any other corner than the first, and where those are not solved."""
@@ -85,12 +81,15 @@ class Fragility(Term[Sampled]):
             return []
         return [response.numbers.index(number) for number in self._watched]
 
-    def figures(self, response: Sampled) -> ComplexArray:
+    def _losses(self, response: Sampled) -> FloatArray:
         levels = np.abs(response.samples[:, LEVEL].real)
-        losses = 20 * np.log10(levels[response.row] / levels[self._rows(response)])
-        return np.pad(np.maximum(losses, 0), (0, self.count - len(losses))) + 0j
+        return 20 * np.log10(levels[response.row] / levels[self._rows(response)])
+
+    def _padded(self, figures: FloatArray) -> ComplexArray:
+        return np.pad(np.maximum(figures, 0), (0, self.count - len(figures))) + 0j
 
     def adjoint(self, response: Sampled, on_figures: ComplexArray) -> Sampled:
+        """For figures that rise as the losses do."""
         weights = blank(response)
         levels = response.samples[:, LEVEL].real
         on_losses = on_figures.real * (self.figures(response).real > 0) * 2 / DECIBEL
@@ -98,6 +97,43 @@ class Fragility(Term[Sampled]):
             weights.samples[response.row, LEVEL] += on_loss / levels[response.row]
             weights.samples[row, LEVEL] -= on_loss / levels[row]
         return weights
+
+
+class Fragility(_Watch):
+    """The corners are those of the usual errors. A plate that resonates loses much to them."""
+
+    metrics = ("usual_loss_db",)
+    weight = 1.0  # resonance can buy a tenth of the gain for twice the limit, and this must outweigh that
+
+    def amplitude(self, metric: str, value: float) -> float:
+        return max(value, 1e-3)
+
+    def figures(self, response: Sampled) -> ComplexArray:
+        return self._padded(self._losses(response))
+
+
+class Bandwidth(_Watch):
+    """The corners lie across the `least` band, in MHz, and evenly about the design frequency.
+
+    The loss at the band's end grows as the square of its width, so the figure is the tangent to that loss's root.
+    """
+
+    metrics = ("bandwidth_mhz",)
+    is_better_high = True
+    weight = 6.0  # a band 1% wider costs up to about 1% of gain, as a narrower beam does
+
+    def __init__(self, watched: Sequence[int], least: float) -> None:
+        super().__init__(watched)
+        self._slope = self.amplitude(self.metrics[0], least) / (2 * DROP_DB)
+
+    def amplitude(self, metric: str, value: float) -> float:
+        return 1 / max(value, 1e-3)
+
+    def figures(self, response: Sampled) -> ComplexArray:
+        return self._padded(self._slope * (DROP_DB + self._losses(response)))
+
+    def adjoint(self, response: Sampled, on_figures: ComplexArray) -> Sampled:
+        return super().adjoint(response, self._slope * on_figures)
 
 
 class FieldTerm(Term[Sampled]):

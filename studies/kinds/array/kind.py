@@ -23,9 +23,9 @@ from slotwright.studies.kinds.array.figures import array_figures, elements_figur
 from slotwright.studies.kinds.array.files import MOST_ELEMENTS, array_field, elements_csv, read_drives, read_positions
 from slotwright.studies.kinds.base import Kind, Outcome, fixed_values
 from slotwright.studies.kinds.start import WarmStart
+from slotwright.studies.kinds.tapers import END_CORRECTION, NBAR, TAPER_LEVEL
 from slotwright.studies.reading.schema import (
     LENGTH,
-    SIDELOBE,
     Angle,
     LayoutFile,
     Length,
@@ -164,8 +164,8 @@ class ArrayKind(Kind):
         offered = {
             "spacing": (not self._given, Parameter(LENGTH, (wavelength / 2, wavelength / 2))),
             "row_spacing": (self.is_grid, Parameter(LENGTH)),
-            "taper_sll_db": (self.taper in _LEVELLED, Parameter(SIDELOBE, (-60, -15))),
-            "nbar": ("taylor" in self.taper, Parameter(Quantity("number", 1, 100, integer=True), (2, 10))),
+            "taper_sll_db": (self.taper in _LEVELLED, TAPER_LEVEL),
+            "nbar": ("taylor" in self.taper, NBAR),
             "taper_ripple_db": (
                 self.taper == "convex" and self.beam,
                 Parameter(Quantity("level", 0, 20, above=True), (0.2, 3)),
@@ -174,7 +174,7 @@ class ArrayKind(Kind):
                 self.taper == "convex" and not self.beam,
                 Parameter(Quantity("angle", 0, math.pi / 2, above=True)),
             ),
-            "end_correction": (True, Parameter(Quantity("number", -10, 1e6))),
+            "end_correction": (True, END_CORRECTION),
             "thinning_seed": (
                 self.realise == "thinning",
                 Parameter(Quantity("number", 0, 2**31, integer=True), (0, 9999)),

@@ -159,6 +159,8 @@ def endings(refinements: Sequence[Mapping[str, Any]]) -> list[str]:
         if row["ended"] not in (STILL_IMPROVING, HAS_CONVERGED)
     ]
     improving = [row for row in refinements if row["ended"] == STILL_IMPROVING]
+    if len(refinements) > 1:
+        improving = [row for row in improving if not row["is_settled"]]
     if improving:
         steps = max(row["steps"] for row in improving)
         note = f"refinement was still improving after {steps} steps, so more search.steps would do better"
@@ -205,9 +207,9 @@ def usual_errors(study: Study, rows: Sequence[Mapping[str, Any]]) -> dict[str, A
     solved = [columns_of([row["metrics"]]) for row in rows if "metrics" in row]
     if len(solved) < 2:
         return {}
-    found = rows_of(worst(solved, study.objectives, study.constraints, study.badness))[0]
+    found = rows_of(worst(solved, study.metric_objectives, study.constraints, study.badness))[0]
     broken = [limit.metric for limit in study.constraints if limit.excess(found[limit.metric]) > 0]
-    names = dict.fromkeys([study.objectives[0].metric, "peak_sll_db", *broken])
+    names = dict.fromkeys([study.metric_objectives[0].metric, "peak_sll_db", *broken])
     sizes = {name: error_size(name, size) for name, size in USUAL_ERRORS.bounds.items()}
     return {
         "usual_errors": {"errors": sizes, "metrics": {name: found[name] for name in names if name != "beyond_edge_db"}}

@@ -61,7 +61,7 @@ class PlateAssessor(Assessor):
         return [records[key] for key in keys]
 
     def _picked(self) -> list[dict[str, Any]]:
-        harms = {aim.metric: [-1.0 if aim.maximize else 1.0] for aim in self.study.objectives}
+        harms = {aim.metric: [-1.0 if aim.maximize else 1.0] for aim in self.study.metric_objectives}
         for limit in self.study.constraints:
             ends = self.study.limit(limit.metric)
             harms[limit.metric] = [sign for sign, end in ((-1.0, ends.low), (1.0, ends.high)) if np.isfinite(end)]
@@ -84,7 +84,7 @@ class PlateAssessor(Assessor):
         study = self.study
         try:
             self._survey.samples(self.corners(), "corners")
-            judge = Problem(self.model, [], study.objectives, study.constraints)
+            judge = Problem(self.model, [], study.metric_objectives, study.constraints)
             return Estimator(self._survey, judge, study.badness, study.search.seed)
         except ModelError as error:
             log.debug("the stand-in for the builds is not used: %s", error)

@@ -13,6 +13,8 @@ from slotwright.optimize.problem import DECIBEL, Constraint, Problem, Trial
 from slotwright.optimize.refining.driver import refine
 from slotwright.optimize.refining.state import State
 from slotwright.optimize.rlsa.covering import covering, tightened
+from slotwright.optimize.rlsa.steering import USUAL_LOSS
+from slotwright.optimize.robust import deviation_keys
 from slotwright.optimize.tolerancing.space import ErrorSpace
 from slotwright.studies.kinds.rlsa.assessment import PlateAssessor
 from slotwright.studies.kinds.rlsa.starts import Job
@@ -20,7 +22,7 @@ from slotwright.studies.kinds.rlsa.steering import picks_corners
 from slotwright.studies.reading.study import Study
 
 log = logging.getLogger("slotwright")
-_PASSES = 2  # beyond the first. Each costs a survey of the plate, and the first of them nearly always does
+_PASSES = 2  # beyond the first. Each costs a survey of the plate
 Refined = tuple[Job, State]
 
 
@@ -73,18 +75,34 @@ def covered(study: Study, runner: Runner, job: Job) -> Job:
     return _held_to(job, [Deviation(**corner) for corner in found["corners"]], limits, found["depth"])
 
 
+def _hand_on_checks(runner: Runner, refined: Refined) -> None:
+    """Refinement's last check has solved the very plate at its corners, so the result need not solve it again."""
+    job, state = refined
+    keys = deviation_keys(job.subject.model(state.best), {}, job.corners)
+    known = {
+        key: {name: value for name, value in metrics.items() if name != USUAL_LOSS.metric}
+        for key, metrics in zip(keys, state.at_best, strict=False)
+        if key not in runner.journal.records
+    }
+    if known:
+        runner.journal.add(known)
+
+
 def _next_pass(study: Study, runner: Runner, refined: Refined, number: int) -> Job | None:
     """None where the plate meets its study under all its errors, or misses it even at its own corners."""
     job, state = refined
     model = job.subject.model(state.best)
     assert study.tolerances
-    if Problem(model, [], study.objectives, study.constraints).violation(best_trial(refined)):
+    _hand_on_checks(runner, refined)
+    if Problem(model, [], study.metric_objectives, study.constraints).violation(best_trial(refined)):
         return None
     corners, excesses = PlateAssessor(study, study.tolerances, model, {}, runner).shortfall()
     if not (corners or excesses):
         return None
-    excesses = dict(excesses)
-    shoulders = excesses.pop("peak_sll_db", 0.0) if job.subject.steering.main_lobe else 0.0
+    shoulders = 0.0
+    if job.subject.steering.main_lobe:
+        shoulders = excesses.get("peak_sll_db", 0.0)
+        excesses = {metric: excess for metric, excess in excesses.items() if metric != "peak_sll_db"}
     limits = job.subject.steering.terms.limits
     margins = [max(excesses.get(metric, 0.0) for metric in limit.bounds) / 2 for limit in limits]
     further = replace(

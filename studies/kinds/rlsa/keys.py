@@ -47,6 +47,7 @@ from slotwright.studies.tolerance import deviation_label
 
 _ONCE_MOST_STEPS = 12  # of a band on each side of the design frequency, at revision 4
 _USUAL_WIDTH = 0.05  # of a slot, in guide wavelengths
+_LARGE = 50  # wavelengths across
 _RIMS = {"absorber": Rim, "short": ShortedRim, "open": OpenRim}
 
 
@@ -87,7 +88,7 @@ class RlsaKeys(DiscKind):
         "etch_bias", "permittivity", "plate_thickness", "layer_thickness", "cover_thickness", "cover_permittivity",
         "probe_height", "head_diameter", "registration", "length", "position",
     )  # fmt: skip
-    search_keys: ClassVar[tuple[str, ...]] = ("steps", "levels")
+    search_keys: ClassVar[tuple[str, ...]] = ("steps", "levels", "points")
     most_wavelengths: ClassVar[int] = 110
     default_samples: ClassVar[int] = 50
     follows_polarization: ClassVar[bool] = True
@@ -164,6 +165,11 @@ class RlsaKeys(DiscKind):
     @property
     def is_shaped(self) -> bool:
         return bool(self._beam.shape) or self.has_even_rings
+
+    @property
+    def is_large(self) -> bool:
+        """Such a plate is dear to solve. It also begins near its best, since its few odd turns count for little."""
+        return self.diameter * self.frequency > _LARGE * LIGHT_SPEED
 
     @property
     def tilt(self) -> float:

@@ -9,8 +9,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from slotwright.models.base import Deviation, FloatArray, ModelError, columns_of, rows_of
 from slotwright.models.rlsa.aperture import taylor_amplitude
 from slotwright.models.rlsa.construction.plate import Plate
@@ -21,7 +19,6 @@ from slotwright.models.rlsa.radiation.power import power_shares
 from slotwright.models.rlsa.solver.feed_loop import Solution
 from slotwright.models.rlsa.solver.nearby import solved
 from slotwright.models.threads import on_threads
-from slotwright.optimize.parallel.journal import digest
 from slotwright.optimize.parallel.runner import Runner, Stopped
 from slotwright.optimize.problem import Trial
 from slotwright.optimize.robust import BuiltModel, Tolerances, measure_at
@@ -46,6 +43,7 @@ from slotwright.studies.kinds.rlsa.advice import (
 from slotwright.studies.kinds.rlsa.assessment import PlateAssessor
 from slotwright.studies.kinds.rlsa.candidates import ConstructionSearch
 from slotwright.studies.kinds.rlsa.checkpoints import checkpoints
+from slotwright.studies.kinds.rlsa.designer import PlateDesigner
 from slotwright.studies.kinds.rlsa.errors import USUAL_ERRORS
 from slotwright.studies.kinds.rlsa.exports import model_of, plate_field, workshop_exporter
 from slotwright.studies.kinds.rlsa.figures import (
@@ -58,16 +56,17 @@ from slotwright.studies.kinds.rlsa.figures import (
 )
 from slotwright.studies.kinds.rlsa.files import cell_csv, read_slots, slot_files
 from slotwright.studies.kinds.rlsa.fitting import fitted, made_for
+from slotwright.studies.kinds.rlsa.frequencies import frequency_sweep, prepared_meanwhile
 from slotwright.studies.kinds.rlsa.given import as_given, slots_from
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
 from slotwright.studies.kinds.rlsa.section import parts_table, section_figure
-from slotwright.studies.kinds.rlsa.stages import PlateDesigner
 from slotwright.studies.kinds.rlsa.starts import Starts, match_probe
-from slotwright.studies.kinds.rlsa.steering import steering_warnings
+from slotwright.studies.kinds.rlsa.steering import front_axes, steering_warnings
 from slotwright.studies.kinds.rlsa.verification import verify_plate
 from slotwright.studies.kinds.start import Start, WarmStart
 from slotwright.studies.reading.documents import overridden
 from slotwright.studies.reading.loading import candidate
+from slotwright.studies.reading.results import targets_in
 from slotwright.studies.reading.study import Study
 from slotwright.studies.report.parts import Deliverables, Figure, Verification
 from slotwright.studies.report.tolerance import deviation_table
@@ -79,16 +78,6 @@ _PLATE_FILE = re.compile(r"(front/)?slots[\w.+-]*\.csv")
 _IDEAL_PORT = "The feed is ideal and matched, so this is the slots' own reflection; 50 ohms is nominal."
 _STARTS = "Variables describe the layout that refinement started from; slots.csv is the design."
 _PLANE = "On the coaxial line's own impedance, at the guide's floor."
-
-
-def _at_frequency(model: PlateModel, task: tuple[float, bool]) -> tuple[list[float], dict[str, float] | str]:
-    """The reflection's real and imaginary part, and if asked the metrics; or why there are none."""
-    try:
-        solution = solved(model.plate, Deviation(task[0]))[1]
-        metrics = rows_of(model.measure(solution) | model.metal())[0] if task[1] else {}
-    except ModelError as error:
-        return [], str(error)
-    return [float(solution.reflection.real), float(solution.reflection.imag)], metrics
 
 
 class RlsaKind(RlsaKeys):
@@ -135,8 +124,9 @@ class RlsaKind(RlsaKeys):
     def design(self, study: Study, runner: Runner, earlier: WarmStart) -> Outcome:
         if study.construction and study.chooses_construction:
             return ConstructionSearch(study, study.construction, earlier).design(runner)
-        trials, probe = match_probe(self, study, runner, earlier)
-        outcome = PlateDesigner(self, study, runner, Starts(self, study, runner, probe)).design(earlier)
+        with prepared_meanwhile(self, study, runner):
+            trials, probe = match_probe(self, study, runner, earlier)
+            outcome = PlateDesigner(self, study, runner, Starts(self, study, runner, probe)).design(earlier)
         return replace(outcome, trials=trials + outcome.trials)
 
     def as_start(self, study: Study, outcome: Outcome, origin: str) -> Start:
@@ -169,14 +159,19 @@ class RlsaKind(RlsaKeys):
         return outcome
 
     def point_document(self, study: Study, design: Mapping[str, Any]) -> Mapping[str, Any]:
-        """A plate of a trade-off that has met its level is a design for that level."""
-        level = design["variables"].get("sll_target_db")
-        reached = max(design["metrics"][name] for name in ("peak_sll_db", "beyond_edge_db"))
-        if level is None or reached > level or level >= study.limit("peak_sll_db").high:
-            return study.document
-        document = overridden(study.document, {"constraints.peak_sll_db.max": level})
-        document["objectives"].pop("peak_sll_db")
-        document.get("search", {}).pop("levels", None)
+        """A plate of a front is a design for each of its levels that it has met."""
+        document = study.document
+        targets = targets_in(design["variables"])
+        for axis in (axis for axis in front_axes(self, study) if axis.metric in targets):
+            level = targets[axis.metric]
+            alike = [axis.metric, "beyond_edge_db"] if axis.metric == "peak_sll_db" else [axis.metric]
+            is_met = all(axis.limit(level).excess(design["metrics"][name]) <= 0 for name in alike)
+            if is_met and study.limit(axis.metric).excess(level) < 0:
+                side = "min" if axis.objective.maximize else "max"
+                document = overridden(document, {f"constraints.{axis.metric}.{side}": level})
+                document["objectives"].pop(axis.metric)
+                if axis.metric == "peak_sll_db":
+                    document.get("search", {}).pop("levels", None)
         return document
 
     def front_point(self, study: Study, folder: Path, variables: Mapping[str, float], stage: str) -> Outcome:
@@ -264,26 +259,6 @@ class RlsaKind(RlsaKeys):
         model_of(outcome).metal()  # slots that overlap are refused now, and not when they are solved
         return outcome
 
-    def _sweep(
-        self, study: Study, model: PlateModel, runner: Runner
-    ) -> tuple[list[dict[str, Any]], dict[float, complex]]:
-        """The metrics over ±2%; and a probe's reflection, at more frequencies and over the band too."""
-        around = [] if runner.stopped else (self.frequency * np.linspace(0.98, 1.02, 17)).round().tolist()
-        frequencies = around[::2]
-        if self.feed:
-            band = (study.tolerances or Tolerances()).frequencies()
-            frequencies = [*around, *(corner.frequency or self.frequency for corner in band)]
-        tasks = {float(round(f)): round(f) in around[::2] for f in sorted(frequencies)}
-        items = {f"frequency {digest(model.identity)} {task}": task for task in tasks.items()}
-        work = partial(_at_frequency, model)
-        try:
-            with runner.overtime():
-                found = dict(zip(tasks, runner.each("frequency sweep", work, items, False, threaded=True), strict=True))
-        except Stopped:
-            return [], {}
-        rows = deviation_rows([Deviation(f) for f in around[::2]], [found[f][1] for f in around[::2]])
-        return rows, {f: complex(*pair) for f, (pair, _) in found.items() if pair}
-
     def deliverables(self, study: Study, outcome: Outcome, runner: Runner) -> Deliverables:
         model = model_of(outcome)
         errors = [Deviation(), *USUAL_ERRORS.alone()]
@@ -294,7 +269,7 @@ class RlsaKind(RlsaKeys):
         except Stopped:
             rows = deviation_rows(errors[:1], measure(errors[:1]))
         table = deviation_table("What etching and material errors do", rows, study)
-        sweep, s11 = self._sweep(study, model, runner)
+        sweep, s11 = frequency_sweep(self, study, model, runner)
         solution = solved(model.plate, Deviation())[1]
         radiation = Radiation(solution, model.beam)
         lobes, shares = radiation.lobes(), power_shares(solution, radiation, in_parts=True)

@@ -1,7 +1,7 @@
 """What refinement starts from: the matched probe, and layouts with the limits and rules that they are held to."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -16,14 +16,16 @@ from slotwright.models.rlsa.construction.probe import VARIABLES
 from slotwright.models.rlsa.layouts.layout import Layout, clearance
 from slotwright.models.rlsa.layouts.turns import Turns
 from slotwright.models.rlsa.model import LayoutEstimate, ProbeMatch
+from slotwright.models.rlsa.radiation.band import across_band
 from slotwright.models.rlsa.slots import Slots
+from slotwright.models.threads import on_threads
 from slotwright.optimize.parallel.runner import Runner, Stopped
 from slotwright.optimize.problem import Constraint, Objective, Problem, Trial
 from slotwright.optimize.refining.subject import Refinement
 from slotwright.optimize.rlsa.bound import aperture_bound
 from slotwright.optimize.rlsa.rules import Rules, brought_within, rule_penalty
 from slotwright.optimize.rlsa.shaping import ApertureField, shaped_fields
-from slotwright.optimize.rlsa.steering import USUAL_LOSS
+from slotwright.optimize.rlsa.steering import BANDWIDTH, USUAL_LOSS
 from slotwright.optimize.rlsa.subject import PlateSubject
 from slotwright.optimize.searching.search import SearchError, Settings, search
 from slotwright.studies.kinds.rlsa.errors import extreme_corners, growth, probe_corners, usual_corners
@@ -39,6 +41,16 @@ _INHERITED_STEPS = 80  # that an earlier run's plate is taken to have had, so th
 _PROBE_TRIALS = 144
 _EVEN_PHASE = 0.05  # radians across the aperture, which is less than laying slots out gets wrong
 Job = Refinement[PlateSubject]
+
+
+def _solvable(plate: Plate, corners: Sequence[Deviation]) -> list[Deviation]:
+    """Less any that the model cannot hold, as where the guide would carry a second mode."""
+    held = []
+    for corner in corners:
+        with suppress(ModelError):
+            plate.as_built(corner)
+            held.append(corner)
+    return held
 
 
 def _own_probe(kind: RlsaKeys, study: Study, start: Start | None) -> dict[str, float]:
@@ -133,15 +145,9 @@ class Starts:
         )
 
     def _usual_corners(self, plate: Plate) -> list[Deviation]:
-        """Less any that the model cannot hold, as where the guide would carry a second mode."""
         rules, width = self._rules, self.kind.slot_width or 0.0
         room = min(width / 4, rules.min_wall / 2, rules.rim_margin / 2 or np.inf, (plate.stack.widest_slot - width) / 2)
-        corners = []
-        for corner in usual_corners(self.kind.aperture, room):
-            with suppress(ModelError):
-                plate.as_built(corner)
-                corners.append(corner)
-        return corners
+        return _solvable(plate, usual_corners(self.kind.aperture, room))
 
     def _job(self, label: str, slots: Slots, variables: dict[str, float], level: float | None) -> Job:
         """At a level of a trade-off, that level is the limit and the other objective the aim."""
@@ -156,7 +162,7 @@ class Starts:
             label += ", brought within the rules"
             if lost := len(slots) - len(start.plate.slots):
                 label += f" without {lost} slots"
-        judge = Problem(start, [], self.study.objectives, self.study.constraints)
+        judge = Problem(start, [], self.study.metric_objectives, self.study.constraints)
         if level is not None and level != self.study.sidelobe_limit:
             limits = [
                 *judge.constraints,
@@ -166,6 +172,8 @@ class Starts:
             judge = replace(judge, objectives=[steered_objective(self.kind, self.study)], constraints=limits)
         steering = steering_of(self.kind, self.study, start.beam, judge.constraints)
         steering = replace(steering, usual=self._usual_corners(start.plate))
+        if (least := self.study.limit(BANDWIDTH).low) > 0:
+            steering = replace(steering, band=_solvable(start.plate, across_band(start.plate, least * 1e6)))
         if steering.usual:
             judge = replace(judge, constraints=[*judge.constraints, USUAL_LOSS])
         subject = PlateSubject(start, steering, rules, self.study.is_hardened)
@@ -228,6 +236,11 @@ class Starts:
     def best_apertures(self, pitch: float, level: float | None) -> list[Job]:
         return self.for_drift(pitch, level) or self.synthesised(pitch, level)
 
+    def rivals(self, level: float | None) -> list[Job]:
+        """The best aperture, laid out at each pitch; or on a large plate, at every other."""
+        pitches = () if self.runner.stopped else self.estimate.pitches[:: 2 if self.kind.is_large else 1]
+        return [job for jobs in on_threads(lambda pitch: self.best_apertures(pitch, level), pitches) for job in jobs]
+
     def searched(self, found: Trial, level: float | None) -> Job:
         """The layout of the taper that was found; a shaped beam has none, and takes its best field."""
         pitch = found.variables["pair_pitch"]
@@ -239,15 +252,21 @@ class Starts:
         return self._job("searched taper", self._layout.slots(amplitude, pitch), dict(found.variables), level)
 
     def inherited(self, earlier: WarmStart, name: str, level: float | None) -> list[Job]:
-        """An earlier run's plate, cut back if it was made before the rim's margin was held."""
-        if name not in earlier.layouts:
-            return []
-        slots, reach = Slots(earlier.layouts[name]), self.kind.diameter / 2 - self.kind.margin(self.study)
+        """An earlier run's plate of this name, if it has one."""
+        return [self.handed_on(earlier, earlier.layouts[name], level)] if name in earlier.layouts else []
+
+    def handed_on(self, earlier: WarmStart, table: FloatArray, level: float | None) -> Job:
+        """It is cut back if it was made before the rim's margin was held."""
+        slots, reach = Slots(table), self.kind.diameter / 2 - self.kind.margin(self.study)
         if slots.reach > reach:
             slots = slots.within(reach - 1e-6).rounded()
         held = Problem(self.estimate, self.study.variables, []).design({**self.probe, **(earlier.designs or [{}])[0]})
         job = self._job("earlier best", slots, {name: held[name] for name in self.probe}, level)
-        return [replace(job, inherited=True, earlier_steps=_INHERITED_STEPS)]
+        return replace(job, inherited=True, earlier_steps=_INHERITED_STEPS)
+
+    def continued(self, table: FloatArray, variables: dict[str, float], level: float | None) -> Job:
+        """From the plate of a neighbour on a front, and with its `variables`."""
+        return replace(self._job("continued", Slots(table), variables, level), earlier_steps=_INHERITED_STEPS)
 
     def given(self, start: Start, level: float | None) -> tuple[Job, list[str]]:
         """The plate of `run --from`, and what was changed in it now that the probe is known."""

@@ -6,13 +6,16 @@ from collections.abc import Sequence
 from slotwright.models.base import Deviation
 from slotwright.models.rlsa.radiation.beam import Beam
 from slotwright.optimize.problem import Constraint, Objective
-from slotwright.optimize.rlsa.steering import EFFICIENCY, GAIN_RIPPLE, Steering, term_for
+from slotwright.optimize.rlsa.steering import BANDWIDTH, EFFICIENCY, GAIN_RIPPLE, Steering, term_for
 from slotwright.optimize.rlsa.terms.base import Setting
+from slotwright.optimize.searching.fronts import Axis
 from slotwright.studies.kinds.rlsa.errors import extreme_corners, has_many_corners
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
-from slotwright.studies.reading.study import Study
+from slotwright.studies.reading.schema import DEFAULT_LEVELS
+from slotwright.studies.reading.study import YIELD, Study
 
 _RULES = ("min_wall_mm", "rim_margin_mm")  # which the rules of manufacture hold from below
+_YIELDS = (0.7, 0.8, 0.9, 0.95)  # of a front's points, besides the study's own least
 _POINTING = Constraint("pointing_error_deg", high=0.1)  # of any tilted beam, so that its gain is that at its aim
 
 
@@ -24,7 +27,7 @@ def is_trading(study: Study) -> bool:
 
 def _term(kind: RlsaKeys, study: Study, metric: str, is_raised: bool) -> object:
     """Whatever steers this metric that way; the same for two metrics that are one figure. None if nothing does."""
-    if metric in study.own_metrics.names or (metric == GAIN_RIPPLE and not is_raised):
+    if metric in study.own_metrics.names or (metric, is_raised) in ((GAIN_RIPPLE, False), (BANDWIDTH, True)):
         return metric
     return term_for(metric, is_raised, kind.is_shaped, kind.ending)
 
@@ -35,10 +38,30 @@ def steered_objective(kind: RlsaKeys, study: Study) -> Objective:
     def term(aim: Objective) -> object:
         return _term(kind, study, aim.metric, aim.maximize)
 
-    aims = [aim for aim in study.objectives if term(aim) and not (is_trading(study) and aim.metric == "peak_sll_db")]
+    only_limited = [BANDWIDTH, "peak_sll_db"] if is_trading(study) else [BANDWIDTH]
+    aims = [aim for aim in study.objectives if term(aim) and aim.metric not in only_limited]
     if not aims or any(term(aim) == term(EFFICIENCY) for aim in aims):
         return EFFICIENCY
     return aims[0]
+
+
+def front_axes(kind: RlsaKeys, study: Study) -> list[Axis]:
+    """The objectives that the points of a front hold as limits, while each is steered for the remaining one."""
+    aim = steered_objective(kind, study)
+    taken = [None, _term(kind, study, aim.metric, aim.maximize)]
+    axes = []
+    for objective in study.objectives:
+        term = _term(kind, study, objective.metric, objective.maximize)
+        limit = study.limit(objective.metric)
+        if objective.metric == "peak_sll_db" and is_trading(study):
+            axes.append(Axis(Objective(objective.metric, False), study.search.levels or DEFAULT_LEVELS))
+        elif objective.metric == YIELD and study.least_yield:
+            axes.append(Axis(objective, [study.least_yield, *(each for each in _YIELDS if each > study.least_yield)]))
+        elif term not in taken and len(study.objectives) > 1:
+            end = limit.high if objective.maximize else limit.low
+            axes.append(Axis(objective, end=end if math.isfinite(end) else None))
+        taken.append(term)
+    return axes
 
 
 def steering_of(kind: RlsaKeys, study: Study, beam: Beam, constraints: Sequence[Constraint]) -> Steering:
@@ -95,9 +118,10 @@ def steering_warnings(kind: RlsaKeys, study: Study) -> list[str]:
     ]
     steered = steered_objective(kind, study)
     steering_term = _term(kind, study, steered.metric, steered.maximize)
+    axes = [axis.objective for axis in front_axes(kind, study)]
+    held = {_term(kind, study, each.metric, each.maximize) for each in axes} - {None}
     for aim in study.objectives:
-        is_levelled = is_trading(study) and aim.metric == "peak_sll_db" and not aim.maximize
-        if not is_levelled and _term(kind, study, aim.metric, aim.maximize) != steering_term:
+        if aim not in axes and _term(kind, study, aim.metric, aim.maximize) not in (steering_term, *held):
             warnings.append(
                 f"nothing steers the slots for the objective {aim.metric}: refinement betters {steered.metric}, and "
                 f"that objective only chooses among the {among} that are tried"

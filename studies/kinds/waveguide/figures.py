@@ -91,10 +91,10 @@ def waveguide_figures(
         variants["Without stubs" if len(bare) < len(openings) else "Without plugs"] = solve(bare, array.k, array.modes)
     elements, reflections, beams = [], [], []
     for name, variant in variants.items():
-        drives = scan.drives(variant.coupling, angles)
+        drives = scan.drives(variant, angles)
         elements.append(curve(name, degrees, decibels(element_pattern(variant, port, scan, angles))))
         reflections.append(curve(name, degrees, decibels(variant.active_reflection(drives).max(axis=1) ** 2)))
-        furthest = scan.drives(variant.coupling, np.array([max(scan.high, scan.low, key=abs)]))[0]
+        furthest = scan.drives(variant, np.array([max(scan.high, scan.low, key=abs)]))[0]
         beams.append(
             curve(
                 name,

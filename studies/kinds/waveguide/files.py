@@ -1,4 +1,4 @@
-"""A waveguide array's files: its apertures as a table and a drawing, its scattering matrix and its far field."""
+"""A waveguide array's files: its apertures as a table and a drawing, its drives, its scattering and its far field."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -10,7 +10,8 @@ from slotwright.models.base import ComplexArray, FloatArray
 from slotwright.models.pattern.charts import lifted
 from slotwright.models.waveguide.apertures import Opening
 from slotwright.models.waveguide.model import WaveguideModel
-from slotwright.models.waveguide.radiation import field, lobe_width, scan_gains
+from slotwright.models.waveguide.network import Network
+from slotwright.models.waveguide.radiation import Scan, field, lobe_width, scan_gains
 from slotwright.studies.errors import InputError
 from slotwright.studies.files.dxf import dxf_text
 from slotwright.studies.files.patterns import FarField
@@ -28,6 +29,7 @@ def read_apertures(
     columns = dict.fromkeys(("x", "y", "width", "height", "depth"), "length") | {
         "role": "text",
         "permittivity": "number",
+        "amplitude": "amplitude",
     }
     openings = []
     table = read_table(path, columns, ["x", "y", "width", "height"], MOST_APERTURES, wavelengths, unit)
@@ -39,17 +41,25 @@ def read_apertures(
             raise InputError(f"{path}: aperture {number} has the role {role[:20]!r}; it must be driven or short")
         if role == "short" and "depth" not in row:
             raise InputError(f"{path}: aperture {number} is a short, and needs a depth")
+        if role == "short":
+            row.pop("amplitude", None)
+        elif "amplitude" in table.units and "amplitude" not in row:
+            raise InputError(f"{path}: aperture {number} is driven, and has no amplitude")
+        elif table.units.get("amplitude") == "db":
+            row["amplitude"] = 10 ** (row["amplitude"] / 20)
         openings.append(Opening(driven=role == "driven", **row))
     return tuple(openings), table.reading(path, "apertures")
 
 
 def aperture_files(openings: Sequence[Opening]) -> dict[str, str]:
-    """The table, with a `permittivity` column only where a guide is filled, and the drawing."""
+    """The table and the drawing. The table has `permittivity` and `amplitude` only where some guide's is not 1."""
     filled = any(opening.permittivity != 1 for opening in openings)
+    is_tapered = any(opening.amplitude != 1 for opening in openings)
     rows = [
         {f"{name}_mm": round(getattr(opening, name) * 1e3, 9) for name in ("x", "y", "width", "height")}
         | {"role": "driven" if opening.driven else "short", "depth_mm": round(opening.depth * 1e3, 9)}
         | ({"permittivity": opening.permittivity} if filled else {})
+        | ({"amplitude": opening.amplitude if opening.driven else None} if is_tapered else {})
         for opening in openings
     ]
     square = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2
@@ -58,6 +68,24 @@ def aperture_files(openings: Sequence[Opening]) -> dict[str, str]:
         for layer, driven in (("DRIVEN", True), ("STUBS", False))
     }
     return {"apertures.csv": csv_text(rows), "apertures.dxf": dxf_text(layers)}
+
+
+def drives_csv(network: Network, scan: Scan) -> str:
+    """The wave that is sent to each port of the Touchstone file, with its phase at each end of the scan."""
+    coupling = network.coupling
+    guides = coupling.owner[coupling.ports]
+    low, high = scan.drives(network, np.array([scan.low, scan.high]))
+    columns = {
+        "port": np.arange(len(guides)) + 1,
+        "aperture": guides + 1,
+        "x_mm": coupling.centres[guides, 0].round(12) * 1e3,
+        "y_mm": coupling.centres[guides, 1].round(12) * 1e3,
+        "amplitude": np.abs(low) / np.abs(low).max(),
+        "power_share": np.abs(low) ** 2,
+        "low_scan_phase_deg": np.degrees(np.angle(low)).round(6),
+        "high_scan_phase_deg": np.degrees(np.angle(high)).round(6),
+    }
+    return csv_text([{name: column[row].item() for name, column in columns.items()} for row in range(len(guides))])
 
 
 def guide_ports(scattering: Mapping[float, ComplexArray]) -> Ports:

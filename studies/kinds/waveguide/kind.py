@@ -2,34 +2,37 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self, cast
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, ValidationInfo, model_validator
 
-from slotwright.models.arrays import geometry
-from slotwright.models.base import Deviation, wavenumber
+from slotwright.models.base import Deviation, ModelError, wavenumber
 from slotwright.models.waveguide.apertures import Opening, check_openings
 from slotwright.models.waveguide.masking import worst_scan
-from slotwright.models.waveguide.model import Stubs, WaveguideModel
+from slotwright.models.waveguide.model import Lattice, Stubs, WaveguideModel
 from slotwright.models.waveguide.network import MODES, modes_of
 from slotwright.models.waveguide.radiation import Scan, lobe_width, radiated_power
 from slotwright.models.waveguide.resonance import even_phase_depths
 from slotwright.optimize.parallel.runner import Runner
-from slotwright.optimize.problem import Objective
+from slotwright.optimize.problem import Objective, Problem
 from slotwright.optimize.robust import BuiltModel, WorstCase
-from slotwright.studies.errors import InputError
+from slotwright.optimize.searching.search import Result, Settings
+from slotwright.optimize.searching.slices import search_in_slices
+from slotwright.studies.errors import InputError, blaming
 from slotwright.studies.files.patterns import FarField
 from slotwright.studies.files.placement import Placement, Reading
 from slotwright.studies.kinds.analysis import Analysis, Ports
 from slotwright.studies.kinds.base import Kind, Outcome, fixed_values
 from slotwright.studies.kinds.start import WarmStart
+from slotwright.studies.kinds.tapers import taper_parameters
 from slotwright.studies.kinds.waveguide.figures import face_figure, scan_mask_figure, waveguide_figures
 from slotwright.studies.kinds.waveguide.files import (
     MOST_APERTURES,
     aperture_files,
+    drives_csv,
     guide_ports,
     read_apertures,
     scanned_fields,
@@ -80,7 +83,11 @@ class StubsSection(Section):
 def _array_of(outcome: Outcome) -> WaveguideModel:
     array = outcome.model.model if isinstance(outcome.model, WorstCase) else outcome.model
     assert isinstance(array, WaveguideModel)
-    return array
+    return array.spaced(outcome.variables)
+
+
+def _is_tapered(guides: Sequence[Opening]) -> bool:
+    return any(guide.amplitude != 1 for guide in guides)
 
 
 def _scanned(model: BuiltModel, design: Mapping[str, float]) -> list[tuple[float, FarField]]:
@@ -105,7 +112,9 @@ class WaveguideKind(Kind):
     band: Band | None = None
     modes: Annotated[int, whole(1, 400)] = MODES
     stubs: StubsSection | None = None
+    taper: Annotated[Literal["uniform", "chebyshev", "taylor", "discrete-taylor", "circular-taylor"], Word] = "uniform"
     _guides: tuple[Opening, ...] = ()
+    _lattice: Lattice | None = None
     _guide_wavelength: float = 0.0
     _reading: Reading = Reading()
 
@@ -119,12 +128,16 @@ class WaveguideKind(Kind):
     @model_validator(mode="after")
     def _place_guides(self, info: ValidationInfo) -> Self:
         context: Any = info.context
-        self._guides, self._reading = (
-            read_apertures(self.file, context) if self.file else (self._regular_guides(), Reading())
-        )
+        if self.file:
+            self._guides, self._reading = read_apertures(self.file, context)
+            if self.taper != "uniform" and _is_tapered(self._guides):
+                raise InputError(f"antenna.taper does not go with the amplitudes in {self.file}; leave one out")
+            self._check_taper_by_place()
+        else:
+            self._place(self._stated_lattice())
         if self.stubs and self.stubs.per_gap:
             along_y = self.layout == "rectangular" or (self.layout == "line" and abs(math.cos(self.axis)) < 1e-9)
-            if self.file or not along_y or not self.pitch:
+            if self.file or not along_y:
                 raise InputError(
                     'antenna.stubs need a pitch, and a line with axis = "90 deg" or a rectangular grid; '
                     "list other stubs in antenna.file"
@@ -138,7 +151,19 @@ class WaveguideKind(Kind):
         )
         return self
 
-    def _regular_guides(self) -> tuple[Opening, ...]:
+    def _check_taper_by_place(self) -> None:
+        if self.taper in ("chebyshev", "discrete-taylor"):
+            raise InputError(
+                f"antenna.taper {self.taper} needs even spacing; with a file use taylor or circular-taylor"
+            )
+
+    def _place(self, lattice: Lattice) -> None:
+        assert self.width and self.height
+        self._lattice = lattice
+        self._guides = lattice.guides(self.width, self.height)
+
+    def _stated_lattice(self) -> Lattice:
+        """Without a pitch the guides stand well apart, until `completed` finds one among the variables."""
         if self.width is None or self.height is None:
             raise InputError("antenna.width and antenna.height are needed, unless antenna.file lists the apertures")
         if len(self.count) != (1 if self.layout == "line" else 2) or len(self.pitch) > len(self.count):
@@ -148,28 +173,22 @@ class WaveguideKind(Kind):
             )
         if math.prod(self.count) > MOST_APERTURES:
             raise InputError(f"antenna.count is over the limit of {MOST_APERTURES} apertures")
-        if not self.pitch and math.prod(self.count) > 1:
-            raise InputError("antenna.pitch is missing")
-        pitch = self.pitch or (0.0,)
-        if self.layout == "line":
-            centres = geometry.line(self.count[0], pitch[0], self.axis)
-        else:
-            centres = geometry.grid(self.count[0], self.count[1], pitch[0], pitch[-1], self.layout == "triangular")
-        return tuple(Opening(x, y, self.width, self.height) for x, y in np.round(centres, 15).tolist())
+        pitch = self.pitch or (2 * math.hypot(self.width, self.height),)
+        return Lattice(self.count, pitch, self.axis, self.layout == "triangular")
 
     def layout_content(self) -> object:
-        return self._guides
+        """An amplitude of 1 is left out, so that the runs which were stored without any keep their identity."""
+        rows = map(asdict, self._guides)
+        return [{key: value for key, value in row.items() if (key, value) != ("amplitude", 1)} for row in rows]
 
     @property
     def array(self) -> WaveguideModel:
-        asked, plane = self.stubs, self.axis
-        stubs = (
-            Stubs(asked.per_gap, asked.wall, self.pitch[-1], asked.height, asked.independent)
-            if asked and asked.per_gap
-            else None
-        )
+        stubs = None
+        if (asked := self.stubs) and asked.per_gap and self._lattice:
+            stubs = Stubs(asked.per_gap, asked.wall, self._lattice.pitch[-1], asked.height, asked.independent)
+        scan = Scan(*self.scan, self.axis, self.polarization)
         return WaveguideModel(
-            self.frequency, self._guides, Scan(*self.scan, plane, self.polarization), stubs, self.modes
+            self.frequency, self._guides, scan, stubs, self.modes, taper=self.taper, lattice=self._lattice
         )
 
     @property
@@ -181,7 +200,7 @@ class WaveguideKind(Kind):
     @property
     def _band_steps(self) -> int:
         low, high = self.band or (0, 0)
-        phase = math.pi * self._size * (high - low) / self.frequency
+        phase = math.pi * self._size(self._guides) * (high - low) / self.frequency
         return min(max(math.ceil(phase / ARRAY_STEP), _LEAST_BAND_STEPS), 2 * MOST_ARRAY_STEPS)
 
     def is_corrected(self, study: Study) -> bool:
@@ -194,6 +213,10 @@ class WaveguideKind(Kind):
             "plug_depth": Parameter(DEPTH, place=lambda index: " (aperture 1)"),
             "plug_permittivity": Parameter(PERMITTIVITY),
         }
+        if self.taper != "uniform":
+            parameters |= taper_parameters(self.taper)
+        if self._lattice:
+            parameters["pitch"] = Parameter(LENGTH)
         if array.depth_count:
             shorts = [n for n, guide in enumerate(array.guides, 1) if not guide.driven] or range(
                 len(array.guides) + 1, 10**6
@@ -220,21 +243,42 @@ class WaveguideKind(Kind):
         return [MATCHED]
 
     def sizes(self, study: Study) -> tuple[float, float]:
-        return self._size, self._size
+        ends = {v.name: v.low for v in study.variables}, {v.name: v.top for v in study.variables}
+        least, most = (self._size(self.array.spaced(design).guides) for design in ends)
+        return least, most
 
-    @property
-    def _size(self) -> float:
-        edges = np.array(
-            [[o.x + side * o.width / 2, o.y + side * o.height / 2] for o in self._guides for side in (-1, 1)]
-        )
+    def _size(self, guides: Sequence[Opening]) -> float:
+        edges = np.array([[o.x + side * o.width / 2, o.y + side * o.height / 2] for o in guides for side in (-1, 1)])
         return float(np.ptp(edges, axis=0).max()) * wavenumber(self.frequency) / (2 * np.pi)
 
     def completed(self, study: Study) -> Study:
         lowest = {variable.name: variable.low for variable in study.variables}
         if not self.file and ("plug_depth" in lowest) != ("plug_permittivity" in lowest):
             raise InputError("a plug needs both variables.plug_depth and variables.plug_permittivity")
+        if "pitch" in lowest:
+            return self._with_pitch(study, lowest)
+        if self._lattice and not self.pitch and (len(self._guides) > 1 or self.array.stubs):
+            raise InputError("antenna.pitch is missing; give it, or a range as variables.pitch")
         self._check(self.array.openings(lowest), study)
         return study
+
+    def _with_pitch(self, study: Study, lowest: Mapping[str, float]) -> Study:
+        """With the guides as far apart as they can be, which is where the band needs the most samples."""
+        assert self._lattice
+        widest = next(variable.top for variable in study.variables if variable.name == "pitch")
+        placed = self.model_copy()
+        placed._place(self._lattice.at_pitch(widest))
+        with blaming("variables.pitch", ModelError):
+            for pitch in (lowest["pitch"], widest):
+                placed._check(placed.array.openings({**lowest, "pitch": pitch}), study)
+        return replace(study, antenna=placed)
+
+    def searched(
+        self, problem: Problem, settings: Settings, runner: Runner, starts: Sequence[Mapping[str, float]]
+    ) -> Result:
+        if any(variable.name == "pitch" for variable in problem.free):
+            return search_in_slices(problem, "pitch", settings, runner, starts)
+        return super().searched(problem, settings, runner, starts)
 
     def design(self, study: Study, runner: Runner, earlier: WarmStart) -> Outcome:
         """Depths are searched evenly in the phase of each stub's reflection, which widens the basins near resonance."""
@@ -287,13 +331,22 @@ class WaveguideKind(Kind):
             raise InputError('--feed-at applies only to kind = "rlsa"')
         guides, reading = read_apertures(layout, study.wavelengths, placement.unit)
         self._check(list(guides), study)
-        return Outcome(self._over_band(replace(self.array, guides=guides, stubs=None), study), {}, reading=reading)
+        array = replace(self.array, guides=guides, stubs=None, lattice=None)
+        if self.taper == "uniform":
+            return Outcome(self._over_band(array, study), {}, reading=reading)
+        if _is_tapered(guides):
+            reading = replace(reading, facts=[*reading.facts, f"{layout}: its amplitudes replace those of the study"])
+            return Outcome(self._over_band(replace(array, taper="uniform"), study), {}, reading=reading)
+        self._check_taper_by_place()
+        return Outcome(
+            self._over_band(array, study), fixed_values(study, taper_parameters(self.taper)), reading=reading
+        )
 
     @classmethod
     def as_exported(cls, document: Mapping[str, Any]) -> dict[str, Any]:
         if "file" not in document["antenna"]:
             return dict(document)
-        antenna = {key: value for key, value in document["antenna"].items() if key != "stubs"}
+        antenna = {key: value for key, value in document["antenna"].items() if key not in ("stubs", "taper")}
         return {**document, "antenna": antenna | {"file": "apertures.csv"}, "variables": {}}
 
     def restored(self, study: Study, folder: Path, result: Mapping[str, Any]) -> Outcome:
@@ -330,7 +383,7 @@ class WaveguideKind(Kind):
         network = array.network(outcome.variables)
         sweep = {f: array.at(Deviation(f)).network(outcome.variables).scattering for f in self.frequencies}
         sweep = {f: matrix for f, matrix in sweep.items() if matrix.shape == network.scattering.shape}
-        drive = array.scan.drives(network.coupling, np.array([array.scan.high]))[0]
+        drive = array.scan.drives(network, np.array([array.scan.high]))[0]
         figures, fit = waveguide_figures(array, outcome.variables, network)
         for mask, cross in ((study.cross_mask, True), (study.mask, False)):
             if mask:
@@ -340,11 +393,14 @@ class WaveguideKind(Kind):
                 for key, place in mask_details(worst.margin, cross).items():
                     fit[key] = place | {"scan_deg": math.degrees(worst.scan)}
         return Deliverables(
-            aperture_files(array.openings(outcome.variables)) | touchstone_file(sweep),
+            aperture_files(array.openings(outcome.variables))
+            | {"drives.csv": drives_csv(network, array.scan)}
+            | touchstone_file(sweep),
             figures,
             workshop={
                 "apertures.dxf": "The face, in millimetres",
                 "apertures.csv": "Each guide and stub, with its depth",
+                "drives.csv": "The wave that each port is to be sent",
             },
             details={"power_balance": radiated_power(network, drive) + network.returned_power(drive), **fit},
         )

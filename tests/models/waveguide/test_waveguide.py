@@ -128,14 +128,14 @@ def test_the_beam_goes_where_it_is_sent(centres, plane, sides):
         Scan(0.15, 0.15, plane),
     )
     angles = np.linspace(-0.5, 0.5, 101)
-    gain = np.abs(field(network, scan.drives(network.coupling, np.array([0.15]))[0], scan.directions(angles))[0]) ** 2
+    gain = np.abs(field(network, scan.drives(network, np.array([0.15]))[0], scan.directions(angles))[0]) ** 2
     assert angles[gain.argmax()] == pytest.approx(0.15, abs=0.03)
     found = scan_metrics(network, scan)
     assert found["min_scan_gain_dbi"] == pytest.approx(decibels(gain[65]))
     # By brute force: the highest level beyond the first nulls of the array factor, over the beam's peak.
     theta, phi = np.meshgrid(np.linspace(0, np.pi / 2, 181), np.linspace(0, 2 * np.pi, 721))
     ways = np.sin(theta)[..., None] * np.stack([np.cos(phi), np.sin(phi)], -1)
-    power = np.abs(field(network, scan.drives(network.coupling, np.array([0.15]))[0], ways)[0]) ** 2
+    power = np.abs(field(network, scan.drives(network, np.array([0.15]))[0], ways)[0]) ** 2
     in_beam = (np.abs((ways - np.sin(0.15) * scan.heading) @ np.transpose(sides)) < 1).all(axis=-1)
     assert found["peak_sll_db"] == pytest.approx(decibels(power[~in_beam].max() / power.max()), abs=0.1)
 
