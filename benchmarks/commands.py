@@ -3,19 +3,22 @@
 import io
 import json
 import os
+import resource
 import subprocess
 import sys
 import tarfile
 import tempfile
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from timing import Ratio, require, seconds
 
 COMMAND = [sys.executable, "-c", "from slotwright.studies.cli import main; main()"]
-RELEASED = "5eea6bb"
+SMALL = ("antenna.diameter=160 mm", "antenna.blocking_diameter=24 mm", "constraints.peak_sll_db.max=-15")
+LEVELS = range(-20, -33, -2)
 TEN_ERRORS = Path(__file__).resolve().parent.parent / "tests/data/cases/ten-errors.toml"
 BARE_LOOP = """
 import mlflow
@@ -77,7 +80,7 @@ def tracking() -> Iterator[Ratio]:
 def jobs() -> Iterator[Ratio]:
     """Searching the stubs' heights rebuilds the coupling for every design."""
     changes = ['variables.stub_height=["3 mm", "4 mm"]', "search.trials=64", "search.population=32"]
-    study = ["stub-tradeoff", *(part for change in changes for part in ("--set", change))]
+    study = ["stub-tradeoff", *_set(*changes)]
     with tempfile.TemporaryDirectory() as folder:
         _study(folder, "rlsa-tradeoff", "--set", "search.trials=100")
         one, two = (seconds(lambda n=n: _study(folder, *study, "--jobs", n, OMP_NUM_THREADS="1")) for n in "12")
@@ -130,28 +133,73 @@ def many_errors() -> Iterator[Ratio]:
     yield Ratio("A robust design for ten errors, beside one for the first of them", ten, one, 3, False)
 
 
-def _released(folder: str) -> str:
-    """Unpack the released commit, and return the place from which it can be imported."""
-    command = ["git", "archive", RELEASED, "models", "optimize", "studies"]
+def _released(folder: str, commit: str) -> str:
+    """Unpack a released commit, and return the place from which it can be imported."""
+    command = ["git", "archive", commit, "models", "optimize", "studies"]
     archive = subprocess.run(command, cwd=Path(__file__).parent.parent, capture_output=True)
-    require(archive.returncode == 0, f"commit {RELEASED} is not in this checkout")
+    require(archive.returncode == 0, f"commit {commit} is not in this checkout")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(Path(folder, "released", "slotwright"), filter="data")
     return str(Path(folder, "released"))
 
 
-def designs() -> Iterator[Ratio]:
-    """Each version first designs a small plate, so that neither is timed while it compiles."""
-    small = ("antenna.diameter=160 mm", "antenna.blocking_diameter=24 mm", "constraints.peak_sll_db.max=-15")
+def _set(*changes: str) -> list[str]:
+    return [part for change in changes for part in ("--set", change)]
+
+
+def _efficiency(result: dict[str, Any]) -> float:
+    return (result["best"].get("worst_case") or result["best"]["metrics"])["efficiency"]
+
+
+def _beside_release(commit: str, *cases: tuple[list[str], float, float]) -> Iterator[Ratio]:
+    """Each case is a study with its options, the least efficiency, and how many times faster it is to be.
+
+    Each version first designs a small plate, so that neither is timed while it compiles.
+    """
     with tempfile.TemporaryDirectory() as folder:
-        versions = [{}, {"PYTHONPATH": _released(folder)}]
+        versions = [{}, {"PYTHONPATH": _released(folder, commit)}]
         for version in versions:
-            _study(folder, "rlsa-12ghz", *(part for change in small for part in ("--set", change)), **version)
-        for name, least, target in (("rlsa-12ghz", 0.88, 2.5), ("rlsa-robust", 0.79, 4)):
-            times, results = zip(*(_timed_study(folder, name, **version) for version in versions), strict=True)
-            ours, theirs = (
-                (each["best"].get("worst_case") or each["best"]["metrics"])["efficiency"] for each in results
-            )
-            require("model" not in results[1], f"{RELEASED} was not the version that ran")
+            _study(folder, "rlsa-12ghz", *_set(*SMALL), **version)
+            if any("rlsa-sheet" in study for study, _, _ in cases):
+                _study(folder, "rlsa-sheet", *_set(*SMALL, "search.steps=2", "tolerances.samples=0"), **version)
+        for study, least, target in cases:
+            times, results = zip(*(_timed_study(folder, *study, **version) for version in versions), strict=True)
+            ours, theirs = map(_efficiency, results)
+            name = " ".join(part for part in study if part != "--set")
+            require("refinements" not in results[1], f"{commit} was not the version that ran")
             require(ours >= least, f"{name} reaches {ours:.3f}, under {least}")
-            yield Ratio(f"{name}, beside commit {RELEASED}", *times, target, note=f"{ours:.3f} beside {theirs:.3f}.")
+            yield Ratio(f"{name}, beside commit {commit}", *times, target, note=f"{ours:.3f} beside {theirs:.3f}.")
+
+
+def designs() -> Iterator[Ratio]:
+    yield from _beside_release("5eea6bb", (["rlsa-12ghz"], 0.88, 2.5), (["rlsa-robust"], 0.79, 4))
+
+
+def sheet() -> Iterator[Ratio]:
+    yield from _beside_release("0e56c1f", (["rlsa-12ghz"], 0.88, 1), (["rlsa-sheet"], 0.76, 2.5))
+
+
+def large_plate() -> Iterator[Ratio]:
+    """Both versions' memory counts, since the system gives only the greatest of all children's."""
+    (ratio,) = _beside_release("0e56c1f", (["rlsa-12ghz", *_set("antenna.diameter=1.6 m")], 0.915, 2))
+    gigabytes = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 2**20
+    require(gigabytes < 4, f"it takes {gigabytes:.1f} GB")
+    yield replace(ratio, note=f"{ratio.note} At most {gigabytes:.1f} GB.")
+
+
+def front() -> Iterator[Ratio]:
+    """Each point is set beside a design for its level alone, and the front's time beside their mean."""
+    traded = _set("objectives.peak_sll_db=min", f"search.levels={list(LEVELS)}", "constraints.peak_sll_db.max=-20")
+    with tempfile.TemporaryDirectory() as folder:
+        _study(folder, "rlsa-12ghz", *_set(*SMALL))
+        ours, result = _timed_study(folder, "rlsa-12ghz", *traded)
+        alone = {
+            each: _timed_study(folder, "rlsa-12ghz", *_set(f"constraints.peak_sll_db.max={each}")) for each in LEVELS
+        }
+    points = {design["variables"]["sll_target_db"]: design["metrics"]["efficiency"] for design in result["front"]}
+    require(len(points) == len(LEVELS), f"the front has {len(points)} points")
+    leads = [points[level] - _efficiency(design) for level, (_, design) in alone.items()]
+    require(min(leads) > -0.01, f"a point lies {-min(leads):.3f} under the design that was made for it alone")
+    one = sum(taken for taken, _ in alone.values()) / len(alone)
+    note = f"Its points lie {min(leads):+.3f} to {max(leads):+.3f} from designs made alone."
+    yield Ratio("A front of seven plates, beside one design", ours, one, 4, False, note)

@@ -32,7 +32,7 @@ def sweep_summary(study: Study, results: Sequence[Mapping[str, Any] | str]) -> d
 
 
 def sweep_files(study: Study, result: Mapping[str, Any]) -> dict[str, str]:
-    points, aim = result["points"], study.objectives[0].metric
+    points, aim = result["points"], study.metric_objectives[0].metric
     first, *others = study.points[0][0]
     rows, lines = [], dict[str, list[tuple[str, float | None]]]()
     for point in points:

@@ -16,7 +16,7 @@ from slotwright.studies.tracking.store import ARTIFACTS, KEY_TAG, database_path,
 
 _FOLDER_TAG = "slotwright.folder"
 _DESCRIPTION = "mlflow.note.content"
-_BUDGET = ("search.trials", "search.steps", "search.time_limit", "search.polish", "tolerances.samples")
+_BUDGET = ("search.trials", "search.steps", "search.points", "search.time_limit", "search.polish", "tolerances.samples")
 Point = tuple[str, float, int]
 """A metric's name, value and step."""
 Opened = tuple[str, str, dict[str, set[int]]]

@@ -122,7 +122,7 @@ class PlateDesigner:
 
         def first(starts: Starts, level: float | None) -> Job:
             if earlier.given is None:
-                return self._winner(starts, found, level, [])
+                return self._winner(starts, found, level, starts.inherited(earlier, "slots.csv", level))
             job, changes[:] = starts.given(earlier.given, level)
             return job
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import ndimage, optimize
+from scipy import ndimage, optimize, special
 
 from slotwright import models
 from slotwright.models.arrays.axes import lattice_cell
@@ -137,3 +137,19 @@ def test_no_grating_lobe_lies_within_the_beams_surround(dx, dy, triangular, angl
     cell = lattice_cell(models.grid(12, 12, dx, dy, triangular) @ turned)
     lobes = models.grating_lobes(1, dx, dy, triangular=triangular, reach=8) @ turned
     assert 0.97 < np.linalg.norm(lobes @ cell.T, axis=1).min() < 1.3
+
+
+@settings(max_examples=8)
+@given(seed=st.integers(0, 10_000))
+def test_a_lobe_far_beyond_the_cuts_is_found_at_its_crest(seed):
+    random = np.random.default_rng(seed)
+    far = random.uniform(0.4, 0.98) * way(np.pi / 2, random.uniform(0, 2 * np.pi))[:2]
+
+    def power(cosines):
+        reach = 60 * np.linalg.norm(cosines, axis=-1) + 1e-6
+        narrowest = np.prod(np.cos(60 * (cosines - far)) * (np.abs(cosines - far) < np.pi / 120), axis=-1)
+        return np.maximum((8 * special.jv(2, reach) / reach**2) ** 2, 0.01 * narrowest**2)
+
+    lobes = models.find_lobes(power, np.zeros(2), np.pi / 60, edge=0.2)
+    assert decibels([lobes.peak_sidelobe, lobes.beyond_edge]) == pytest.approx(-20, abs=0.005)
+    assert decibels(lobes.first_sidelobe) == pytest.approx(-24.64, abs=0.02)

@@ -105,3 +105,23 @@ def test_each_figure_is_1_where_its_metric_is_at_its_bound():
     ripples, own = np.split(np.abs(corners.figures[0]), [3])
     assert [ripples.max(), *own] == pytest.approx([1] * 7, abs=0.01)
     assert not corners.figures[1:].any()
+
+
+def test_the_bandwidths_figure_is_1_at_a_fall_of_1_db_and_its_gradient_equals_differences():
+    corners = [Deviation(), Deviation(11.0e9), Deviation(13.0e9)]
+    steering = replace(steering_for(PLATE, Beam(), [Constraint("bandwidth_mhz", 2000)]), band=corners[1:])
+    derivation = steering.derivation(corners[:1])
+    start = evaluated(steering, SLOTS, corners)
+    correction = Correction(range(3), start, Corners.of(dict(enumerate(start)), derivation))
+    gains = np.array([Radiation(solve(PLATE.as_built(each)), Beam()).gain(np.zeros(2)) for each in corners])
+    falls = 10 * np.log10(gains[0] / gains[1:])
+    assert falls.max() > 1
+    assert np.abs(correction(start).figures[0]) == pytest.approx(np.maximum(1 + falls, 0) / 2, abs=0.005)
+    lagrangian = Lagrangian(derivation.terms.weights, 1.0, np.zeros(1, np.float32))
+
+    def merit(slots):
+        coarse = start if slots is SLOTS else evaluated(steering, slots, corners)
+        corrected = correction(coarse)
+        return lagrangian(corrected), lambda: correction.gradient(coarse, *lagrangian.slopes(corrected))
+
+    assert_gradient(merit, 0.01, kinds=[np.ones(4)])

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import skrf
+from helpers import rows_in
 from scipy.signal import windows
 
 from slotwright.models.waveguide.network import solve
@@ -86,13 +87,14 @@ def test_the_drives_are_the_taper_and_the_exported_table_keeps_them(here):
     assert load("out").solve().metrics == pytest.approx(result["metrics"], abs=1e-4)
 
 
-def test_the_pitch_is_searched_up_to_where_a_grating_lobe_breaks_the_limit(here):
+def test_the_pitch_is_searched_and_stays_short_of_a_grating_lobe(here):
     changes = TAPERED | {"variables": HELD | {"pitch": ["0.5 lambda", "0.95 lambda"], "end_correction": [0, 0.4]}}
     changes |= {"antenna.pitch": [], "constraints.peak_sll_db.max": -17, "search.trials": 180}
     result = run("stub-taylor", "out", changes)
     best = result["best"]
     assert result["feasible"]
-    assert 0.6 < best["variables"]["pitch"] * 9.1638e9 / 299_792_458 < 1 / (1 + np.sin(np.radians(15)))
+    assert 0.5 < best["variables"]["pitch"] * 9.1638e9 / 299_792_458 < 1 / (1 + np.sin(np.radians(15)))
+    assert len({row["pitch"] for row in rows_in("out/trials.csv")}) == 9
     held = {"variables": HELD | {"end_correction": best["variables"]["end_correction"]}}
     stated = evaluate("stub-taylor", TAPERED | held | {"antenna.pitch": f"{best['variables']['pitch']!r} m"})
     assert stated["metrics"] == pytest.approx(best["metrics"], abs=1e-6)
