@@ -1,7 +1,7 @@
 """Rectangular guides that end in a ground plane: where they are, and what is inside them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -22,7 +22,7 @@ class Opening:
     driven: bool = True
     depth: float = 0.0
     permittivity: float = 1.0
-    amplitude: float = 1.0
+    amplitude: float = field(default=1.0, repr=False)  # stored runs know their guides by a text without it
 
     def outline(self) -> "Opening":
         """What the outside sees of it."""

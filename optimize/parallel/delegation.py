@@ -49,8 +49,8 @@ def _task(
         progress=partial(send, "progress"),
         deadline=time.monotonic() + seconds,
         time_limit=time_limit,
-        announce=partial(send, "announce"),
     )
+    runner.audience.append(partial(send, "announce"))
     ended = threading.Event()
 
     def keep_asking() -> None:

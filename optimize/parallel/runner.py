@@ -70,11 +70,15 @@ class Runner:
     interrupted: threading.Event = field(default_factory=threading.Event)
     stopped: str | None = None
     """Why some work was left undone, if any was."""
-    announce: Callable[[Mapping[str, Any]], None] = lambda point: None
-    """Hears of each point of a front as it ends, as plain data."""
+    audience: list[Callable[[Mapping[str, Any]], None]] = field(default_factory=list, init=False, repr=False)
+    """Each hears of every point of a front as that ends, as plain data."""
     _begun: float = field(default_factory=time.monotonic, init=False, repr=False)
     _overdue: dict[str, float] = field(default_factory=dict, init=False, repr=False)
     """For each reason to stop, when it was first met in overtime."""
+
+    def announce(self, point: Mapping[str, Any]) -> None:
+        for hear in self.audience:
+            hear(point)
 
     def _reason_to_stop(self) -> str | None:
         self.deadline = min(self.deadline, time.monotonic() + self.time_limit)

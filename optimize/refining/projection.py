@@ -30,8 +30,8 @@ def checked_as_it_stands(job: Job, state: State) -> State:
 
 
 def _is_within(problem: CoarseProblem) -> bool:
-    """Half way from the limits to the target, which leaves room for what the coarse model gets wrong."""
-    return problem.corners.highest <= settings.PROJECTION_TARGET**0.5
+    """With room for what the coarse model gets wrong."""
+    return problem.corners.highest <= settings.TARGET
 
 
 def _descend(problem: CoarseProblem, lagrangian: Lagrangian) -> tuple[Lagrangian, int]:

@@ -44,8 +44,8 @@ MIXTURE_DAMPING = 0.01
 """Keeps the weights small where two modelled corners are nearly alike."""
 
 # The projection onto the limits.
-PROJECTION_TARGET = 10 ** (-0.2 / 20)
-"""It stops half way there. The coarse model may be wrong by 0.07 dB, and a second check costs as much as ten steps."""
+PROJECTION_TARGET = 10 ** (-0.15 / 20)
+"""It stops at `TARGET`. The coarse model may be wrong by 0.07 dB, and a second check costs as much as ten steps."""
 STIFFENING = 4.0
 """Of the penalty, with each update of the multipliers. At 2 a projection takes nearly twice the steps."""
 STIFFENING_STEPS = 5

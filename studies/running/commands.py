@@ -115,8 +115,8 @@ def _design(
         deadline,
         study.search.time_limit or math.inf,
         context.interrupted,
-        announce=tracker.announce,
     )
+    runner.audience.append(tracker.announce)
     for warning in (*study.cautions, *kind_of(study).forewarnings(study)):
         log.warning("%s: %s", study.origin, warning)
     try:

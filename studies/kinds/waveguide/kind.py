@@ -177,9 +177,13 @@ class WaveguideKind(Kind):
         return Lattice(self.count, pitch, self.axis, self.layout == "triangular")
 
     def layout_content(self) -> object:
+        return self._guides
+
+    def identity(self) -> object:
         """An amplitude of 1 is left out, so that the runs which were stored without any keep their identity."""
+        stated, _ = cast(tuple[object, object], super().identity())
         rows = map(asdict, self._guides)
-        return [{key: value for key, value in row.items() if (key, value) != ("amplitude", 1)} for row in rows]
+        return stated, [{key: value for key, value in row.items() if (key, value) != ("amplitude", 1)} for row in rows]
 
     @property
     def array(self) -> WaveguideModel:

@@ -28,6 +28,7 @@ def test_the_reference_spiral(monkeypatch):
     """Its figures are for three currents along each slot, so all other terms are held at zero."""
     whole, (shared, within) = system.own_blocks, own_block._bases(3)
     monkeypatch.setattr(own_block, "_bases", lambda functions: (shared, within[:, :0]))
+    monkeypatch.setattr(own_block, "_on_all_faces", own_block._on_all_faces.__wrapped__)
     monkeypatch.setattr(own_block, "_own_series", own_block._own_series.__wrapped__)
     monkeypatch.setattr(system, "own_blocks", lambda *given: whole(*given) + np.diag([0] * 3 + [1e8] * 4))
     monkeypatch.setattr(preconditioner, "own_blocks", system.own_blocks)

@@ -108,8 +108,8 @@ def test_each_figure_is_1_where_its_metric_is_at_its_bound():
 
 
 def test_the_bandwidths_figure_is_1_at_a_fall_of_1_db_and_its_gradient_equals_differences():
-    corners = [Deviation(), Deviation(11.0e9), Deviation(13.0e9)]
-    steering = replace(steering_for(PLATE, Beam(), [Constraint("bandwidth_mhz", 2000)]), band=corners[1:])
+    corners = [Deviation(), Deviation(11.2e9), Deviation(12.8e9)]
+    steering = replace(steering_for(PLATE, Beam(), [Constraint("bandwidth_mhz", 1600)]), band=corners[1:])
     derivation = steering.derivation(corners[:1])
     start = evaluated(steering, SLOTS, corners)
     correction = Correction(range(3), start, Corners.of(dict(enumerate(start)), derivation))

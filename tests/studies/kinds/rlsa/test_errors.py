@@ -57,7 +57,7 @@ def test_a_percentage_is_of_the_size_that_it_belongs_to():
         ("rlsa-12ghz", {"constraints.yield.min": 0.9}, "needs errors of manufacture"),
         ("rlsa-sheet", {"constraints.yield.min": 90}, "a share above 0"),
         ("rlsa-sheet", {"constraints.yield.max": 0.9}, "takes a least share"),
-        ("rlsa-sheet", {"objectives.yield": "max"}, "the yield is a limit"),
+        ("rlsa-sheet", {"objectives": {"yield": "max"}}, "the yield is a limit"),
         ("rlsa-workshop", {"tolerances.samples": 0}, "cannot be shown to hold"),
     ],
 )
