@@ -24,6 +24,7 @@ _STRIDE_DB = 2.0
 _STRIDE_COST = 0.03  # the share of the aim that a stride should cost. One that costs less grows, and one more shrinks
 _STRETCH = 2.0  # at most, either way
 _MOST_COST = 0.3  # of the aim; a front is followed no further
+_MOST_MISSED = 4  # levels beyond the best that has been met. The last lies an eighth as far out as the first
 _OUTWARD = 2 / 3  # of the points that are free to be placed. The others fill gaps
 _MOST_DESIGNS = 1.5  # for each point that is asked for, since some miss their level or are beaten
 _MARGIN = 0.1  # of the front's extent, by which the corner of its hypervolume lies beyond it
@@ -31,11 +32,15 @@ _MARGIN = 0.1  # of the front's extent, by which the corner of its hypervolume l
 
 @dataclass(frozen=True)
 class Axis:
-    """An `objective` that is held to the stated `levels`; or, with none, bettered by strides as far as its `end`."""
+    """An `objective` that is held to the stated `levels`; or, with none, bettered by strides as far as its `end`.
+
+    One that `is_a_spread`, such as a ripple, is in decibels but cannot pass 0, so its strides are shares of it.
+    """
 
     objective: Objective
     levels: Sequence[float] = ()
     end: float | None = None
+    is_a_spread: bool = False
 
     @property
     def metric(self) -> str:
@@ -46,14 +51,18 @@ class Axis:
         """Of a change for the better."""
         return 1 if self.objective.maximize else -1
 
+    @property
+    def _is_level(self) -> bool:
+        return is_in_decibels(self.metric) and not self.is_a_spread
+
     def limit(self, level: float) -> Constraint:
         return Constraint(self.metric, low=level) if self.objective.maximize else Constraint(self.metric, high=level)
 
     def rounded(self, level: float) -> float:
-        return round(level, 1) if is_in_decibels(self.metric) else float(f"{level:.3g}")
+        return round(level, 2) if self._is_level else float(f"{level:.3g}")
 
     def bettered(self, level: float, strides: float) -> float:
-        if is_in_decibels(self.metric):
+        if self._is_level:
             level += self.sign * strides * _STRIDE_DB
         elif level:
             level *= (1 + _STRIDE) ** (self.sign * math.copysign(strides, level))
@@ -62,7 +71,7 @@ class Axis:
 
     def strides(self, one: float, other: float) -> float:
         """Between two of its values."""
-        if is_in_decibels(self.metric):
+        if self._is_level:
             return abs(one - other) / _STRIDE_DB
         return abs(math.log(one / other)) / math.log(1 + _STRIDE) if one * other > 0 else 1.0
 
@@ -143,15 +152,21 @@ class Planner:
             yield Step({**self.anchor, axis.metric: level}, made[min(solved, key=lambda each: abs(level - each))])
 
     def _outward(self, axis: Axis, points: Sequence[Point], room: int) -> Iterator[Step]:
-        """From the best level so far, unless that was missed or has cost too much."""
-        numbers = self._arm(axis, points)
-        unbeaten = self._unbeaten(points)
-        if not (numbers and points[numbers[-1]].is_met):
+        """From the best level that has been met, unless that has cost too much; and half way to one that was missed."""
+        every = self._arm(axis, points)
+        numbers = [number for number in every if points[number].is_met]
+        if not numbers:
             return
+        missed = [points[number].levels[axis.metric] for number in every[every.index(numbers[-1]) + 1 :]]
+        unbeaten = self._unbeaten(points)
         arm = [points[number] for number in numbers if number in unbeaten or number == numbers[-1]]
         if self._cost(arm[0], arm[-1]) > _MOST_COST:
             return
         reached = arm[-1].metrics[axis.metric]
+        if missed:
+            if len(missed) < _MOST_MISSED and len(arm) <= room:
+                yield Step({**self.anchor, axis.metric: axis.rounded((reached + missed[0]) / 2)}, numbers[-1])
+            return
         stretch = _STRETCH if len(numbers) > 1 else 1.0
         if len(arm) > 1:
             strides = axis.strides(arm[0].metrics[axis.metric], reached)

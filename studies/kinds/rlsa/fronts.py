@@ -54,7 +54,8 @@ def assessed(study: Study, runner: Runner, entry: Refined) -> Trial | None:
     if trial.error or not (study.tolerances and picks_corners(study)):
         return trial
     model = entry[0].subject.model(entry[1].best)
-    found = PlateAssessor(study, study.tolerances, model, {}, runner).summary()
+    asked = study if study.least_yield else replace(study, samples=0)
+    found = PlateAssessor(asked, study.tolerances, model, {}, runner).summary()
     metrics = found["worst_case"] if study.robust else found.get("at_yield")
     if metrics is None or (study.least_yield and YIELD not in found):
         return None if runner.stopped else replace(trial, metrics={}, error="it cannot be solved under all its errors")
@@ -123,9 +124,7 @@ class FrontTracer:
     @staticmethod
     def _named(job: Job, levels: Levels) -> Job:
         targets = {target_name(metric): level for metric, level in levels.items()}
-        words = "".join(f", {metric} {level:g}" for metric, level in levels.items() if metric != _SIDELOBES)
-        if _SIDELOBES in levels and not job.label.endswith("dB") and " dB " not in job.label:
-            words = f" for {levels[_SIDELOBES]:g} dB{words}"
+        words = "".join(f", {metric} {level:g}" for metric, level in levels.items())
         return replace(job, label=job.label + words, variables={**without_targets(job.variables), **targets})
 
     def _end(self, levels: Levels, entry: Refined) -> None:

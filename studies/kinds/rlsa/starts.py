@@ -189,7 +189,6 @@ class Starts:
     def _laid_out(
         self, label: str, layout: Layout, amplitude: FloatArray, pitch: float, level: float | None
     ) -> list[Job]:
-        label += f" for {level:g} dB" if level != self.study.sidelobe_limit else ""
         jobs = []
         for words, variant in layout.variants().items():
             with suppress(ModelError):
@@ -275,7 +274,6 @@ class Starts:
         changes = ruled(fitted, slots, "the rules beside the probe and at every corner")
         if any(start.variables.get(name, value) != value for name, value in self.probe.items()):
             changes.append("gave it the probe that is the best match within this study's ranges")
-        label = "given plate" + (f" for {level:g} dB" if level != self.study.sidelobe_limit else "")
-        job = self._job(label, slots, {}, level)
+        job = self._job("given plate", slots, {}, level)
         is_refined = start.made_for.get("guide") == made_for(self.kind, self.study)["guide"]
         return replace(job, inherited=is_refined, earlier_steps=_INHERITED_STEPS * is_refined), changes

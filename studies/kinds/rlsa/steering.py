@@ -16,6 +16,7 @@ from slotwright.studies.reading.study import YIELD, Study
 
 _RULES = ("min_wall_mm", "rim_margin_mm")  # which the rules of manufacture hold from below
 _YIELDS = (0.7, 0.8, 0.9, 0.95)  # of a front's points, besides the study's own least
+_SPREADS = ("ripple_db", GAIN_RIPPLE, "axial_ratio_db")
 _POINTING = Constraint("pointing_error_deg", high=0.1)  # of any tilted beam, so that its gain is that at its aim
 
 
@@ -59,7 +60,7 @@ def front_axes(kind: RlsaKeys, study: Study) -> list[Axis]:
             axes.append(Axis(objective, [study.least_yield, *(each for each in _YIELDS if each > study.least_yield)]))
         elif term not in taken and len(study.objectives) > 1:
             end = limit.high if objective.maximize else limit.low
-            axes.append(Axis(objective, end=end if math.isfinite(end) else None))
+            axes.append(Axis(objective, (), end if math.isfinite(end) else None, objective.metric in _SPREADS))
         taken.append(term)
     return axes
 
