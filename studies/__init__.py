@@ -8,6 +8,7 @@ from slotwright.studies.surroundings import untouched
 
 if TYPE_CHECKING:
     from slotwright.studies.kinds.rlsa.rows import slot_row
+    from slotwright.studies.proposing.command import new
     from slotwright.studies.reading.documents import examples
     from slotwright.studies.reading.field_metrics import FieldMetric
     from slotwright.studies.running.calibration import calibrate
@@ -34,6 +35,7 @@ __all__ = [
     "examples",
     "export",
     "load",
+    "new",
     "nightly",
     "pick",
     "run",
@@ -52,6 +54,7 @@ _HOMES = {
     "examples": "reading.documents",
     "export": "running.stored",
     "load": "running.objects.opening",
+    "new": "proposing.command",
     "nightly": "running.nights",
     "pick": "running.picking",
     "run": "running.commands",

@@ -46,6 +46,25 @@ def _overrides(texts: list[str] | None) -> dict[str, Any]:
 
 
 @app.command()
+def new(
+    frequency: Annotated[str, typer.Option(metavar="F", help='As in "10.4 GHz".')],
+    gain: Annotated[str | None, typer.Option(metavar="DBI", help="The least, with every loss and error.")] = None,
+    diameter: Annotated[
+        str | None, typer.Option(metavar="D", help='As in "250 mm" [default: the smallest that has the gain].')
+    ] = None,
+    bandwidth: Annotated[str | None, typer.Option(metavar="B", help='As in "100 MHz" or "1%".')] = None,
+    sidelobe: Annotated[str | None, typer.Option(metavar="DB", help="The highest, as in -20.")] = None,
+    polarization: Annotated[str, typer.Option(metavar="P", help="rhcp, lhcp or linear.")] = "rhcp",
+    process: Annotated[
+        str | None, typer.Option(metavar="NAME", help="pcb, laser, etch or mill [default: the first that suits].")
+    ] = None,
+) -> None:
+    """Turn a requirement into a whole study, and print it."""
+    limits = {"gain": gain, "diameter": diameter, "bandwidth": bandwidth, "sidelobe": sidelobe}
+    print(studies.new(frequency, **limits, polarization=polarization, process=process), end="")
+
+
+@app.command()
 def run(
     study: StudyArgument,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The run's folder [default: runs/<name>].")] = None,

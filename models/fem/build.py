@@ -13,14 +13,17 @@ Slab = tuple[float, complex]
 
 @dataclass(frozen=True)
 class Pin:
-    """A probe and its line. All but the heights and the permittivity are radii."""
+    """A probe and its line. `pin` and `bore` are radii, and each of the `discs` has a radius, a bottom and a top."""
 
     pin: float
     bore: float
     permittivity: float
     height: float
-    head: float
-    head_height: float
+    discs: tuple[tuple[float, float, float], ...] = ()
+
+    @property
+    def radius(self) -> float:
+        return max([self.bore, *(radius for radius, _, _ in self.discs)])
 
 
 @dataclass(frozen=True)

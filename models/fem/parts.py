@@ -57,15 +57,16 @@ def probe_reflection(build: Build, fineness: Fineness) -> complex:
     probe, k = build.probe, build.k
     assert probe is not None
     guided, depth = 2 * np.pi / build.guided_wave()[0].real, 3 * (probe.bore - probe.pin)
-    clear = max(probe.head, probe.bore) + guided
+    clear = probe.radius + guided
 
     def rectangle(left: float, right: float, bottom: float, top: float) -> Any:
         return occ.MoveTo(left, bottom).Rectangle(right - left, top - bottom).Face()
 
     metal = rectangle(-1, probe.pin, -2 * depth, probe.height)
-    if probe.head > probe.pin:
-        metal += rectangle(-1, probe.head, probe.height - probe.head_height, probe.height)
-    faces, level, values = [rectangle(probe.pin, probe.bore, -depth, 0)], 0.0, {"line": complex(probe.permittivity)}
+    for radius, bottom, top in probe.discs:
+        metal += rectangle(-1, radius, bottom, top)
+    faces = [rectangle(probe.pin, probe.bore, -depth, 0) - metal]
+    level, values = 0.0, {"line": complex(probe.permittivity)}
     faces[0].faces.name, faces[0].edges.Min(occ.Y).name = "line", "port"
     for number, (thickness, permittivity) in enumerate(slab for slab in build.layers if slab[0]):
         for left, right in ((0, clear), (clear, clear + guided)):

@@ -107,9 +107,9 @@ class _Antenna:
         """Adds the coaxial line to `solids`, and returns the probe's metal."""
         if (probe := self.build.probe) is None:
             return None
-        tip, neck = self.levels.of(np.array([probe.height, probe.height - probe.head_height]))
-        metal = disc(probe.pin, -2 * self.port, tip)
-        metal = metal + disc(probe.head, neck, tip) if probe.head > probe.pin else metal
+        metal = disc(probe.pin, -2 * self.port, float(self.levels.of(np.array(probe.height))))
+        for radius, *ends in probe.discs:
+            metal = metal + disc(radius, *self.levels.of(np.array(ends)))
         line = named(disc(probe.bore, -self.port, 0) - metal, "line", probe.bore - probe.pin)
         line.faces.Min(occ.Z).name = "port"
         for edge in (*metal.edges, *line.faces.Max(occ.Z).edges):

@@ -20,8 +20,8 @@ from slotwright.models.pattern.field_function import FieldFunction
 from slotwright.models.pattern.lobes import Lobes
 from slotwright.models.pattern.mask import angle_from
 from slotwright.models.rlsa.aperture import Aperture, TaperModel, own_level, taylor_amplitude
+from slotwright.models.rlsa.construction.feed import Feed
 from slotwright.models.rlsa.construction.plate import Plate
-from slotwright.models.rlsa.construction.probe import Coax, Probe
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.radiation.band import gain_bandwidth, gain_ripple
 from slotwright.models.rlsa.radiation.beam import Beam
@@ -60,20 +60,23 @@ class LayoutEstimate:
 
 @dataclass(frozen=True)
 class ProbeMatch:
-    """A probe in the endless guide of a `stack`, with no slots; `reflection_db` is the worst over the `corners`."""
+    """A probe in the endless guide of a `stack`, with no slots; `reflection_db` is the worst over the `corners`.
 
-    coax: Coax
+    `probe` makes one from a design's variables.
+    """
+
+    probe: Callable[[Mapping[str, float]], Feed]
     stack: Stack
     corners: tuple[Deviation, ...] = (Deviation(),)
     failures = DESIGN_FAILURES
     label = "probe"
 
     def evaluate(self, designs: Columns) -> dict[str, FloatArray]:
-        probes = [Probe.of(self.coax, design) for design in rows_of(designs)]
+        probes = [self.probe(design) for design in rows_of(designs)]
         worst = [max(self._reflection(probe, corner) for corner in self.corners) for probe in probes]
         return {"reflection_db": decibels(np.square(worst))}
 
-    def _reflection(self, probe: Probe, corner: Deviation) -> float:
+    def _reflection(self, probe: Feed, corner: Deviation) -> float:
         return abs(probe.as_built(corner, self.stack).scattering(self.stack.as_built(corner)).reflection)
 
 
@@ -107,14 +110,15 @@ class PlateModel:
         return self.plate.as_built(self.deviation)
 
     def metal(self) -> dict[str, FloatArray]:
-        """The least of it between slots, and at the rim. A round corner counts as the square one about it."""
+        """Its size, and the least of it between slots and at the rim. A round corner counts as a square one."""
         slots = self.plate.slots.as_built(self.deviation)
         wall, (first, second) = thinnest_wall(slots)
         if wall <= 0:
             raise ModelError(
                 f"slots {first + 1} and {second + 1} touch or overlap, which the thin-slot model cannot analyse"
             )
-        return columns_of([{"min_wall_mm": wall * 1e3, "rim_margin_mm": (self.plate.radius - slots.reach) * 1e3}])
+        sizes = {"min_wall_mm": wall * 1e3, "rim_margin_mm": (self.plate.radius - slots.reach) * 1e3}
+        return columns_of([sizes | {"diameter_mm": round(self.plate.radius * 2e3, 9)}])
 
     def measure(self, solution: Solution) -> dict[str, FloatArray]:
         band = {"bandwidth_mhz": gain_bandwidth(self.plate, self.deviation, self.beam) / 1e6} if self.swept else {}

@@ -126,6 +126,10 @@ class Slots:
         half = self.table[:, 3:].T / 2
         return np.hypot(*np.maximum(local - half, 0)), np.hypot(*(local + half))
 
+    def distances_from(self, x: float, y: float) -> FloatArray:
+        """From this point to the nearest part of each slot."""
+        return replace(self, table=self.table - [x, y, 0, 0, 0]).radial_extent()[0]
+
     @property
     def reach(self) -> float:
         """How far from the feed the furthest corner lies."""

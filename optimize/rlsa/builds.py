@@ -27,7 +27,7 @@ _CONFIRMING = 8  # builds: half of them those that pass by least, and half as th
 _ATTEMPTS = 3  # each adds more solves to the stand-in
 _AGREEMENT = 0.15 * DECIBEL  # that it may flatter an exact solve by, in any figure that lies near its limit
 _NEAR = 1.0 * DECIBEL
-_WALLS = ("min_wall_mm", "rim_margin_mm")
+_WALLS = ("min_wall_mm", "rim_margin_mm", "diameter_mm")  # which follow from the metal alone
 _WALL_REACH = 8  # standard deviations of scatter, within which of the thinnest a wall may become the thinnest
 
 

@@ -1,13 +1,14 @@
-"""The rules of manufacture: walls, the rim's margin, the blocked centre and the slots' lengths."""
+"""The rules of manufacture: walls, the rim's margin, the blocked centre, the holes and the slots' lengths."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from slotwright.models.base import FloatArray, ModelError
+from slotwright.models.rlsa.construction.holes import Hole, clear_of, room_to_spare
 from slotwright.models.rlsa.slots import Slots, walls
 
 _RULE_STIFFNESS = 0.03  # per (a hundredth of a guide wavelength)², shared among the slots
@@ -16,20 +17,20 @@ _LEFT_OUT = 0.2  # of the rules that are broken, the share that is mended at a t
 
 @dataclass(frozen=True)
 class Rules:
-    """In metres: no slot within `blocking_radius`, and the least metal between slots and at the rim."""
+    """In metres: no slot within `blocking_radius` or at `holes`; the least metal between slots and at the rim."""
 
     blocking_radius: float
     min_wall: float
     rim_margin: float = 0.0
+    holes: tuple[Hole, ...] = ()
 
 
 def _own_slack(table: FloatArray, rules: Rules, radius: float, wavelength: float) -> FloatArray:
-    """What each slot has to spare (4, slots): at the centre, at the rim, and over and under its length."""
+    """What each slot has to spare (rules, slots): at the centre and the rim, in its length, and at each hole."""
     inner, outer = Slots(table).radial_extent()
     shortest, nearest = np.maximum(1.2 * table[:, 4], 0.1 * wavelength), max(rules.blocking_radius, 0.2 * wavelength)
-    return np.array(
-        [inner - nearest, radius - rules.rim_margin - outer, table[:, 3] - shortest, 0.85 * wavelength - table[:, 3]]
-    )
+    own = [inner - nearest, radius - rules.rim_margin - outer, table[:, 3] - shortest, 0.85 * wavelength - table[:, 3]]
+    return np.vstack([*own, room_to_spare(Slots(table), rules.holes)])
 
 
 def rule_penalty(slots: Slots, rules: Rules, radius: float, wavelength: float) -> tuple[float, FloatArray]:
@@ -75,6 +76,8 @@ def slacks(
 
 def brought_within(slots: Slots, rules: Rules, radius: float, wavelength: float) -> Slots:
     """Slots that were laid out under other rules. Where nudging will not do, the worst offenders are left out."""
+    # A slot that reaches a hole itself has no way out that keeps its phase.
+    slots = clear_of(slots, [replace(hole, keep_out=0.0) for hole in rules.holes])
     while len(slots) > 1:
         if (kept := kept_to(slots, rules, radius, wavelength)) is not None:
             return kept

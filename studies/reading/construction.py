@@ -30,6 +30,14 @@ class OpenKey:
     number: int = 0
     unless: str = ""
     """The key that stands in its place, if one can."""
+    step: float = 0.0
+    """Its values are multiples of this, unless that would leave them a single digit."""
+
+    def rounded(self, value: float) -> float:
+        """To three digits at most, as it would be ordered."""
+        if self.step and value >= 10 * self.step:
+            value = round(value / self.step) * self.step
+        return float(f"{value:.3g}")
 
 
 def _stated(table: Any, path: str) -> Any:
@@ -69,10 +77,10 @@ class Construction:
         }
 
     def rounded(self, values: Mapping[str, float]) -> dict[str, float]:
-        """Each variable to three digits, as it would be ordered; from `first` where `values` has none."""
+        """Each variable as it would be ordered; from `first` where `values` has none."""
         found = {**self.first, **values}
         for v in (v for v in self.variables if found[v.name] != self.first[v.name]):
-            found[v.name] = min(max(float(f"{found[v.name]:.3g}"), v.low), v.top)
+            found[v.name] = min(max(self.keys[v.name].rounded(found[v.name]), v.low), v.top)
         return {v.name: float(found[v.name]) for v in self.variables}
 
     def nearest(self, values: Spelt) -> dict[str, float]:
@@ -147,7 +155,7 @@ def read_construction(
             else:
                 variables.append(read_range(name, key.quantity, entry, wavelengths))
         low, top, stated = variables[-1].low, variables[-1].top, _stated(antenna, key.path)
-        first[name] = top // 2 if key.choices else min(max(float(f"{(low + top) / 2:.3g}"), low), top)
+        first[name] = top // 2 if key.choices else min(max(key.rounded((low + top) / 2), low), top)
         with blaming(f"antenna.{key.path}"):
             if key.choices:
                 layer = _stated(antenna, key.path.rpartition(".")[0])

@@ -208,7 +208,7 @@ def read_section(section: type[SectionType], name: str, table: object, context: 
     except ValidationError as failure:
         error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
     place = name + "".join(
-        f".{part}" if isinstance(part, str) else f"[{part + 1}]" * (before in ("layers", "cover"))
+        f".{part}" if isinstance(part, str) else f"[{part + 1}]" * (before in ("layers", "cover", "holes"))
         for before, part in pairwise((name, *error["loc"]))
     )
     if error["type"] == "extra_forbidden":

@@ -15,6 +15,7 @@ _WORDS = {
     "bound_efficiency": "bound on efficiency",
     "coverage_gain_dbi": "least gain over the coverage",
     "cross_mask_margin_db": "margin under the cross-polar mask",
+    "diameter_mm": "diameter",
     "directivity_dbi": "directivity",
     "element_count": "number of elements",
     "feed_efficiency": "feed efficiency",

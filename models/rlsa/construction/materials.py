@@ -5,6 +5,10 @@ A released name keeps its figures, since stored studies rely on them. Better one
 
 from dataclasses import dataclass
 
+FOAM = 1.3
+"""A lower permittivity is that of air, foam or honeycomb."""
+BOND_PLIES = ("ro4450f", "bondply-2929", "cuclad-6700")
+
 
 @dataclass(frozen=True)
 class Material:
@@ -76,3 +80,8 @@ MATERIALS = {
     "bondply-2929": Material(2.94, 0.003, 10e9, "Rogers, 2929 bond ply data sheet", True),
     "cuclad-6700": Material(2.3, 0.0025, 10e9, "Rogers, CuClad 6700 bonding film data sheet", True),
 }  # fmt: skip
+
+
+def is_laminate(permittivity: float, material: str | None) -> bool:
+    """Any solid is taken for one, unless it is named as a plastic."""
+    return permittivity >= FOAM and (material is None or MATERIALS[material].is_board)

@@ -7,6 +7,7 @@ import numpy as np
 
 from slotwright.models.base import Deviation, ModelError
 from slotwright.models.rlsa.construction.feed import Feed
+from slotwright.models.rlsa.construction.holes import Hole
 from slotwright.models.rlsa.construction.rim import Rim
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.slots import Slots, rounding_length
@@ -19,7 +20,7 @@ FUNCTIONS = 5
 class Plate:
     """`slots` in a disc of `radius` metres on a `stack`, between a `feed` and a `rim`.
 
-    Each slot's corners have the `corner_radius`, and its length is that over all.
+    Each slot's corners have the `corner_radius`, and its length is that over all. The `holes` are not solved.
     """
 
     stack: Stack
@@ -29,6 +30,7 @@ class Plate:
     feed: Feed = field(default_factory=Feed)
     rim: Rim = field(default_factory=Rim)
     corner_radius: float = 0.0
+    holes: tuple[Hole, ...] = ()
 
     def __post_init__(self) -> None:
         slots, stack = self.slots, self.stack

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import groupby, pairwise
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import optimize, special
@@ -43,6 +43,14 @@ class Coax:
         return float(root * LIGHT_SPEED / (np.pi * self.bore_diameter * self.permittivity**0.5))
 
 
+class Disc(NamedTuple):
+    """Metal about the pin, between two heights over the floor."""
+
+    radius: float
+    bottom: float
+    top: float
+
+
 @dataclass(frozen=True)
 class Probe(Feed):
     """The pin of `coax`, `height` metres from the floor to its tip, with a disc that ends at the tip.
@@ -70,6 +78,15 @@ class Probe(Feed):
         return max(self.head_diameter * (self.head_height > 0), self.coax.pin_diameter) / 2
 
     @property
+    def has_head(self) -> bool:
+        return self.head_radius > self.coax.pin_diameter / 2
+
+    @property
+    def discs(self) -> list[Disc]:
+        """All of it that is wider than the pin."""
+        return [Disc(self.head_radius, self.height - self.head_height, self.height)] if self.has_head else []
+
+    @property
     def radius(self) -> float:
         return max(self.head_radius, self.coax.bore_diameter / 2)
 
@@ -84,8 +101,10 @@ class Probe(Feed):
             height = self.height + stack.as_built(deviation).height - stack.height
         if height <= 0:
             raise ModelError("this error leaves the probe no height")
-        has_head = self.head_radius > self.coax.pin_diameter / 2
-        wider = deviation.offset("head_diameter", self.head_diameter) if has_head else 0.0
+        return self._with_tip_at(height, deviation)
+
+    def _with_tip_at(self, height: float, deviation: Deviation) -> Self:
+        wider = deviation.offset("head_diameter", self.head_diameter) if self.has_head else 0.0
         return replace(self, height=height, head_diameter=self.head_diameter + wider)
 
     def check(self, stack: Stack) -> None:
@@ -93,7 +112,7 @@ class Probe(Feed):
             raise ModelError(
                 f"a probe {self.height * 1e3:.4g} mm tall does not fit a guide of {stack.height * 1e3:.4g} mm"
             )
-        if self.head_radius > self.coax.pin_diameter / 2 and self.head_height >= self.height * (1 - _TOUCHING):
+        if self.has_head and self.head_height >= self.height * (1 - _TOUCHING):
             raise ModelError(
                 f"a head {self.head_height * 1e3:.4g} mm high reaches the floor, "
                 f"since the probe is {self.height * 1e3:.4g} mm tall"
@@ -130,22 +149,24 @@ def _ring(kappa: ComplexArray, inner: float, outer: float) -> ComplexArray:
 def _scattering(probe: Probe, stack: Stack) -> FeedScattering:
     """Equation (17). The unknown is Ez on each cylinder, and the line is driven where its other modes have died."""
     coax, k = probe.coax, stack.k_air
-    pin, bore, head = coax.pin_diameter / 2, coax.bore_diameter / 2, probe.head_radius
+    pin, bore, discs = coax.pin_diameter / 2, coax.bore_diameter / 2, probe.discs
     guided = k * coax.permittivity**0.5
     depth, tip = 3.1 * (bore - pin), min(probe.height, stack.height)
-    neck = tip - probe.head_height * (head > pin)
+    corners = [0, tip, *(min(level, tip) for disc in discs for level in (disc.bottom, disc.top))]
     tops = np.cumsum([layer.thickness for layer in stack.layers[::-1]])
     shortest = min(stack.height, bore - pin) / 100
-    line = Line(graded([-depth, 0, neck, tip, *tops], [0, neck, tip], shortest, stack.wavelength / 6))
+    line = Line(graded([-depth, *corners, *tops], corners, shortest, stack.wavelength / 6))
     z = line.middles.real
     filling = np.array([layer.permittivity for layer in stack.layers[::-1]])[np.searchsorted(tops[:-1], z)]
     permittivities = np.where(z < 0, coax.permittivity, filling)
 
-    radii, count = [0, *sorted({pin, bore, head}), np.inf], len(line.points)
+    radii, count = [0, *sorted({pin, bore, *(disc.radius for disc in discs)}), np.inf], len(line.points)
     matrix, drive = np.zeros((len(radii), count, len(radii), count), complex), np.zeros((len(radii), count))
     free, own = np.ones((len(radii), count), bool), 0.0
     for ring, (inner, outer) in enumerate(pairwise(radii)):
-        metal = (z < 0) & (inner >= bore) | (z < tip) & ((outer <= pin) | (z > neck) & (outer <= head))
+        metal = (z < 0) & (inner >= bore) | (z < tip) & (outer <= pin)
+        for disc in discs:
+            metal |= (z > disc.bottom) & (z < disc.top) & (outer <= disc.radius)
         free[ring : ring + 2] &= ~np.repeat(metal, count // len(z))
         for is_metal, run in groupby(range(len(z)), metal.__getitem__):
             if is_metal:

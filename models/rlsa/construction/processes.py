@@ -42,6 +42,29 @@ PROCESSES = {
     "mill": Process(Size(0.05 * _MM), 0.01 * _MM, Size(0.5 * _MM), Size(0.5 * _MM, 1 / 3), None),
 }
 
+
+@dataclass(frozen=True)
+class BoardRules:
+    """What most board houses ask of drills and copper, in metres."""
+
+    ring: float = 0.2 * _MM
+    """Of copper round a plated hole."""
+    clearance: float = 0.2 * _MM
+    """Between two pieces of copper."""
+    hole_to_hole: float = 0.2 * _MM
+    """From wall to wall."""
+    bare_round_hole: float = 0.25 * _MM
+    """The copper that is cleared round an unplated hole."""
+    copper_to_edge: float = 0.25 * _MM
+    finest_drill: float = 0.2 * _MM
+    aspect: float = 10.0
+    """The greatest depth of a plated hole, in its diameters."""
+
+
+BOARD = BoardRules()
+SHOP_STEP = 0.01 * _MM
+"""The finest step in which a shop is given a size."""
+
 _USUAL_PERMITTIVITY = 0.02
 _FOAM, _FOAM_PERMITTIVITY = 1.2, 0.01  # a foam's permittivity follows its density, which varies by a tenth
 _PERMITTIVITY = {

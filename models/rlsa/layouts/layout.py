@@ -9,6 +9,7 @@ import numpy as np
 from slotwright.models.base import FloatArray, ModelError
 from slotwright.models.rlsa.aperture import Aperture, power_budget
 from slotwright.models.rlsa.construction.feed import Feed
+from slotwright.models.rlsa.construction.holes import Hole, clear_of
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.layouts.pairs import PairFamily, pair_family
 from slotwright.models.rlsa.radiation.beam import Beam
@@ -36,6 +37,7 @@ class Layout(ABC):
     coupling_cap: float = float("inf")
     feed: Feed = field(default_factory=Feed)
     corner_radius: float = 0.0
+    holes: tuple[Hole, ...] = ()
 
     def pairs(self, pitch: float) -> PairFamily:
         """The matched pairs that lie `pitch` apart along a turn."""
@@ -52,7 +54,7 @@ class Layout(ABC):
     def slots(self, amplitude: FloatArray, pitch: float) -> Slots:
         """The slots, as they would be exported, that the cell expects to radiate `amplitude` at `Aperture.radii`."""
         coupling = power_budget(self.aperture, amplitude, self.max_coupling(pitch))[0]
-        slots = self.place(self.pairs(pitch), coupling)
+        slots = clear_of(self.place(self.pairs(pitch), coupling), self.holes)
         return slots.select(slots.radial_extent()[0] > clearance(self.stack, self.feed)).rounded()
 
     @abstractmethod

@@ -20,6 +20,7 @@ from slotwright.studies.kinds.rlsa.files import slot_files
 from slotwright.studies.kinds.rlsa.fronts import FrontTracer, front_judge
 from slotwright.studies.kinds.rlsa.hardening import best_trial, secured
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
+from slotwright.studies.kinds.rlsa.matching import match_probe
 from slotwright.studies.kinds.rlsa.prospects import at_pitch, promising
 from slotwright.studies.kinds.rlsa.stages import (
     begun_from,
@@ -29,7 +30,7 @@ from slotwright.studies.kinds.rlsa.stages import (
     stage_rows,
     steps_of,
 )
-from slotwright.studies.kinds.rlsa.starts import Job, Starts, match_probe
+from slotwright.studies.kinds.rlsa.starts import Job, Starts
 from slotwright.studies.kinds.rlsa.steering import front_axes, holds_every_corner, is_trading, picks_corners
 from slotwright.studies.kinds.start import WarmStart
 from slotwright.studies.reading.construction import Construction

@@ -16,6 +16,7 @@ from slotwright.optimize.robust import Tolerances
 from slotwright.optimize.tolerancing.corners import given_up
 from slotwright.studies.kinds.layers import LayerKeys
 from slotwright.studies.reading.schema import Error
+from slotwright.studies.reading.study import Study
 from slotwright.studies.reading.tolerances import error_key
 
 MODEL_ERROR = 1 / 2500
@@ -27,11 +28,12 @@ MOST_LISTED = 27
 _USUAL_WAVELENGTH = 0.025  # metres; the usual errors are those of a plate for 12 GHz
 _USUAL_SIZE = 20  # wavelengths across, up to which a plate must bear them whole
 _WALL_SPREADS = 3.0  # standard deviations of scatter; few walls lie at their rule, and the etch is seldom all there
+_TIP_GAP = 2.0  # times its tolerance, so that no build has over twice the tip's capacitance
 _DRAWS = 4000  # for a quantile of the drift, to 1%
 
 
 def process_errors(
-    process: Process, stack: Stack, layers: Sequence[LayerKeys], cover: Sequence[LayerKeys], has_probe: bool
+    process: Process, stack: Stack, layers: Sequence[LayerKeys], cover: Sequence[LayerKeys]
 ) -> dict[str, Error | tuple[Error, ...]]:
     """By their keys in `[tolerances]`. Each layer has its material's own."""
     errors: dict[str, Error | tuple[Error, ...]] = {
@@ -49,7 +51,7 @@ def process_errors(
         for key, tolerance in ((density, permittivity_tolerance), (depth, thickness_tolerance)):
             sizes = tuple(map(tolerance, part, materials))
             errors[key] = sizes[0] if len(sizes) == 1 else sizes
-    return errors | dict.fromkeys(["probe_height", "head_diameter"], process.probe if has_probe else 0.0)
+    return errors | dict.fromkeys(["probe_height", "head_diameter"], process.probe)
 
 
 def usual_corners(aperture: Aperture, room: float) -> list[Deviation]:
@@ -127,3 +129,14 @@ def growth(tolerances: Tolerances, has_scatter: bool) -> tuple[float, float]:
     shift = math.hypot(tolerances.bounds.get("registration_x", 0.0), tolerances.bounds.get("registration_y", 0.0))
     scatter = _WALL_SPREADS * math.hypot(spreads.get("position", 0.0), spreads.get("length", 0.0) / 2)
     return 1.5 * etch + 2**0.5 * scatter, 0.75 * etch + shift + scatter
+
+
+def least_tip_gap(study: Study, stack: Stack, materials: Sequence[str | None]) -> float:
+    """Between a pin's tip and the plate, in metres. Where the study states no tolerance, the usual one counts."""
+    stated = {*study.document.get("tolerances", {}), *study.default_errors}
+    bounds = study.tolerances.bounds if study.tolerances else {}
+    of_pin = Deviation(None, bounds).offset("probe_height", stack.height) if "probe_height" in stated else Process.probe
+    of_layers = sum(map(thickness_tolerance, stack.layers, materials))
+    if "layer_thickness" in stated:
+        of_layers = sum(size for name, size in bounds.items() if error_key(name) == "layer_thickness")
+    return round(_TIP_GAP * (of_pin + of_layers), 7)

@@ -53,10 +53,11 @@ def made_for(kind: RlsaKeys, study: Study) -> dict[str, Any]:
     guide = kind.stack.frequency, kind.stack.layers, kind.stack.cover, kind.plate_thickness, kind.feed_mode
     tolerances = study.tolerances and (study.tolerances.band, study.tolerances.bounds)
     asked = study.objectives, sorted(study.named_metrics), study.mask, study.cross_mask, tolerances, study.robust
+    style = [kind.feed.style] if kind.feed and kind.feed.is_via else []
     share = [study.least_yield] if study.least_yield else []
     return {
         "wavelength": kind.stack.wavelength,
-        "guide": digest(canonical([guide, kind.feed and kind.feed.coax])),
+        "guide": digest(canonical([guide, kind.feed and kind.feed.coax, *style])),
         "task": digest(canonical([kind.identity(), asked, *share])),
         "bounds": _bounds(study),
     }
@@ -97,7 +98,7 @@ class _Fitting:
         """Scaled, with the study's width, and within its disc."""
         kind = self.kind
         table = slots.table * [scale, scale, 1, scale, 0] + [0, 0, 0, 0, kind.slot_width or 0]
-        rules = Rules(kind.blocking_diameter / 2, kind.min_wall(self.study), kind.margin(self.study))
+        rules = Rules(kind.blocking_diameter / 2, kind.min_wall(self.study), kind.margin(self.study), kind.drilled)
         return within_disc(Slots(table), rules, kind.diameter / 2, kind.stack.wavelength)
 
     def tried(self, slots: Slots, scale: float) -> _Trial:

@@ -24,6 +24,7 @@ _NOT_IN_THE_GUIDE = ("probe_height", "head_diameter", "registration")
 _USUAL_LEAK = 1.2  # nepers from the centre to the rim, of the pair that stands for all: it leaves a tenth of the power
 _STEP = 0.25  # of a bound, over which the cell's response is differenced
 _SHARES = (0.0, 0.5, 1.0)  # of the drift, at which the best efficiency is found
+_TRAVEL = 0.5  # of the radius: how far the power of a tapered aperture goes before it is radiated
 _STATIONS = 5  # drifts, from one end to the other; the continuous aperture changes smoothly between them
 
 
@@ -79,6 +80,17 @@ class Forecast:
         if level not in self._optima:
             self._optima[level] = self._best(level, self._reaches())
         return self._optima[level]
+
+    def resized(self, diameter: float) -> "Forecast":
+        """Of the same construction at another size. The cell's response to the errors is not found again."""
+        other = Forecast(self.kind.model_copy(update={"diameter": diameter}), self.study, self.estimate)
+        vars(other)["_drifts"] = self._drifts
+        return other
+
+    @property
+    def unheated(self) -> float:
+        """The share of the power that the guide does not turn into heat."""
+        return math.exp(2 * self.kind.stack.k.imag * _TRAVEL * self.kind.aperture.radius)
 
     def record(self) -> dict[str, Any]:
         """For result.json. The efficiencies are None where no aperture was found that keeps the limits.

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from slotwright.models.rlsa.construction.holes import room_to_spare
 from slotwright.models.rlsa.construction.probe import VARIABLES
 from slotwright.models.rlsa.layouts.layout import clearance
 from slotwright.models.rlsa.slots import Slots, thinnest_wall
@@ -41,6 +42,7 @@ def as_given(kind: RlsaKeys, study: Study, drawn: Slots, source: str, reading: R
     rules = {
         "reach into the blocked centre": inner < kind.blocking_diameter / 2,
         "lie in the probe's near field, which the model leaves out": inner < clearance(kind.stack, model.plate.feed),
+        "reach into the keep-out of a hole": (room_to_spare(slots, kind.drilled) < -1e-7).any(axis=0),
         "reach beyond the rim; efficiency is still referred to antenna.diameter": outer > radius,
         f"leave less than {shown(margin, 'length')} of metal at the rim (rim_margin); the least is "
         f"{(radius - outer.max()) * 1e3:.3g} mm": outer > radius - margin,

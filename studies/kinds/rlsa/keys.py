@@ -1,6 +1,6 @@
 """The keys of `kind = "rlsa"`, their checks, and the models that they describe."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -11,9 +11,9 @@ from pydantic import model_validator
 from slotwright.models.base import LIGHT_SPEED, Deviation, ModelError
 from slotwright.models.rlsa.aperture import TaperModel, own_level
 from slotwright.models.rlsa.construction.feed import Feed, RotatingFeed
+from slotwright.models.rlsa.construction.holes import Hole
 from slotwright.models.rlsa.construction.plate import Plate
-from slotwright.models.rlsa.construction.probe import Probe
-from slotwright.models.rlsa.construction.processes import PROCESSES
+from slotwright.models.rlsa.construction.processes import BOARD, PROCESSES, SHOP_STEP
 from slotwright.models.rlsa.construction.rim import Body, OpenRim, Rim, ShortedRim
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.drift import drift_step
@@ -24,7 +24,7 @@ from slotwright.models.rlsa.model import LayoutEstimate, PlateModel, own_figure
 from slotwright.models.rlsa.radiation.beam import Beam
 from slotwright.models.rlsa.slots import Slots
 from slotwright.optimize.parallel.runner import Runner
-from slotwright.optimize.problem import Constraint, Variable
+from slotwright.optimize.problem import Constraint
 from slotwright.optimize.rlsa.steering import GAIN_RIPPLE
 from slotwright.optimize.rlsa.terms import TERMS
 from slotwright.optimize.rlsa.terms.base import PlateTerm
@@ -35,8 +35,20 @@ from slotwright.studies.kinds.disc import APERTURE_METRICS, DiscKind
 from slotwright.studies.kinds.layers import LOSS_TANGENT, open_layer_keys
 from slotwright.studies.kinds.rlsa.beam import RIPPLE_DB, BeamKeys, check_beam
 from slotwright.studies.kinds.rlsa.errors import MODEL_ERROR, checked_corners, process_errors, total_drift
-from slotwright.studies.kinds.rlsa.feed import BodyKeys, FeedKeys, check_body, check_probe, probe_parameters
+from slotwright.studies.kinds.rlsa.feed import (
+    BodyKeys,
+    FeedKeys,
+    check_body,
+    check_room,
+    narrowed,
+    pin_parameters,
+    with_pin,
+)
 from slotwright.studies.kinds.rlsa.files import MOST_SLOTS
+from slotwright.studies.kinds.rlsa.holes import Holes, check_holes, flange_radius
+from slotwright.studies.kinds.rlsa.via import Materials, check_board, via_parameters, with_via
+from slotwright.studies.kinds.rlsa.workshop.board import Board, Names
+from slotwright.studies.kinds.rlsa.workshop.fence import fence_margin
 from slotwright.studies.reading.badness import UsualBadness
 from slotwright.studies.reading.construction import OpenKey
 from slotwright.studies.reading.schema import DEPTH, LENGTH, PERMITTIVITY, Angle, Depth, Error, Quantity, Word, whole
@@ -45,8 +57,10 @@ from slotwright.studies.reading.tolerances import error_key
 from slotwright.studies.reading.units import shown
 from slotwright.studies.tolerance import deviation_label
 
+DIAMETER = "diameter_mm"
 _ONCE_MOST_STEPS = 12  # of a band on each side of the design frequency, at revision 4
 _USUAL_WIDTH = 0.05  # of a slot, in guide wavelengths
+_WIDEST_HOLE = 1 / 3  # guide wavelengths, within the rim. One of this size couples about as a weak slot does
 _LARGE = 50  # wavelengths across
 _RIMS = {"absorber": Rim, "short": ShortedRim, "open": OpenRim}
 
@@ -56,12 +70,6 @@ def _cell_limit(layout: Layout, pitch: float) -> float | str:
         return layout.max_coupling(pitch)
     except ModelError as error:
         return str(error)
-
-
-def _narrowed(variable: Variable, least: float, most: float) -> Variable:
-    """The part of a range that one candidate can use; all of it where there is none, so that it is refused."""
-    low, top = max(variable.low, least), min(variable.top, most)
-    return Variable(variable.name, low, top) if low <= top else variable
 
 
 class RlsaKeys(DiscKind):
@@ -80,6 +88,7 @@ class RlsaKeys(DiscKind):
     rim: Annotated[Literal["absorber", "short", "open"], Word] = "absorber"
     body: BodyKeys | None = None
     feed: FeedKeys | None = None
+    holes: Holes = ()
 
     table_file: ClassVar[str | None] = "slots.csv"
     refines: ClassVar[bool] = True
@@ -102,7 +111,7 @@ class RlsaKeys(DiscKind):
             *["the rotating mode is ideal: whatever would launch it is not modelled"] * bool(self.feed_mode),
         ]
         return f"In this model {', '.join(ideal)}. " * bool(ideal) + (
-            "Slots have upright walls and hold air; burrs, screws, glue, the connector's flange and the mount are left "
+            "Slots have upright walls and hold air; burrs, holes, screws, glue, the connector and the mount are left "
             "out. Prove the process on a test piece first."
         )
 
@@ -131,6 +140,11 @@ class RlsaKeys(DiscKind):
                 "antenna.diameter must exceed antenna.blocking_diameter by three guide wavelengths, "
                 "to hold a turn of slots"
             )
+        if self.holes:
+            feed_radius = self._room / 2 if self.feed else self.stack.wavelength / 20
+            check_holes(self.holes, self.diameter / 2, feed_radius, _WIDEST_HOLE * self.stack.wavelength)
+        if self.feed and self.feed.is_via:
+            check_board(self.feed.coax, self.stack, self.layer_materials, self.process)
         if self.body:
             check_body(self.ending, self.stack, self.diameter, self.most_wavelengths)
         if abs(self.etch_bias) >= (self.slot_width or 0):
@@ -184,7 +198,32 @@ class RlsaKeys(DiscKind):
 
     @property
     def ending(self) -> Rim:
-        return _RIMS[self.rim](Body(self.body.base_thickness, self.body.wall) if self.body else None)
+        """The wall of a shorted rim is the flange too, so the model has all of that but its holes."""
+        if self.body is None:
+            return _RIMS[self.rim]()
+        flange = flange_radius(self.drilled, self.diameter / 2) if self.holes else 0.0
+        wall = max(self.body.wall, round(flange - self.diameter / 2, 9))
+        return _RIMS[self.rim](Body(self.body.base_thickness, wall))
+
+    @property
+    def drilled(self) -> tuple[Hole, ...]:
+        """Each of the `holes`."""
+        least_metal = self._usual_wall + (BOARD.bare_round_hole if self.process == "pcb" else 0.0)
+        return tuple(hole for keys in self.holes for hole in keys.holes(least_metal))
+
+    @property
+    def layer_materials(self) -> Materials:
+        return [keys.material for keys in self.layers] or [None]
+
+    @property
+    def material_names(self) -> Names:
+        return {name: keys.material for name, keys in self.named_layers.items() if keys.material}
+
+    @property
+    def is_fenced(self) -> bool:
+        """True where a board house is to make the shorted rim, of vias."""
+        is_for_board_house = self.process == "pcb" or bool(self.feed and self.feed.is_via)
+        return is_for_board_house and self.rim == "short" and Board.of(self.stack, self.material_names).is_two_sided
 
     @property
     def rounding(self) -> float:
@@ -214,8 +253,13 @@ class RlsaKeys(DiscKind):
     def default_errors(self) -> Mapping[str, Error | tuple[Error, ...]]:
         if self.process is None:
             return {}
-        errors = process_errors(PROCESSES[self.process], self.stack, self.layers, self.cover, self.feed is not None)
-        return {key: size for key, size in errors.items() if size}
+        errors = process_errors(PROCESSES[self.process], self.stack, self.layers, self.cover)
+        return {key: size for key, size in errors.items() if size and key in self.real_errors()}
+
+    def real_errors(self) -> Sequence[str]:
+        has_pin = self.feed is not None and not self.feed.is_via
+        parts = {"cover": self.cover, "probe": has_pin, "head": self.feed, "plate": self.plate_thickness}
+        return [key for key in self.errors if parts.get(key.partition("_")[0], True)]
 
     def model_errors(self) -> dict[str, float]:
         return {"model_error": float(f"{MODEL_ERROR * LIGHT_SPEED / self.frequency:.2g}")}
@@ -246,7 +290,7 @@ class RlsaKeys(DiscKind):
 
     def feed_with(self, variables: Mapping[str, float]) -> Feed:
         if self.feed:
-            return Probe.of(self.feed.coax, variables)
+            return self.feed.probe(self.stack, variables)
         return RotatingFeed(self.feed_mode) if self.feed_mode else Feed()
 
     def arrangement(self, study: Study, variables: Mapping[str, float] | None = None) -> Layout:
@@ -262,24 +306,32 @@ class RlsaKeys(DiscKind):
             self.max_coupling or np.inf,
             self.feed_with(variables or {}),
             self.rounding,
+            self.drilled,
         )
         closed = self.layout == "concentric" or not self.hand
         return Turns(*parts, closed=closed) if closed or beam.theta or beam.shape else Spiral(*parts)
 
     @classmethod
     def open_keys(cls, table: Mapping[str, Any]) -> dict[str, OpenKey]:
-        sizes = {"slot_width": LENGTH, "blocking_diameter": DEPTH, "plate_thickness": DEPTH}
+        sizes = {"diameter": LENGTH, "slot_width": LENGTH, "blocking_diameter": DEPTH, "plate_thickness": DEPTH}
         guide = {"guide_height": LENGTH, "permittivity": PERMITTIVITY}
-        return (
+        keys = (
             {name: OpenKey(name, size, unless="layers") for name, size in guide.items()}
             | {name: OpenKey(name, size) for name, size in sizes.items()}
             | open_layer_keys("layers", "layer", table.get("layers"))
             | open_layer_keys("cover", "cover", table.get("cover"))
         )
+        if "process" in table:
+            keys |= {
+                name: replace(key, step=SHOP_STEP) for name, key in keys.items() if key.quantity in (LENGTH, DEPTH)
+            }
+        return keys
 
     def parameters(self) -> dict[str, Parameter]:
         stack = self.stack
-        probe = probe_parameters(self.feed.coax, stack, self._room) if self.feed else {}
+        probe = {}
+        if self.feed:
+            probe = (via_parameters if self.feed.is_via else pin_parameters)(self.feed.coax, stack, self._room)
         low, high = (0.5, 0.7) if self.hand else (0.65, 0.85)  # a linear set has twice the slots
         pitch = {"pair_pitch": Parameter(LENGTH, (low * stack.wavelength, high * stack.wavelength))}
         return super().parameters() | probe | pitch
@@ -290,27 +342,14 @@ class RlsaKeys(DiscKind):
         return self.blocking_diameter or 0.8 * self.stack.wavelength
 
     def _with_probe(self, study: Study, feed: FeedKeys, stacks: list[Stack]) -> Study:
-        """A probe of one stated height has no head unless the study gives it one."""
-        stated, ranges = study.document.get("variables", {}), {variable.name: variable for variable in study.variables}
-        if ranges["probe_height"].low == ranges["probe_height"].top and not {"head_diameter", "head_height"} & set(
-            stated
-        ):
-            ranges |= {
-                "head_diameter": Variable("head_diameter", feed.pin_diameter),
-                "head_height": Variable("head_height", 0.0),
-            }
-        errors = Deviation(None, study.tolerances.bounds if study.tolerances else {})
-        lowest = min(stack.height for stack in stacks)
-        tallest = 0.95 * lowest - errors.offset("probe_height", lowest)
-        if "probe_height" not in stated:
-            top = min(ranges["probe_height"].top, tallest)
-            ranges["probe_height"] = Variable("probe_height", 0.55 * top, top)
-        if study.construction:
-            for name, most in (("probe_height", tallest), ("head_diameter", self._room)):
-                ranges[name] = _narrowed(ranges[name], 0, most)
+        if feed.is_via:
+            study = with_via(study, self.stack, self.layer_materials, self._room)
+        else:
+            study = with_pin(study, feed.coax, stacks, self._room)
+        head = next(variable for variable in study.variables if variable.name == "head_diameter")
         limit = "antenna.blocking_diameter" if self.blocking_diameter else "a diameter of 0.8 guide wavelengths"
-        check_probe(feed.coax, list(ranges.values()), stacks, self._room, limit, errors)
-        return replace(study, variables=list(ranges.values()))
+        check_room(feed.coax, head, stacks, self._room, limit)
+        return study
 
     @property
     def _measuring_terms(self) -> list[type[PlateTerm]]:
@@ -341,13 +380,14 @@ class RlsaKeys(DiscKind):
             "slot_count",
             "min_wall_mm",
             "rim_margin_mm",
+            DIAMETER,
             "power_balance",
         ]
 
     def completed(self, study: Study) -> Study:
         pitch, wavelength = study.variables[-1], self.stack.wavelength
         if study.construction:
-            pitch = _narrowed(pitch, 0.2 * wavelength, 0.9 * wavelength)
+            pitch = narrowed(pitch, 0.2 * wavelength, 0.9 * wavelength)
             study = replace(study, variables=[*study.variables[:-1], pitch])
         if not 0.2 * wavelength <= pitch.low <= pitch.top <= 0.9 * wavelength:
             raise InputError(
@@ -405,13 +445,17 @@ class RlsaKeys(DiscKind):
         for name in map(error_key, offsets):
             if name in ("probe_height", "head_diameter") and self.feed is None:
                 raise InputError(f"{place}.{name} needs a probe; add [antenna.feed]")
+            if name == "probe_height" and name not in self.real_errors():
+                raise InputError(f"{place}.{name} does not apply to a via, which follows its face; use layer_thickness")
 
     def margin(self, study: Study) -> float:
-        """The least metal between a slot and the rim: `rim_margin`, else its limit, else the wall between slots."""
+        """The least metal between a slot and the rim: `rim_margin`, else its limit, else what the making needs."""
         limit = study.limit("rim_margin_mm").low / 1e3
         if self.rim_margin is not None:
             return max(self.rim_margin, limit)
-        return limit if limit >= 0 else self.min_wall(study)
+        if limit >= 0:
+            return limit
+        return max(self.min_wall(study), fence_margin(self.stack) if self.is_fenced else 0.0)
 
     def transect(self, study: Study, tolerances: Tolerances) -> Transect | None:
         step = drift_step(self.aperture, self.stack.wavelength)
@@ -454,7 +498,8 @@ class RlsaKeys(DiscKind):
     def plate_model(self, study: Study, slots: Slots, variables: Mapping[str, float]) -> PlateModel:
         """`variables` hold the probe's dimensions, if there is one."""
         feed = self.feed_with(variables)
-        plate = Plate(self.stack, self.diameter / 2, slots, feed=feed, rim=self.ending, corner_radius=self.rounding)
+        plate = Plate(self.stack, self.diameter / 2, slots, feed=feed, rim=self.ending)
+        plate = replace(plate, corner_radius=self.rounding, holes=self.drilled)
         own = [partial(own_figure, function) for function in study.own_metrics.functions]
         band = study.tolerances.frequencies() if study.tolerances and GAIN_RIPPLE in study.named_metrics else []
         return PlateModel(

@@ -59,9 +59,11 @@ from slotwright.studies.kinds.rlsa.fitting import fitted, made_for
 from slotwright.studies.kinds.rlsa.frequencies import frequency_sweep, prepared_meanwhile
 from slotwright.studies.kinds.rlsa.given import as_given, slots_from
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
+from slotwright.studies.kinds.rlsa.matching import match_probe
 from slotwright.studies.kinds.rlsa.section import parts_table, section_figure
-from slotwright.studies.kinds.rlsa.starts import Starts, match_probe
-from slotwright.studies.kinds.rlsa.steering import front_axes, steering_warnings
+from slotwright.studies.kinds.rlsa.sizing import SizeSearch
+from slotwright.studies.kinds.rlsa.starts import Starts
+from slotwright.studies.kinds.rlsa.steering import front_axes, is_sizing, steering_warnings
 from slotwright.studies.kinds.rlsa.verification import verify_plate
 from slotwright.studies.kinds.start import Start, WarmStart
 from slotwright.studies.reading.documents import overridden
@@ -122,6 +124,8 @@ class RlsaKind(RlsaKeys):
         return ended + advice(study, outcome.trials, result)
 
     def design(self, study: Study, runner: Runner, earlier: WarmStart) -> Outcome:
+        if study.construction and is_sizing(study):
+            return SizeSearch(study, study.construction, runner, earlier).design()
         if study.construction and study.chooses_construction:
             return ConstructionSearch(study, study.construction, earlier).design(runner)
         with prepared_meanwhile(self, study, runner):
@@ -184,10 +188,6 @@ class RlsaKind(RlsaKeys):
     def judged(self, study: Study, model: BuiltModel) -> BuiltModel:
         """A plate's model measures them itself, from the one solve."""
         return model
-
-    def real_errors(self) -> Sequence[str]:
-        parts = {"cover": self.cover, "probe": self.feed, "head": self.feed, "plate": self.plate_thickness}
-        return [key for key in self.errors if parts.get(key.partition("_")[0], True)]
 
     def errors_left_out(self, study: Study) -> list[str]:
         """The model's own error is in every yield, but only a limit on that makes it part of the verdict."""

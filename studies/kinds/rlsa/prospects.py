@@ -15,7 +15,6 @@ from slotwright.studies.reading.loading import candidate
 from slotwright.studies.reading.study import Study
 
 _SETTINGS = Settings("optuna", "tpe", trials=48, population=4, polish=False)  # they cost about as much as one plate
-_TRAVEL = 0.5  # of the radius: how far the power of a tapered aperture goes before it is radiated
 _GRATING = Constraint("grating_excess", high=0.0)
 
 
@@ -44,13 +43,13 @@ class Prospect:
         study = at_pitch(candidate(self.study, self.construction.spelt(self.construction.rounded(design))), 0.5)
         kind, level = study.antenna, study.sidelobe_limit
         assert isinstance(kind, RlsaKeys)
-        optimum = Forecast(kind, study, kind.model(study)).optimum(level)
+        forecast = Forecast(kind, study, kind.model(study))
+        optimum = forecast.optimum(level)
         if not optimum.keeps_limits:
             raise ModelError("no continuous aperture was found that keeps the limits")
-        kept = math.exp(2 * kind.stack.k.imag * _TRAVEL * kind.aperture.radius)
         reach = 1 + 2 * math.sin(kind.tilt) + (kind.edge(level, study) or kind.aperture.lobe_width)
         return {
-            "efficiency": kept * optimum.efficiency,
+            "efficiency": forecast.unheated * optimum.efficiency,
             _GRATING.metric: reach - kind.stack.effective_permittivity**0.5,
         }
 

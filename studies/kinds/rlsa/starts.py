@@ -1,4 +1,4 @@
-"""What refinement starts from: the matched probe, and layouts with the limits and rules that they are held to."""
+"""What refinement starts from: layouts, with the limits and rules that they are held to."""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -12,23 +12,22 @@ import numpy as np
 from slotwright.models.base import Deviation, FloatArray, ModelError, columns_of
 from slotwright.models.rlsa.aperture import taylor_amplitude
 from slotwright.models.rlsa.construction.plate import Plate
-from slotwright.models.rlsa.construction.probe import VARIABLES
 from slotwright.models.rlsa.layouts.layout import Layout, clearance
 from slotwright.models.rlsa.layouts.turns import Turns
-from slotwright.models.rlsa.model import LayoutEstimate, ProbeMatch
+from slotwright.models.rlsa.model import LayoutEstimate
 from slotwright.models.rlsa.radiation.band import across_band
 from slotwright.models.rlsa.slots import Slots
 from slotwright.models.threads import on_threads
 from slotwright.optimize.parallel.runner import Runner, Stopped
-from slotwright.optimize.problem import Constraint, Objective, Problem, Trial
+from slotwright.optimize.problem import Constraint, Problem, Trial
+from slotwright.optimize.refining.driver import race
 from slotwright.optimize.refining.subject import Refinement
 from slotwright.optimize.rlsa.bound import aperture_bound
 from slotwright.optimize.rlsa.rules import Rules, brought_within, rule_penalty
 from slotwright.optimize.rlsa.shaping import ApertureField, shaped_fields
 from slotwright.optimize.rlsa.steering import BANDWIDTH, USUAL_LOSS
 from slotwright.optimize.rlsa.subject import PlateSubject
-from slotwright.optimize.searching.search import SearchError, Settings, search
-from slotwright.studies.kinds.rlsa.errors import extreme_corners, growth, probe_corners, usual_corners
+from slotwright.studies.kinds.rlsa.errors import extreme_corners, growth, usual_corners
 from slotwright.studies.kinds.rlsa.fitting import made_for, ruled, within_disc
 from slotwright.studies.kinds.rlsa.forecast import Forecast, forecast_words
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
@@ -38,7 +37,6 @@ from slotwright.studies.reading.study import Study
 
 log = logging.getLogger("slotwright")
 _INHERITED_STEPS = 80  # that an earlier run's plate is taken to have had, so that its penalty starts stiff
-_PROBE_TRIALS = 144
 _EVEN_PHASE = 0.05  # radians across the aperture, which is less than laying slots out gets wrong
 Job = Refinement[PlateSubject]
 
@@ -51,34 +49,6 @@ def _solvable(plate: Plate, corners: Sequence[Deviation]) -> list[Deviation]:
             plate.as_built(corner)
             held.append(corner)
     return held
-
-
-def _own_probe(kind: RlsaKeys, study: Study, start: Start | None) -> dict[str, float]:
-    """That of a plate which was made for this guide, and whose slots cancel its reflection; if the study allows it."""
-    if start is None or start.made_for.get("guide") != made_for(kind, study)["guide"]:
-        return {}
-    ranges = [variable for variable in study.variables if variable.name in VARIABLES]
-    if all(each.low <= start.variables.get(each.name, -1) <= each.top for each in ranges):
-        return {each.name: start.variables[each.name] for each in ranges}
-    return {}
-
-
-def match_probe(
-    kind: RlsaKeys, study: Study, runner: Runner, earlier: WarmStart
-) -> tuple[list[Trial], dict[str, float]]:
-    """The probe that reflects least in the bare guide, over the band. The slots then cancel the rest."""
-    if kind.feed is None:
-        return [], {}
-    if kept := _own_probe(kind, study, earlier.given):
-        return [], kept
-    model = ProbeMatch(kind.feed.coax, kind.stack, probe_corners(study.tolerances if study.is_hardened else None))
-    problem = Problem(model, [v for v in study.variables if v.name in VARIABLES], [Objective("reflection_db", False)])
-    settings = Settings(study.settings.engine, trials=_PROBE_TRIALS, seed=study.search.seed, population=12)
-    try:
-        found = search(problem, settings, runner, earlier.designs[:1])
-    except SearchError as error:
-        raise ModelError(f"variables.probe_height: {error}") from None
-    return [replace(trial, stage=f"estimate probe {trial.stage}") for trial in found.trials], dict(found.best.variables)
 
 
 @dataclass(frozen=True)
@@ -142,6 +112,7 @@ class Starts:
             max(kind.blocking_diameter / 2, clearance(kind.stack, kind.feed_with(self.probe))),
             kind.min_wall(study) + at_walls,
             kind.margin(study) + at_rim,
+            tuple(replace(hole, keep_out=hole.keep_out + at_rim) for hole in kind.drilled),
         )
 
     def _usual_corners(self, plate: Plate) -> list[Deviation]:
@@ -239,6 +210,13 @@ class Starts:
         """The best aperture, laid out at each pitch; or on a large plate, at every other."""
         pitches = () if self.runner.stopped else self.estimate.pitches[:: 2 if self.kind.is_large else 1]
         return [job for jobs in on_threads(lambda pitch: self.best_apertures(pitch, level), pitches) for job in jobs]
+
+    def most_promising(self, level: float | None) -> Job:
+        """The winner of a race among the `rivals`; or if there are none, a plate that pays no heed to the level."""
+        jobs = self.rivals(level) or self.synthesised(self.estimate.pitches[-1], level, masked=False)
+        if not jobs:
+            raise ModelError("no turn of slots fits")
+        return race(self.runner, jobs, self.racing_corners, are_alike=True)
 
     def searched(self, found: Trial, level: float | None) -> Job:
         """The layout of the taper that was found; a shaped beam has none, and takes its best field."""

@@ -10,7 +10,7 @@ from slotwright.optimize.rlsa.steering import BANDWIDTH, EFFICIENCY, GAIN_RIPPLE
 from slotwright.optimize.rlsa.terms.base import Setting
 from slotwright.optimize.searching.fronts import Axis
 from slotwright.studies.kinds.rlsa.errors import extreme_corners, has_many_corners
-from slotwright.studies.kinds.rlsa.keys import RlsaKeys
+from slotwright.studies.kinds.rlsa.keys import DIAMETER, RlsaKeys
 from slotwright.studies.reading.schema import DEFAULT_LEVELS
 from slotwright.studies.reading.study import YIELD, Study
 
@@ -24,6 +24,16 @@ def is_trading(study: Study) -> bool:
     """True of a trade-off against sidelobes, which is refined at several levels."""
     is_named = any(aim.metric == "peak_sll_db" for aim in study.objectives)
     return is_named and (len(study.objectives) > 1 or bool(study.search.levels))
+
+
+def searches_diameter(study: Study) -> bool:
+    variables = study.construction.variables if study.construction else ()
+    return any(each.name == "diameter" and each.top > each.low for each in variables)
+
+
+def is_sizing(study: Study) -> bool:
+    """True where the smallest antenna is asked for, and nothing else."""
+    return searches_diameter(study) and list(study.objectives) == [Objective(DIAMETER, False)]
 
 
 def _term(kind: RlsaKeys, study: Study, metric: str, is_raised: bool) -> object:
@@ -102,6 +112,8 @@ def unsteered_limits(kind: RlsaKeys, study: Study) -> list[Constraint]:
     """Each end of a limit that only chooses among the layouts that refinement has made."""
     found = []
     for limit in study.constraints:
+        if limit.metric == DIAMETER:
+            continue
         if math.isfinite(limit.low) and not (limit.metric in _RULES or _term(kind, study, limit.metric, True)):
             found.append(Constraint(limit.metric, low=limit.low))
         if math.isfinite(limit.high) and not _term(kind, study, limit.metric, False):
@@ -122,7 +134,10 @@ def steering_warnings(kind: RlsaKeys, study: Study) -> list[str]:
     axes = [axis.objective for axis in front_axes(kind, study)]
     held = {_term(kind, study, each.metric, each.maximize) for each in axes} - {None}
     for aim in study.objectives:
-        if aim not in axes and _term(kind, study, aim.metric, aim.maximize) not in (steering_term, *held):
+        if aim.metric == DIAMETER:
+            if not searches_diameter(study):
+                warnings.append(f"the objective {DIAMETER} has nothing to choose; give variables.diameter a range")
+        elif aim not in axes and _term(kind, study, aim.metric, aim.maximize) not in (steering_term, *held):
             warnings.append(
                 f"nothing steers the slots for the objective {aim.metric}: refinement betters {steered.metric}, and "
                 f"that objective only chooses among the {among} that are tried"

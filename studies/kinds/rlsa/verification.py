@@ -39,14 +39,8 @@ def _build(plate: Plate, rim: str) -> Build:
     pin = None
     if isinstance(feed, Probe):
         coax, height = feed.coax, min(feed.height, stack.height) * 1e3
-        pin = Pin(
-            coax.pin_diameter * 500,
-            coax.bore_diameter * 500,
-            coax.permittivity,
-            height,
-            feed.head_radius * 1e3,
-            feed.head_height * 1e3,
-        )
+        discs = tuple((disc.radius * 1e3, disc.bottom * 1e3, min(disc.top * 1e3, height)) for disc in feed.discs)
+        pin = Pin(coax.pin_diameter * 500, coax.bore_diameter * 500, coax.permittivity, height, discs)
     return Build(
         2e3 * np.pi / stack.k_air, layers, stack.plate_thickness * 1e3, cover, stack.skin_depth * 1e3,
         plate.slots.table * [1e3, 1e3, 1, 1e3, 1e3], plate.radius * 1e3, rim,
@@ -152,6 +146,8 @@ def verify_plate(model: PlateModel, rim: str, coarse: bool, parts: bool) -> Veri
         if reason
         else "The whole antenna was solved."
     )
+    if plate.holes:
+        scope += " The holes were left out."
     if model.plate.corner_radius:
         scope += " Slots with round corners were meshed as rectangles of the same width and area."
     return Verification(f"{scope} The mesh was {'coarse' if coarse else 'fine'}.", not reason, rows)

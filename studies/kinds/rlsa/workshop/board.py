@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 from itertools import takewhile
 from typing import NamedTuple
 
-from slotwright.models.rlsa.construction.materials import MATERIALS
+from slotwright.models.rlsa.construction.materials import FOAM, is_laminate
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.construction.probe import Probe
 from slotwright.models.rlsa.construction.rim import Body
+from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.measurement import THICKEST_FOIL
 from slotwright.studies.kinds.rlsa.workshop.parts import Slab, millimetres, slabs
 
-_FOAM = 1.3  # a lower permittivity is that of air, foam or honeycomb
 _NOTHING = 1e-3  # a thinner recess, or a thinner floor under one, is not there
 Names = Mapping[str, str]
 """The material that the study names for a slab, by the slab's name."""
@@ -82,7 +82,7 @@ def material_of(slab: Slab, names: Names) -> str:
         return "air"
     if slab.name in names:
         return f"{names[slab.name]}, {figures}"
-    return f"foam, {figures}" if layer.permittivity < _FOAM else figures
+    return f"foam, {figures}" if layer.permittivity < FOAM else figures
 
 
 @dataclass(frozen=True)
@@ -93,24 +93,24 @@ class Board:
     loose: Sequence[Slab]
 
     @classmethod
-    def of(cls, plate: Plate, names: Names) -> "Board":
+    def of(cls, stack: Stack, names: Names) -> "Board":
         """The laminates under the copper carry it. Failing those, foil is carried by the sheet that it lies on."""
 
-        def is_laminate(slab: Slab) -> bool:
-            return is_solid(slab) and (slab.name not in names or MATERIALS[names[slab.name]].is_board)
+        def is_board(slab: Slab) -> bool:
+            return is_laminate(slab.layer.permittivity, names.get(slab.name))
 
         def is_solid(slab: Slab) -> bool:
-            return slab.layer.permittivity >= _FOAM
+            return slab.layer.permittivity >= FOAM
 
-        every = slabs(plate.stack)[::-1]
+        every = slabs(stack)[::-1]
         guide = [slab for slab in every if not slab.is_cover]
         cover = [slab for slab in every if slab.is_cover]
-        carriers = list(takewhile(is_laminate, guide))
+        carriers = list(takewhile(is_board, guide))
         if not carriers and len(guide) == 1 and is_solid(guide[0]):
             carriers = guide
-        if not carriers and plate.stack.plate_thickness <= THICKEST_FOIL:
+        if not carriers and stack.plate_thickness <= THICKEST_FOIL:
             carriers = [slab for slab in (*guide[:1], *cover[-1:]) if is_solid(slab)]
-            carriers = (list(filter(is_laminate, carriers)) or carriers)[:1]
+            carriers = (list(filter(is_board, carriers)) or carriers)[:1]
         return cls(carriers, [slab for slab in every if slab not in carriers])
 
     @property

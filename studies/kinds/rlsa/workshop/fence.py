@@ -7,14 +7,14 @@ import shapely
 
 from slotwright.models.base import FloatArray
 from slotwright.models.rlsa.construction.plate import Plate
+from slotwright.models.rlsa.construction.processes import BOARD
+from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.studies.errors import InputError
 from slotwright.studies.kinds.rlsa.workshop.parts import millimetres
 
-LEAST_RING = 0.2
-"""The copper that a board house wants about a via."""
+LEAST_RING = millimetres(BOARD.ring)
 _DRILL_STEP, _FINEST_DRILL, _LARGEST_DRILL = 0.05, 0.15, 1.0
 _PER_WAVELENGTH = 25  # drills; a fence of larger ones leaks
-_USUAL_DRILL, _USUAL_ASPECT = 0.2, 10  # the finest, and the deepest for its size, that most houses plate
 
 
 class Fence(NamedTuple):
@@ -30,6 +30,8 @@ def _fence(plate: Plate, drill: float) -> Fence:
     """Vias two diameters apart, set out so that they reflect where the solid wall would: equation (29)."""
     wall = millimetres(plate.radius)
     count = int(np.ceil(np.pi * wall / drill))
+    if drill >= millimetres(BOARD.hole_to_hole):  # a finer drill breaks the rules in any case
+        count = min(count, int(np.pi / np.arcsin((drill + millimetres(BOARD.hole_to_hole) + 1e-3) / (2 * wall))))
     pitch = 2 * np.pi * wall / count
     radius = wall + drill**2 / (1.9 * pitch)
     angles = 2 * np.pi * np.arange(count) / count
@@ -39,12 +41,24 @@ def _fence(plate: Plate, drill: float) -> Fence:
     return Fence(drill, radius, places, float(distances.min()) - drill / 2)
 
 
+def _drills(stack: Stack) -> list[float]:
+    """From the largest that does not leak down to the finest."""
+    largest = min(millimetres(stack.wavelength) / _PER_WAVELENGTH, _LARGEST_DRILL)
+    steps = range(int(largest / _DRILL_STEP + 1e-6), round(_FINEST_DRILL / _DRILL_STEP) - 1, -1)
+    return [round(step * _DRILL_STEP, 2) for step in steps]
+
+
+def fence_margin(stack: Stack) -> float:
+    """The metal, in metres, between a slot and the rim that leaves the largest via its ring."""
+    inside_rim = max(_drills(stack), default=0.0) / 4  # of a via: by equation (29) its centre lies a quarter outside
+    return round(BOARD.ring + inside_rim / 1e3, 7)
+
+
 def via_fence(plate: Plate) -> Fence:
     """With the largest drill that keeps clear of the slots, unless that would be too fine to plate."""
-    largest = min(millimetres(plate.stack.wavelength) / _PER_WAVELENGTH, _LARGEST_DRILL)
-    steps = range(int(largest / _DRILL_STEP + 1e-6), round(_FINEST_DRILL / _DRILL_STEP) - 1, -1)
-    usual = max(_USUAL_DRILL, millimetres(plate.stack.height) / _USUAL_ASPECT)
-    for drill in (round(step * _DRILL_STEP, 2) for step in steps):
+    depth = plate.stack.height + 2 * plate.stack.plate_thickness
+    usual = millimetres(max(BOARD.finest_drill, depth / BOARD.aspect))
+    for drill in _drills(plate.stack):
         fence = _fence(plate, drill)
         is_last_usual = drill - _DRILL_STEP < usual - 1e-9
         if fence.gap >= LEAST_RING or (is_last_usual and fence.gap > 0):

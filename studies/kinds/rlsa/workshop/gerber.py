@@ -178,7 +178,7 @@ def _zipped(files: Mapping[str, str]) -> bytes:
 
 def gerber_zip(name: str, plate: Plate, names: Names) -> bytes:
     """`plate` has its slots as they are to be drawn. The study's `name` stands in the notes alone."""
-    board = Board.of(plate, names)
+    board = Board.of(plate.stack, names)
     is_fenced = board.is_two_sided and plate.rim.reflects and not plate.rim.is_open
     fence = via_fence(plate) if is_fenced else None
     diameter = _diameter(plate, board, fence)

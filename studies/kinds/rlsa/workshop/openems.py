@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from slotwright.models.rlsa.construction.probe import Probe
+from slotwright.models.rlsa.construction.via import Via
 from slotwright.models.rlsa.model import PlateModel
 from slotwright.studies.kinds.rlsa.workshop.parts import millimetres, slabs
 
@@ -20,7 +21,6 @@ _LARGE = 40e6  # cells
 def _figures(name: str, model: PlateModel) -> dict[str, Any]:
     plate, stack, probe, body = model.plate, model.plate.stack, model.plate.feed, model.plate.rim.body
     assert isinstance(probe, Probe) and body
-    has_head = probe.head_radius > probe.coax.pin_diameter / 2
     gap = (probe.coax.bore_diameter - probe.coax.pin_diameter) / 2
     lengths = {
         "cell": min(float(np.median(plate.slots.widths)) / _CELLS_ACROSS, gap / 2.5, stack.wavelength / 40),
@@ -32,7 +32,8 @@ def _figures(name: str, model: PlateModel) -> dict[str, Any]:
         "corner_radius": plate.corner_radius,
         "probe_height": probe.height,
         "head_diameter": 2 * probe.head_radius,
-        "head_height": probe.head_height * has_head,
+        "head_height": probe.head_height * probe.has_head,
+        "land_diameter": 2 * probe.land.radius if isinstance(probe, Via) else 0.0,
     }
     return {
         "name": name,

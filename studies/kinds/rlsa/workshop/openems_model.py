@@ -126,7 +126,10 @@ def build(structure: Any, cell: float, as_drawn: bool) -> None:
     disc(line, BORE - recess / 2, end + 1e-4, 0, 3)
     disc(metal, PIN + recess / 2, end + LINE_STEP, tip, 4)
     if ANTENNA["head_height"]:
-        disc(metal, ANTENNA["head_diameter"] / 2 + recess / 2, tip - ANTENNA["head_height"], tip, 4)
+        neck = tip - ANTENNA["head_height"] if cell / 4 < ANTENNA["head_height"] else tip  # a pad is a sheet
+        disc(metal, ANTENNA["head_diameter"] / 2 + recess / 2, neck, tip, 4)
+    if ANTENNA["land_diameter"]:
+        disc(metal, ANTENNA["land_diameter"] / 2 + recess / 2, 0, 0, 4)
 
 
 def port(structure: Any, cell: float) -> None:

@@ -1,0 +1,1 @@
+"""`slotwright new`: from a requirement to a whole study."""
