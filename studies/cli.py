@@ -6,6 +6,7 @@ import json
 import logging
 import os
 import sys
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -37,6 +38,17 @@ FeedAt = Annotated[str | None, typer.Option(metavar="X,Y", help="Where the feed 
 TrackingUri = Annotated[
     str | None, typer.Option(metavar="URI", help="MLflow store [default: MLFLOW_TRACKING_URI, or SQLite in runs/].")
 ]
+Quiet = Annotated[
+    bool, typer.Option("--quiet", "-q", help="Show no plan and no progress; only warnings and the result.")
+]
+
+
+def _progress(is_quiet: bool) -> AbstractContextManager[Any]:
+    from slotwright.studies.report.progress import shown_progress
+
+    if is_quiet:
+        logging.getLogger("slotwright").setLevel(logging.WARNING)
+    return shown_progress(is_quiet)
 
 
 def _overrides(texts: list[str] | None) -> dict[str, Any]:
@@ -77,11 +89,12 @@ def run(
     ] = None,
     units: Units = None,
     feed_at: FeedAt = None,
+    quiet: Quiet = False,
 ) -> None:
     """Search, track and report. The same command again resumes."""
     from slotwright.studies import console
 
-    with console.progress_bar() as progress:
+    with _progress(quiet) as progress:
         result = studies.run(
             study,
             out,
@@ -148,7 +161,10 @@ def compare(
 @app.command()
 def export(
     folder: FolderArgument,
-    form: Annotated[str, typer.Argument(metavar="FORMAT", help="gerber, step, openems, pattern-csv, ffs, ffd or cut.")],
+    form: Annotated[
+        str,
+        typer.Argument(metavar="FORMAT", help="drawing (a PDF), gerber, step, openems, pattern-csv, ffs, ffd or cut."),
+    ],
     out: Annotated[Path | None, typer.Option(metavar="PATH", help="The file to write [default: in FOLDER].")] = None,
 ) -> None:
     """Write a finished design in another format."""
@@ -181,11 +197,12 @@ def calibrate(
     ] = None,
     jobs: Jobs = 1,
     tracking_uri: TrackingUri = None,
+    quiet: Quiet = False,
 ) -> None:
     """Fit a built plate's errors, and write the study for the next. Exits 3 if they do not explain the data."""
     from slotwright.studies import console
 
-    with console.progress_bar() as progress:
+    with _progress(quiet) as progress:
         found = studies.calibrate(
             folder, measurements, out, distance=distance, jobs=jobs, tracking_uri=tracking_uri, progress=progress
         )
@@ -225,11 +242,12 @@ def nightly(
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
     tracking_uri: TrackingUri = None,
+    quiet: Quiet = False,
 ) -> None:
     """Run every study in a folder, against the last results."""
     from slotwright.studies import console
 
-    with console.progress_bar() as progress:
+    with _progress(quiet) as progress:
         night = studies.nightly(
             folder,
             out,
@@ -264,7 +282,7 @@ def ui(tracking_uri: TrackingUri = None, port: Annotated[int, typer.Option(min=1
 
 
 class _Warnings(logging.Handler):
-    """Writes to whatever `sys.stderr` is at the time, so that the progress bar can make room."""
+    """Writes to whatever `sys.stderr` is at the time, so that the line of progress can make room."""
 
     def emit(self, record: logging.LogRecord) -> None:
         print(f"{'warning' if record.levelno > logging.INFO else 'note'}: {record.getMessage()}", file=sys.stderr)

@@ -2,54 +2,26 @@
 
 import itertools
 import shlex
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
 from slotwright.studies.report import parts
 from slotwright.studies.report.nightly import worded
 from slotwright.studies.report.parts import Comparison, cell_text
 from slotwright.studies.report.verdict import other_columns, verdict, yield_words
-from slotwright.studies.report.words import Named, amount, capital, heading, name, pieces
+from slotwright.studies.report.words import Named, amount, capital, counted, heading, name, pieces
 
 
-def _console(stderr: bool = False) -> Console:
-    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+def _console() -> Console:
+    console = Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = 140
     return console
-
-
-@contextmanager
-def progress_bar() -> Iterator[Callable[[str, int, int, Mapping[str, float]], None]]:
-    """A bar for each stage, on standard error; nothing where that is not a terminal."""
-    console = _console(stderr=True)
-    if not console.is_terminal:
-        yield lambda *progress: None
-        return
-    columns = (
-        TextColumn("{task.description}"),
-        BarColumn(20),
-        MofNCompleteColumn(),
-        TimeElapsedColumn(),
-        TextColumn("{task.fields[best]}"),
-    )
-    tasks: dict[str, TaskID] = {}
-    with Progress(*columns, console=console, transient=True) as bars:
-
-        def update(stage: str, done: int, total: int, figures: Mapping[str, float]) -> None:
-            if stage not in tasks:
-                tasks[stage] = bars.add_task(stage, best="")
-            best = "  ".join(f"{name} {value:.4g}" for name, value in list(figures.items())[:2])
-            bars.update(tasks[stage], completed=done, total=total, best=best)
-
-        yield update
 
 
 def _table(title: str | None, columns: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
@@ -91,7 +63,7 @@ def show_result(result: Mapping[str, Any]) -> None:
         if 0 < len(best["variables"]) <= 8 or "candidates" in result:
             _table(None, ["The design", ""], [[heading(key), text] for key, text in result["design"].items()])
         if "front" in result:
-            print(f"Pareto front: {len(result['front'])} designs")
+            print(f"Pareto front: {counted(len(result['front']), 'design')}")
         if "yield" in (spread := result.get("tolerances", {})):
             print(f"Yield: {yield_words(spread)}")
     if result.get("stopped"):

@@ -15,11 +15,16 @@ class RunError(RuntimeError):
     """A run cannot go on, for a reason outside its input. What it had stored is intact."""
 
 
+def closest(word: str, choices: Iterable[str]) -> str | None:
+    """That of which `word` may be a slip."""
+    return next(iter(get_close_matches(word, list(choices), 1)), None)
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown `word`."""
     known = list(choices)
-    close = get_close_matches(word, known, 1)
-    return f"did you mean {close[0]}?" if close else f"choose from {', '.join(known[:25])}"
+    close = closest(word, known)
+    return f"did you mean {close}?" if close else f"choose from {', '.join(known[:25])}"
 
 
 @contextmanager

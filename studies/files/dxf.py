@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,9 @@ import numpy as np
 from slotwright.models.base import FloatArray
 
 _QUARTER_BULGE = math.tan(math.pi / 8)  # of an anticlockwise quarter circle
+_HOLES_COLOUR = 5
+Circle = tuple[float, float, float]
+"""x, y and the diameter, in millimetres."""
 
 
 def _blank() -> Any:
@@ -39,8 +42,16 @@ def _vertices(outline: FloatArray) -> list[tuple[float, ...]]:
     return vertices
 
 
-def dxf_text(layers: Mapping[str, Iterable[FloatArray]], outline_radius: float | None = None) -> str:
-    """Closed outlines on named layers, in millimetres.
+def _add_circles(drawing: Any, layer: str, colour: int, circles: Iterable[Circle]) -> None:
+    drawing.layers.add(layer, color=colour)
+    for x, y, diameter in circles:
+        drawing.modelspace().add_circle((x, y), diameter / 2, dxfattribs={"layer": layer})
+
+
+def dxf_text(
+    layers: Mapping[str, Iterable[FloatArray]], outline_radius: float | None = None, holes: Sequence[Circle] = ()
+) -> str:
+    """Closed outlines on named layers, and round `holes`. The outlines are given in metres, and drawn in millimetres.
 
     Each is a polygon (corners, 2), or the ends (corners, 2, 2) of quarter circles that straight sides join.
     """
@@ -53,21 +64,21 @@ def dxf_text(layers: Mapping[str, Iterable[FloatArray]], outline_radius: float |
     if outline_radius is not None:
         drawing.layers.add("OUTLINE", color=7)
         space.add_circle((0, 0), outline_radius * 1e3, dxfattribs={"layer": "OUTLINE"})
+    if holes:
+        _add_circles(drawing, "HOLES", _HOLES_COLOUR, holes)
     return _text(drawing)
 
 
-def circles_dxf(layers: Mapping[str, Iterable[float]]) -> str:
-    """Circles about the origin on named layers, by their diameters in millimetres. It bears no date."""
+def circles_dxf(layers: Mapping[str, Iterable[Circle]]) -> str:
+    """Circles on named layers. It bears no date."""
     import ezdxf
 
     was_undated = ezdxf.options.write_fixed_meta_data_for_testing
     ezdxf.options.write_fixed_meta_data_for_testing = True
     try:
         drawing = _blank()
-        for colour, (layer, diameters) in enumerate(layers.items(), 1):
-            drawing.layers.add(layer, color=colour)
-            for diameter in diameters:
-                drawing.modelspace().add_circle((0, 0), diameter / 2, dxfattribs={"layer": layer})
+        for colour, (layer, circles) in enumerate(layers.items(), 1):
+            _add_circles(drawing, layer, colour, circles)
         return _text(drawing)
     finally:
         ezdxf.options.write_fixed_meta_data_for_testing = was_undated

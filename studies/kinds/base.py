@@ -13,6 +13,7 @@ from slotwright.optimize.parallel.runner import Runner, measure
 from slotwright.optimize.problem import Problem, Trial, Variable
 from slotwright.optimize.robust import BuiltModel, Tolerances
 from slotwright.optimize.searching.search import Result, Settings, search
+from slotwright.optimize.tolerancing.yields import scenarios
 from slotwright.studies.errors import InputError
 from slotwright.studies.files.patterns import WRITERS, FarField
 from slotwright.studies.files.placement import Placement, Reading
@@ -20,8 +21,10 @@ from slotwright.studies.kinds.analysis import Analysis, Ports, WithOwnMetrics
 from slotwright.studies.kinds.start import Start, WarmStart
 from slotwright.studies.reading.study import AntennaSection, Study
 from slotwright.studies.reading.tolerances import error_key
-from slotwright.studies.report.parts import Deliverables, Figure, Table, Verification
+from slotwright.studies.report.parts import Deliverables, Figure, Rule, Table, Verification
+from slotwright.studies.report.plan import Plan, Stage
 from slotwright.studies.report.usual import Usual
+from slotwright.studies.report.words import counted
 from slotwright.studies.tolerance import Assessor
 
 
@@ -66,7 +69,11 @@ class CalibrationJob(NamedTuple):
     work: Callable[[Runner], Calibration]
 
 
-FORMATS = ("gerber", "step", "openems", *WRITERS)
+_SECONDS_PER_DESIGN = 1e-3
+_ASKING_SECONDS = {"tpe": 0.015, "": 3e-4}  # that the engine takes for a trial
+_LONE = 3  # times as long as in a batch, for a design that is solved alone
+_REPORT_SECONDS = 5.0
+FORMATS = ("drawing", "gerber", "step", "openems", *WRITERS)
 Export = Callable[[Study, Outcome], tuple[str, str | bytes]]
 """From a design to a file's usual name and its content."""
 
@@ -111,8 +118,20 @@ class Kind(AntennaSection):
         """What a reader must know so as not to be misled by `metrics`, the figures under the deviation `at`."""
         return []
 
+    def standing_warnings(self, study: Study, result: Mapping[str, Any]) -> list[str]:
+        """The `forewarnings` that the result has not proved wrong."""
+        return self.forewarnings(study)
+
+    def rules(self, study: Study, outcome: Outcome) -> list[Rule]:
+        """Those of manufacture that apply to this design, kept or not."""
+        return []
+
     def forewarnings(self, study: Study) -> list[str]:
         """What can be said against a requirement before it is searched."""
+        return []
+
+    def omissions(self, outcome: Outcome) -> list[str]:
+        """Parts of this very design that its figures leave out."""
         return []
 
     def materials(self) -> list[dict[str, Any]]:
@@ -130,6 +149,26 @@ class Kind(AntennaSection):
     def advice(self, study: Study, outcome: Outcome, result: Mapping[str, Any]) -> list[str]:
         """How the search ended; and if it has missed its limits, which binds and what would help."""
         return []
+
+    def seconds_per_design(self, study: Study) -> float:
+        """About what one trial takes, on one thread."""
+        return _SECONDS_PER_DESIGN
+
+    def plan(self, study: Study, cores: int) -> Plan:
+        """Its times are rough, and a run corrects them as it goes."""
+        settings, tolerances = study.settings, study.tolerances
+        trials, each = settings.trials or 1, self.seconds_per_design(study)
+        corners = tolerances.corner_count if tolerances and study.is_hardened else 1
+        if tolerances and study.least_yield:
+            corners = len(scenarios(tolerances, study.least_yield, 0, len(study.variables)))
+        asking = _ASKING_SECONDS.get(settings.algorithm or "", _ASKING_SECONDS[""])
+        tasks = [f"try {counted(trials, 'design')} with {settings.algorithm}"]
+        stages = [Stage(["search"], trials, trials * (asking + corners * each / cores)), Stage([], 1, _REPORT_SECONDS)]
+        if tolerances:
+            builds = self.default_samples if study.samples is None else study.samples
+            tasks.append("check the best under its tolerances")
+            stages.append(Stage(["monte carlo"], builds, _LONE * each * builds * len(tolerances.frequencies()), 1))
+        return Plan([*tasks, "write the report"], stages)
 
     def starts(self, study: Study) -> list[dict[str, float]]:
         """Textbook designs for the search to try first."""

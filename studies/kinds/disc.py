@@ -19,6 +19,7 @@ from slotwright.studies.reading.schema import PERMITTIVITY, SIDELOBE, Depth, Len
 from slotwright.studies.reading.study import Parameter, Study
 from slotwright.studies.reading.tolerances import BY_LAYER, error_key
 from slotwright.studies.reading.units import shown
+from slotwright.studies.reading.usual import in_wavelengths
 from slotwright.studies.report.usual import MOST_LOST, Usual
 
 APERTURE_METRICS = [
@@ -95,6 +96,17 @@ class DiscKind(Kind):
                     "a 200th of a guide wavelength"
                 )
         return self
+
+    @classmethod
+    def usual_values(cls, frequency: float) -> dict[str, Any]:
+        sizes = {"diameter": 12, "blocking_diameter": 1, "guide_height": 0.15, "slot_width": 0.04}
+        sizes |= {"plate_thickness": 0.02, "layers.thickness": 0.15, "cover.thickness": 0.04}
+        keys: dict[str, Any] = {key: in_wavelengths(size, frequency) for key, size in sizes.items()}
+        keys |= {"permittivity": 2.26, "max_coupling": "24 /m", "main_lobe_edge": "8 deg", "pair_pitch": "0.6 lambda_g"}
+        for part in ("layers", "cover"):
+            keys[part] = [{"thickness": keys[f"{part}.thickness"], "material": "polypropylene"}]
+            keys |= {f"{part}.material": "polypropylene", f"{part}.permittivity": 2.26, f"{part}.loss_tangent": 0.0005}
+        return {f"antenna.{key}": value for key, value in keys.items()}
 
     @property
     def aperture(self) -> Aperture:

@@ -5,12 +5,13 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from slotwright.studies.errors import suggestion
+from slotwright.studies.errors import closest, suggestion
 from slotwright.studies.files.disk import as_path
 from slotwright.studies.kinds.base import Kind
 from slotwright.studies.reading.documents import locate, read_document
 from slotwright.studies.reading.field_metrics import OwnMetrics
 from slotwright.studies.reading.loading import read_study
+from slotwright.studies.reading.mistakes import Mistake
 from slotwright.studies.reading.results import with_units
 from slotwright.studies.reading.study import Study
 from slotwright.studies.reading.units import plain
@@ -27,9 +28,9 @@ StudySource = str | Path | Mapping[str, Any]
 def kind_named(name: object) -> type[Kind]:
     key = plain(str(name)).replace("_", "-")
     if key not in _KINDS:
-        raise ValueError(
-            f"antenna.kind {'is missing' if name is None else f'cannot be {name!r}'}; {suggestion(key, _KINDS)}"
-        )
+        cause = "is missing" if name is None else f"cannot be {name!r}"
+        meant = "rlsa" if name is None else closest(key, _KINDS)
+        raise Mistake(f"antenna.kind {cause}; {suggestion(key, _KINDS)}", ("antenna", "kind"), value=meant)
     module, attribute = _KINDS[key].split(":")
     return getattr(import_module(f"{__package__}.{module}"), attribute)
 

@@ -19,7 +19,7 @@ from slotwright.studies.surroundings import untouched
 log = logging.getLogger("slotwright")
 LEAST_EFFICIENCY = 0.6
 """At the worst corner. A size is chosen only for an antenna that is expected to reach it."""
-_SURE = 1.05  # times that, since an estimate may be out by as much
+_SURE = 1.1  # times that, since an estimate may be out by as much
 _GOOD_MATCH = MOST_REFLECTION - 5  # dB of the bare probe, which leaves room for what the slots send back under errors
 _LEAST_MATCH = MOST_REFLECTION - 2
 _ROOM = 1.3  # times the expected diameter, to which the search may go
@@ -119,9 +119,9 @@ def _other_size(attempt: _Attempt) -> list[str]:
             return [f"about {outlook.gain(held):.1f} dBi from {_millimetres(held)}"]
     found = []
     if not asked.diameter and attempt.diameter:
-        found.append(f'that plate all the same, with --diameter "{_millimetres(_SURE * attempt.diameter)}"')
+        found.append(f'that plate all the same, with --diameter "{_millimetres(_SURE**0.5 * attempt.diameter)}"')
     under = asked.diameter or asked.diameter_for(LEAST_EFFICIENCY)
-    if largest := outlook.largest_with(_SURE**2 * LEAST_EFFICIENCY, under):
+    if largest := outlook.largest_with(_SURE * LEAST_EFFICIENCY, under):
         gain = math.floor(2 * outlook.gain(largest)) / 2
         found.insert(0, f"--gain {gain:g}, from about {_millimetres(largest)}")
     return found

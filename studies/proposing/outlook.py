@@ -17,12 +17,11 @@ from slotwright.studies.proposing.stock import Construction
 from slotwright.studies.proposing.text import Proposal
 from slotwright.studies.reading.study import Study
 
-_SLOTTING = 0.9  # of a continuous aperture's efficiency, which real slots keep at their worst corner
-_SIDELOBE_ROOM = 2.0  # dB, by which real slots' sidelobes under errors lie above a continuous aperture's
 _PITCH = 0.75  # of its range; wider pitches leave room for stronger pairs
 _PIN_TRIALS = 36  # enough to show whether a pin can be matched
 _FEWEST_TURNS = 2  # guide wavelengths of radius, beyond the centre
 _MOST_WAVELENGTHS = 60  # across; a larger plate's design for all its errors takes days
+_BEST = 0.95  # the efficiency at which the search for a size begins
 _ITERATIONS = 8
 _SETTLED = 0.01  # of the diameter
 _FOR_SIDELOBES = 1.2  # by which a plate grows while it is too small to keep them
@@ -69,9 +68,9 @@ class Outlook:
         """At the worst corner, with every loss; 0 where no aperture is found that keeps the sidelobes."""
         if diameter not in self._efficiencies:
             forecast = self._forecast.resized(diameter)
-            optimum = forecast.optimum(self.asked.sidelobe and self.asked.sidelobe - _SIDELOBE_ROOM)
+            optimum = forecast.optimum(self.asked.sidelobe)
             accepted = 1 - 10 ** (self.reflection_db / 10)
-            kept = _SLOTTING * optimum.efficiency * forecast.unheated * accepted
+            kept = optimum.efficiency * forecast.unheated * accepted
             self._efficiencies[diameter] = kept if optimum.keeps_limits else 0.0
         return self._efficiencies[diameter]
 
@@ -80,8 +79,8 @@ class Outlook:
         return self.asked.gain_of(diameter, efficiency) if efficiency else -math.inf
 
     def smallest(self) -> float | None:
-        """The diameter that has the gain; None if none is found. Efficiency falls with size, so it is met from below."""
-        diameter = max(self.asked.diameter_for(_SLOTTING), self.least_diameter)
+        """The diameter that has the gain, if one is found. Efficiency falls with size, so each guess is low."""
+        diameter = max(self.asked.diameter_for(_BEST), self.least_diameter)
         for _ in range(_ITERATIONS):
             if diameter > self.greatest_diameter:
                 return None

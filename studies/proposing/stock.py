@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from slotwright.models.rlsa.construction.materials import MATERIALS
 from slotwright.models.rlsa.construction.processes import PROCESSES
+from slotwright.studies.kinds.rlsa.connectors import PINS, VIAS, Connector
 from slotwright.studies.proposing.requirement import Requirement
 
 _MIL = 0.0254
@@ -28,29 +29,8 @@ _CENTRE = 1.2  # guide wavelengths across, which keeps the slots out of the prob
 _THIN_FOIL_FROM = 30e9  # from where ordinary foil is a good part of the bond ply and of a slot's width
 
 
-class Connector(NamedTuple):
-    """With its 50 ohm line in PTFE, and the highest frequency that it is sold for."""
-
-    words: str
-    pin: float
-    bore: float
-    highest: float
-
-
-_PINS = (
-    Connector("A flange-mounted SMA", 1.27, 4.1, 18e9),
-    Connector("A flange-mounted 2.92 mm connector, on a short line in PTFE", 0.51, 1.68, 40e9),
-    Connector("A flange-mounted 1.85 mm connector, on a short line in PTFE", 0.29, 0.94, 67e9),
-)
-_VIAS = (
-    Connector("An upright, surface-mounted SMA", 1.0, 3.3, 18e9),
-    Connector("An upright, surface-mounted SMP", 0.5, 1.63, 30e9),
-    Connector("An upright, surface-mounted SMPM", 0.4, 1.3, 65e9),
-)
-
-
 class Sheet(NamedTuple):
-    """The metal that a process cuts, in MS/m; the `thicknesses` that it comes in; and the `widest` plate it can make."""
+    """The metal that a process cuts, in MS/m; the `thicknesses` that it comes in; and its `widest` plate."""
 
     metal: str
     conductivity: float
@@ -97,7 +77,7 @@ def _construction(
 ) -> list[Construction]:
     """None, where no connector reaches the band."""
     wavelength, highest = asked.wavelength * 1e3, asked.frequency + asked.bandwidth / 2
-    connectors = [each for each in (_VIAS if is_via else _PINS) if highest <= each.highest]
+    connectors = [each for each in (VIAS if is_via else PINS) if highest <= each.highest]
     thicknesses = SHEETS[process].thicknesses
     plate = _nearest(thicknesses, _PLATE * wavelength)
     if process == "pcb":
@@ -122,7 +102,7 @@ def _boards(asked: Requirement) -> list[Construction]:
 
 
 def _on_plastic(asked: Requirement, process: str) -> list[Construction]:
-    """One solid sheet, whose wave does not drift with its thickness. A board lies on it where no core is thick enough."""
+    """One solid sheet, whose wave does not drift with its thickness. A board lies on it if no core is thick enough."""
     wavelength = asked.wavelength * 1e3
     carrier = _CARRIER * _MIL if process == "pcb" else 0.0
     sheets = [each for each in _PLASTIC_SHEETS if _GUIDES[0] <= (each + carrier) / wavelength <= _GUIDES[1]]

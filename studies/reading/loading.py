@@ -7,18 +7,21 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from difflib import get_close_matches
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from slotwright.models.base import LIGHT_SPEED
 from slotwright.optimize.problem import Constraint, Objective, Variable, is_in_decibels
 from slotwright.optimize.robust import Tolerances
-from slotwright.studies.errors import blaming, suggestion
+from slotwright.studies.errors import blaming, closest, suggestion
 from slotwright.studies.reading.construction import Construction, Spelt, read_construction
 from slotwright.studies.reading.documents import flattened, normalised, overridden
 from slotwright.studies.reading.field_metrics import OwnMetrics
 from slotwright.studies.reading.mask import MaskSection
+from slotwright.studies.reading.mistakes import Mistake, every_mistake
 from slotwright.studies.reading.schema import (
+    ERROR_DIMENSIONS,
     SIDELOBE,
     Quantity,
     SearchSection,
@@ -29,12 +32,15 @@ from slotwright.studies.reading.schema import (
 from slotwright.studies.reading.study import CROSS_MASK_MARGIN, MASK_MARGIN, YIELD, AntennaSection, Study
 from slotwright.studies.reading.tolerances import defaults_taken, read_tolerances
 from slotwright.studies.reading.units import plain, quantity
+from slotwright.studies.reading.usual import shared_values
 
 MOST_SWEEP_POINTS = 500
 MOST_YIELD = 0.99
 """The draws cannot tell a higher one from it."""
 _LEAST_TRADED_YIELD = 0.5  # where a front of the yield begins, unless the study limits it
 _MISSPELT = 0.8  # of likeness, from which an unknown metric is taken for a slip
+_USUAL_FREQUENCY = 12e9
+_PLATE_SEARCH = ("steps", "levels", "points")
 _TABLES = ("antenna", "variables", "objectives", "constraints", "search", "tolerances", "mask", "sweep")
 KindFinder = Callable[[object], type[AntennaSection]]
 """From the value of `antenna.kind` to its table's class."""
@@ -48,9 +54,8 @@ def _is_one_line(text: str) -> bool:
 def _known(table: Mapping[str, Any], prefix: str, choices: list[str]) -> None:
     for key in table:
         if key not in choices:
-            raise ValueError(
-                f"unknown key {prefix}{key}; {suggestion(key, choices) if choices else 'this antenna takes none'}"
-            )
+            hint = suggestion(key, choices) if choices else "this antenna takes none"
+            raise Mistake(f"unknown key {prefix}{key}; {hint}", (*prefix.split(".")[:-1], key), closest(key, choices))
 
 
 def _variable(name: str, size: Quantity, value: Any, wavelengths: Mapping[str, float]) -> Variable:
@@ -92,9 +97,11 @@ def _variables(
 def _known_metrics(table: Mapping[str, Any], prefix: str, metrics: list[str]) -> None:
     for name in table:
         if name not in metrics and not get_close_matches(name, metrics, cutoff=_MISSPELT):
-            raise ValueError(
-                f"unknown key {prefix}{name}; {suggestion(name, metrics)}. A figure of your own is a FieldMetric, "
-                "given in Python as metrics=[...]"
+            raise Mistake(
+                f"unknown key {prefix}{name}; {suggestion(name, metrics)} (a figure of your own is a FieldMetric, "
+                "given in Python as metrics=[...])",
+                (prefix.removesuffix("."), name),
+                closest(name, metrics),
             )
     _known(table, prefix, metrics)
 
@@ -171,10 +178,10 @@ def _resolve(
     _known(document, "", ["name", *_TABLES])
     for name in _TABLES:
         if not isinstance(document.get(name, {}), dict):
-            raise ValueError(f"{name} must be a table, begun by [{name}]")
+            raise Mistake(f"{name} must be a table, begun by [{name}]", (name,))
     name = document.get("name", default_name)
     if not isinstance(name, str) or not 0 < len(name.strip()) <= 200 or not _is_one_line(name):
-        raise ValueError("name must be one line of text, of at most 200 characters")
+        raise Mistake("name must be one line of text, of at most 200 characters", ("name",))
     antenna = document.get("antenna", {})
     family, wavelengths = kind_named(antenna.get("kind")), {}
     with suppress(ValueError, ZeroDivisionError):
@@ -238,7 +245,7 @@ def _study(
     wavelengths = {key: value for key, value in context.items() if key != "folder"}
     errors = read_section(TolerancesSection, "tolerances", document.get("tolerances", {}), context)
     search = read_section(SearchSection, "search", document.get("search", {}), context)
-    for key in ("steps", "levels", "points"):
+    for key in _PLATE_SEARCH:
         if getattr(search, key) is not None and key not in kind.search_keys:
             raise ValueError(f"search.{key} does not apply to this kind of antenna")
     metrics = [*kind.metrics(), MASK_MARGIN, CROSS_MASK_MARGIN]
@@ -279,6 +286,22 @@ def _study(
     return kind.completed(study)
 
 
+def _usual_values(kind_named: KindFinder, document: Mapping[str, Any]) -> dict[str, Any]:
+    """For its kind and its frequency, as far as those can be read."""
+    antenna = document.get("antenna")
+    antenna = antenna if isinstance(antenna, dict) else {}
+    frequency = _USUAL_FREQUENCY
+    with suppress(ValueError):
+        frequency = Quantity("frequency", 1e3, 1e14).read(antenna.get("frequency"), {})
+    found = shared_values(frequency)
+    with suppress(ValueError):
+        family = kind_named(antenna.get("kind"))
+        unknown = {f"tolerances.{key}" for key in ERROR_DIMENSIONS if key not in family.errors}
+        unknown |= {f"search.{key}" for key in _PLATE_SEARCH if key not in family.search_keys}
+        found = {key: value for key, value in found.items() if key not in unknown} | family.usual_values(frequency)
+    return found
+
+
 def read_study(
     document: dict[str, Any],
     overrides: Mapping[str, Any],
@@ -295,7 +318,12 @@ def read_study(
     """
     with blaming(origin):
         document = overridden(normalised(document), overrides)
-        study = _resolve(document, origin, folder, stem, kind_named, own)
+        read = partial(_resolve, origin=origin, folder=folder, default_name=stem, kind_named=kind_named, own=own)
+        try:
+            study = read(document)
+        except ValueError as error:
+            mistakes = every_mistake(document, error, read, partial(_usual_values, kind_named))
+            raise ValueError(f"\n{origin}: ".join(mistakes)) from None
         axes = flattened(document.get("sweep", {}))
         for key, values in axes.items():
             if not isinstance(values, list) or not values or key.split(".")[0] not in _TABLES[:-1]:
@@ -310,13 +338,6 @@ def read_study(
             chosen = dict(zip(axes, values, strict=True))
             label = ", ".join(f"{key} = {value}" for key, value in chosen.items())
             with blaming(f"sweep point {label}"):
-                point = _resolve(
-                    overridden({k: v for k, v in document.items() if k != "sweep"}, chosen),
-                    origin,
-                    folder,
-                    stem,
-                    kind_named,
-                    own,
-                )
+                point = read(overridden({k: v for k, v in document.items() if k != "sweep"}, chosen))
             points.append((chosen, replace(point, name=f"{study.name} ({label})")))
     return replace(study, points=points)

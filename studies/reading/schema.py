@@ -1,6 +1,7 @@
 """The building blocks of study files, and the sections that every kind shares."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -18,10 +19,12 @@ from pydantic import (
 )
 
 from slotwright.models.base import LIGHT_SPEED
-from slotwright.studies.errors import suggestion
+from slotwright.studies.errors import closest, suggestion
+from slotwright.studies.reading.mistakes import Mistake
 from slotwright.studies.reading.units import plain, quantity, shown
 
 MOST_TRIALS = 1_000_000
+_LISTS_OF_TABLES = ("layers", "cover", "holes")
 DEFAULT_LEVELS = (-20.0, -23.0, -26.0, -29.0, -32.0)
 
 
@@ -201,6 +204,14 @@ def _keys_at(section: type[Section], place: tuple[int | str, ...]) -> list[str]:
     return list(section.model_fields)
 
 
+def _in_gigahertz(value: object) -> str | None:
+    """What a frequency with no unit stands for, if it is a likely number of them."""
+    with suppress(ValueError):
+        number = quantity(value, "number")
+        return f"{number:g} GHz" if 0.3 <= number <= 300 else None
+    return None
+
+
 def read_section(section: type[SectionType], name: str, table: object, context: dict[str, Any]) -> SectionType:
     """Raises ValueError that names the first wrong key; a misspelt one comes before the one it leaves missing."""
     try:
@@ -208,16 +219,20 @@ def read_section(section: type[SectionType], name: str, table: object, context: 
     except ValidationError as failure:
         error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
     place = name + "".join(
-        f".{part}" if isinstance(part, str) else f"[{part + 1}]" * (before in ("layers", "cover", "holes"))
+        f".{part}" if isinstance(part, str) else f"[{part + 1}]" * (before in _LISTS_OF_TABLES)
         for before, part in pairwise((name, *error["loc"]))
     )
+    path: tuple[str | int, ...] = (name, *error["loc"])
+    while isinstance(path[-1], int) and path[-2] not in _LISTS_OF_TABLES:
+        path = path[:-1]
     if error["type"] == "extra_forbidden":
-        raise ValueError(
-            f"unknown key {place}; {suggestion(str(error['loc'][-1]), _keys_at(section, error['loc'][:-1]))}"
-        )
+        word, known = str(path[-1]), _keys_at(section, error["loc"][:-1])
+        raise Mistake(f"unknown key {place}; {suggestion(word, known)}", path, closest(word, known))
     if error["type"] == "missing":
-        raise ValueError(f"{place} needs two values" if isinstance(error["loc"][-1], int) else f"{place} is missing")
+        raise Mistake(f"{place} {'needs two values' if isinstance(error['loc'][-1], int) else 'is missing'}", path)
     if error["type"] == "model_type":
-        raise ValueError(f"{place} must be a table")
+        raise Mistake(f"{place} must be a table", path)
     cause = error["msg"].removeprefix("Value error, ").replace("Input should", f"{str(error['input'])[:40]!r} should")
-    raise ValueError(cause if cause.startswith(f"{name}.") else f"{place}: {cause}")
+    if cause.startswith(f"{name}.") or not error["loc"]:
+        raise ValueError(cause if cause.startswith(f"{name}.") else f"{place}: {cause}")
+    raise Mistake(f"{place}: {cause}", path, value=_in_gigahertz(error["input"]) if path[-1] == "frequency" else None)

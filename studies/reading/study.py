@@ -106,6 +106,11 @@ class AntennaSection(Section):
         """The keys of this `[antenna]` table, as it is written, that `[variables]` may leave to the search."""
         return {}
 
+    @classmethod
+    def usual_values(cls, frequency: float) -> dict[str, Any]:
+        """Of its own keys and variables, for a message to offer; by dotted keys that have no places in lists."""
+        return {}
+
     @abstractmethod
     def metrics(self) -> list[str]: ...
 

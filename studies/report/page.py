@@ -38,12 +38,16 @@ def render(
     opening: Sequence[Figure] = (),
     notes: Sequence[str] = (),
     tables: Sequence[Table] = (),
+    folded: Sequence[Table] = (),
     figures: Sequence[Figure] = (),
     appendix: Sequence[Table] = (),
     source: str = "Every figure here is simulated, not measured.",
     footer: str = "",
 ) -> str:
-    """`details` and links to the `files` for the workshop stand with the `answer`. The `opening` follows that."""
+    """`details` and links to the `files` for the workshop stand with the `answer`. The `opening` follows that.
+
+    The `folded` tables, and the long ones of the `appendix`, show only their titles until they are opened.
+    """
     plots = [
         {
             "data": figure.traces,
@@ -66,6 +70,7 @@ def render(
             opening=opening,
             notes=notes,
             tables=tables,
+            folded=folded,
             figures=figures,
             appendix=appendix,
             source=source,

@@ -6,6 +6,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 Trace = dict[str, Any]
+Files = dict[str, str | bytes]
+"""Contents, by the files' names."""
+_LONG = 12  # rows, from which a page folds a table away
+_ROUNDING = 2e-4  # of a rule's unit; files hold a tenth of a micrometre
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,10 @@ class Table:
     rows: Sequence[Sequence[object]]
     caption: str = ""
     links: Sequence[str | None] = ()
+
+    @property
+    def is_long(self) -> bool:
+        return len(self.rows) > _LONG
 
 
 def cell_text(value: object) -> str:
@@ -92,7 +100,7 @@ def second_axis(layout: dict[str, Any], title: str) -> dict[str, Any]:
 class Deliverables:
     """What a kind adds to a run's folder, to result.json (`details`) and to its report."""
 
-    files: dict[str, str] = field(default_factory=dict)
+    files: Mapping[str, str | bytes] = field(default_factory=dict)
     figures: list[Figure] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)
@@ -110,6 +118,54 @@ class Deliverables:
     """The same, by the format that `slotwright export` writes on request."""
     cautions: list[str] = field(default_factory=list)
     """Of a design that counts as feasible; they join the notes."""
+
+
+@dataclass(frozen=True)
+class Rule:
+    """One rule of manufacture: the design's `value` beside its `limit`, which is a least unless it `is_most`."""
+
+    name: str
+    value: float
+    limit: float
+    cure: str
+    is_most: bool = False
+    unit: str = "mm"
+
+    @property
+    def is_kept(self) -> bool:
+        return bool((self.limit - self.value if self.is_most else self.value - self.limit) > -_ROUNDING)
+
+    def amount(self, value: float) -> str:
+        return f"{round(value, 3) + 0.0:.3g} {self.unit}".strip()
+
+    @property
+    def asked(self) -> str:
+        return f"at {'most' if self.is_most else 'least'} {self.amount(self.limit)}"
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """For result.json."""
+        side = "max" if self.is_most else "min"
+        return {
+            "rule": self.name,
+            "value": float(self.value),
+            side: self.limit,
+            "unit": self.unit,
+            "kept": self.is_kept,
+        }
+
+    def __str__(self) -> str:
+        """Of one that is broken."""
+        return (
+            f"it breaks a rule of manufacture: the {self.name} is {self.amount(self.value)}, and should be "
+            f"{self.asked}. To mend that, {self.cure}"
+        )
+
+
+def rules_table(rules: Sequence[Rule]) -> Table:
+    rows = [[rule.name.capitalize(), rule.amount(rule.value), rule.asked, rule.is_kept or "NO"] for rule in rules]
+    caption = "These are typical rules, and your own shop's may differ."
+    return Table("Rules of manufacture", ["", "This design", "The rule", "Kept"], rows, caption)
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ def _plain(text: str) -> str:
     return html.unescape(text).replace("$", r"\$")
 
 
-def _draw(plot: Axes, trace: Trace) -> None:
+def draw(plot: Axes, trace: Trace) -> None:
     points = np.array([trace["x"], trace["y"]], float).T
     line: Mapping[str, Any] = trace.get("line", {})
     style = {"color": line.get("color"), "label": _plain(trace["name"]), "linewidth": line.get("width", 1.5)}
@@ -51,7 +51,7 @@ def picture(figure: Figure) -> Picture:
     drawn = Picture(figsize=(5.5, 5.5) if is_to_scale else (7, 4), layout="constrained")
     plot = drawn.add_subplot()
     for trace in figure.traces:
-        _draw(plot, trace)
+        draw(plot, trace)
     plot.set(title=_plain(figure.title), xlabel=_plain(across["title"]["text"]), ylabel=_plain(upward["title"]["text"]))
     if is_to_scale:
         plot.set_aspect("equal", "datalim")

@@ -13,7 +13,9 @@ from slotwright.studies.report.page import render
 from slotwright.studies.report.parts import Deliverables, Figure, Table, axes, cell_text, curve, limit_line
 from slotwright.studies.report.tolerance import key_metrics, tolerance_tables
 from slotwright.studies.report.verdict import other_columns, requirement_table, verdict
-from slotwright.studies.report.words import Named, amount, heading, name, numbers, words_for
+from slotwright.studies.report.words import Named, amount, counted, heading, name, numbers, words_for
+
+_OPENING = 2  # of a kind's figures stand on the first screen: the antenna and its pattern
 
 
 def _variables(study: Study, values: Mapping[str, Any]) -> list[tuple[Named, str]]:
@@ -45,7 +47,7 @@ def _candidates(study: Study, result: Mapping[str, Any]) -> Table:
     ]
     caption = "A pruned candidate had fewer steps, so its figures are not the best that it could reach."
     columns = ["Candidate", *searched, *map(heading, keys), "Feasible", "Steps", ""]
-    return Table("Constructions tried", columns, rows, caption)
+    return Table("Sizes tried" if searched == [heading("diameter")] else "Constructions tried", columns, rows, caption)
 
 
 def _files_table(deliverables: Deliverables, result: Mapping[str, Any]) -> Table:
@@ -128,7 +130,9 @@ def _convergence(problem: Problem, trials: list[Trial], title: str, bound: float
         )
     if bound is not None:
         traces.append(limit_line("Convex bound", [1, len(trials)], [bound, bound]))
-    return Figure(title, traces, axes("Design", heading(aim.metric)))
+    failed = sum(bool(trial.error) for trial in trials)
+    caption = f"The search also tried {counted(failed, 'design')} that it could not solve; see trials.csv."
+    return Figure(title, traces, axes("Design", heading(aim.metric)), caption if failed else "")
 
 
 def run_page(
@@ -140,9 +144,11 @@ def run_page(
     result: Mapping[str, Any],
 ) -> str:
     """The report of a run that tried `every` design of `problem`, and whose result.json is `result`."""
-    figures, tables = list(deliverables.figures), _answer_tables(study, deliverables, result)
+    requirement, *others = _answer_tables(study, deliverables, result) + tolerance_tables(study, result)
     is_front = len(study.objectives) > 1 and front
     opening = front_figures(study, front, deliverables.front_bound, result) if is_front else []
+    opening += deliverables.figures[:_OPENING]
+    figures = deliverables.figures[_OPENING:]
     bound = (
         (result.get("bound") or {}).get(study.objectives[0].metric)
         if study.objectives[0].metric == "efficiency"
@@ -170,18 +176,17 @@ def run_page(
     notes = list(result["notes"])
     if result.get("stopped"):
         notes.append(f"Stopped early ({result['stopped']}): this is the best design so far.")
-    if result.get("failed"):
-        notes.append(f"{result['failed']} designs could not be evaluated; trials.csv says why.")
     answer, details = verdict(result)
     return render(
         study.name,
         answer,
-        result["feasible"],
+        result["feasible"] and all(rule["kept"] for rule in result.get("rules", ())),
         details=details,
         files=list(deliverables.workshop) * result["feasible"],
         opening=opening,
         notes=notes,
-        tables=tables + tolerance_tables(study, result),
+        tables=[requirement, *(table for table in others if not table.is_long)],
+        folded=[table for table in others if table.is_long],
         figures=figures,
         appendix=appendix,
         footer=study.antenna.leaves_out,

@@ -8,7 +8,7 @@ from slotwright.optimize.problem import Constraint, Objective
 from slotwright.studies.reading.study import YIELD
 from slotwright.studies.reading.units import shown
 from slotwright.studies.report.parts import Table
-from slotwright.studies.report.words import amount, asked, name, spoken, unit_of
+from slotwright.studies.report.words import amount, asked, counted, difference, listed, name, spoken, unit_of
 
 _ERRORS = {
     "band": "any band", "length": "scatter in length", "position": "scatter in position", "depth": "scatter in depth",
@@ -99,12 +99,8 @@ def _where(entry: Mapping[str, Any]) -> str:
 
 def _miss(entry: Mapping[str, Any]) -> str:
     metric = entry["metric"]
-    by = amount(metric, -entry["margin"], small=True)
+    by = difference(metric, -entry["margin"])
     return f"{metric} is {amount(metric, entry['value'])}{_where(entry)}; it misses {entry['limit']} by {by}."
-
-
-def _listed(words: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def _reservations(result: Mapping[str, Any]) -> list[str]:
@@ -114,10 +110,10 @@ def _reservations(result: Mapping[str, Any]) -> list[str]:
         found.append(f"To bear its drift, the main lobe may reach to {lobe['edge_deg']:.3g}° from its axis.")
     left_out = result.get("left_out") or []
     if left_out:
-        found.append(f"These errors were left out: {_listed([_ERRORS.get(key, key) for key in left_out])}.")
+        found.append(f"These errors were left out: {listed([_ERRORS.get(key, key) for key in left_out])}.")
     if (usual := result.get("usual_errors")) and set(usual["errors"]) & set(left_out):
         errors = " or ".join(f"{key} ±{size}" for key, size in usual["errors"].items())
-        figures = _listed([f"{key} at {amount(key, value)}" for key, value in usual["metrics"].items()])
+        figures = listed([f"{key} at {amount(key, value)}" for key, value in usual["metrics"].items()])
         found.append(f"A usual error, of {errors}, would leave {figures}.")
     return found
 
@@ -130,7 +126,7 @@ def _scope(result: Mapping[str, Any], is_missed_somewhere: bool) -> str:
     if result["best"].get("at_yield"):
         scopes.append(f"in {_whole_percent(result['tolerances'][YIELD])} {_OF_BUILDS}")
     if scopes:
-        return " " + _listed(scopes)
+        return " " + listed(scopes)
     if is_missed_somewhere:
         return " as designed, but not at every corner"
     share = result["tolerances"].get(YIELD, 1)
@@ -144,7 +140,7 @@ def verdict(result: Mapping[str, Any]) -> Verdict:
     if limits and not missed and result["feasible"]:  # a pattern's margin says more than that of a rule of manufacture
         levels = [entry for entry in limits if unit_of(entry["metric"]).startswith("dB")]
         least = min(levels or limits, key=lambda entry: entry["margin"] / (1 if levels else abs(entry["value"]) or 1))
-        by = amount(least["metric"], least["margin"], small=True)
+        by = difference(least["metric"], least["margin"])
         details.append(f"The closest limit is that on {least['metric']}, met by {by}{_where(least)}.")
     for entry in (entry for entry in result["margins"] if "objective" in entry):
         metric, designed = entry["metric"], result["best"]["metrics"][entry["metric"]]
@@ -156,14 +152,19 @@ def verdict(result: Mapping[str, Any]) -> Verdict:
         if result.get("stopped"):
             searched = "it was stopped before a design met the limits; this is the closest so far"
         return Verdict(searched if result["violations"] else "the limits could not be shown to hold", details)
-    return Verdict(f"all limits are met{_scope(result, bool(missed))}", details)
+    broken = [rule["rule"] for rule in result.get("rules", ()) if not rule["kept"]]
+    answer = f"all limits are met{_scope(result, bool(missed))}"
+    if broken:
+        details.insert(0, f"Before it is built, mend the {listed(broken)}.")
+        answer += f"; but it breaks {counted(len(broken), 'rule')} of manufacture"
+    return Verdict(answer, details)
 
 
 def requirement_table(result: Mapping[str, Any]) -> Table:
     cornered, rows = any(entry["case"] for entry in result["margins"]), []
     for entry in result["margins"]:
         metric, aim = entry["metric"], {"max": "highest", "min": "lowest"}.get(entry.get("objective", ""))
-        margin = amount(metric, abs(entry["margin"]), small=True) if "limit" in entry else ""
+        margin = difference(metric, abs(entry["margin"])) if "limit" in entry else ""
         rows.append(
             [
                 name(metric),

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Self
 
 from slotwright.optimize.problem import Constraint
@@ -88,6 +88,14 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"
+
+
+def listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
 def unit_of(key: str) -> str:
     return _UNITS.get(re.sub(r"\.(min|max)$", "", key).rpartition("_")[2], "")
 
@@ -130,8 +138,13 @@ def _with_unit(key: str, digits: str) -> str:
     return digits + "\xa0" * (unit_of(key) not in "°") + unit_of(key)
 
 
-def amount(key: str, value: float | None, small: bool = False) -> str:
-    return "" if value is None else _with_unit(key, number(key, value, small))
+def amount(key: str, value: float | None) -> str:
+    return "" if value is None else _with_unit(key, number(key, value))
+
+
+def difference(key: str, value: float) -> str:
+    """Between two values of a metric. That of two gains is in dB."""
+    return _with_unit(key, number(key, value, small=True)).replace("dBi", "dB")
 
 
 def asked(limit: Constraint) -> str:

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from slotwright.models.base import ModelError
+from slotwright.models.threads import thread_count
 from slotwright.optimize.parallel.delegation import delegate
 from slotwright.optimize.parallel.pools import Threads, WorkersError, one_blas_thread
 from slotwright.optimize.parallel.runner import Runner
@@ -29,6 +30,10 @@ from slotwright.studies.kinds.registry import StudySource, load_study
 from slotwright.studies.kinds.start import Start, WarmStart
 from slotwright.studies.reading.field_metrics import FieldMetric, OwnMetrics
 from slotwright.studies.reading.study import Study
+from slotwright.studies.report.parts import Files
+from slotwright.studies.report.plan import Plan, Stage
+from slotwright.studies.report.progress import Display
+from slotwright.studies.report.words import counted
 from slotwright.studies.running.folder import claim, corrected_start, locked, set_aside_runs
 from slotwright.studies.running.objects.antenna import Antenna, evaluated
 from slotwright.studies.running.objects.opening import opened
@@ -82,7 +87,7 @@ def command_context(
         raise RunError(str(error)) from None
 
 
-def _designed(study: Study, earlier: WarmStart, runner: Runner) -> tuple[dict[str, Any], dict[str, str]]:
+def _designed(study: Study, earlier: WarmStart, runner: Runner) -> tuple[dict[str, Any], Files]:
     with computing(SearchError, ModelError, WorkersError):
         outcome = kind_of(study).design(study, runner, earlier)
         study = outcome.study or study
@@ -92,13 +97,14 @@ def _designed(study: Study, earlier: WarmStart, runner: Runner) -> tuple[dict[st
             "failed": sum(bool(trial.error) for trial in outcome.trials),
             "stopped": runner.stopped,
         }
-        result["notes"] += kind_of(study).forewarnings(study) + kind_of(study).advice(study, outcome, result)
+        result["notes"] += kind_of(study).standing_warnings(study, result)
+        result["notes"] += kind_of(study).advice(study, outcome, result)
         return result, present(study, outcome, result, runner)
 
 
 def _design(
     study: Study, folder: Path, context: Context, tracker: Tracker, deadline: float, earlier: WarmStart
-) -> tuple[dict[str, Any], dict[str, str]]:
+) -> tuple[dict[str, Any], Files]:
     def progress(stage: str, done: int, total: int, figures: Mapping[str, float]) -> None:
         tracker.progress(stage, done, total, figures)
         if context.listener:
@@ -131,7 +137,7 @@ def _design(
 
 def _sweep(
     study: Study, folder: Path, context: Context, tracker: Tracker, deadline: float, start: Start | None
-) -> tuple[dict[str, Any], dict[str, str]]:
+) -> tuple[dict[str, Any], Files]:
     """Each point is a child run in a folder of its own, with an even share of the time that is left.
 
     The points run side by side, unless they are too few for the workers; each then spreads its own work.
@@ -139,6 +145,7 @@ def _sweep(
     count, width = len(study.points), context.workers.width
     together = width > 1 and count > width / 2 and count > 1
     lock, listener = threading.Lock(), context.listener
+    ended: list[int] = []
 
     def in_turn(*news: Any) -> None:
         with lock:
@@ -157,6 +164,10 @@ def _sweep(
         except (InputError, RunError) as error:
             log.warning("%s", error)
             return str(error)
+        finally:
+            ended.append(number)
+            if isinstance(listener, Display):
+                listener("points", len(ended), count, {})
 
     tracker.start()
     spread = context.workers.side_by_side if together else Threads(are_shared=False).map
@@ -168,7 +179,16 @@ def _sweep(
         if not isinstance(done, str):
             done["mlflow"] = send_missing(context.link, folder / f"point-{number:03d}", parent) or done["mlflow"]
     result = sweep_summary(study, results)
-    return result, sweep_files(study, result)
+    return result, {**sweep_files(study, result)}
+
+
+def _plan(study: Study, workers: Workers) -> Plan:
+    cores = max(workers.width, thread_count())
+    if not study.points:
+        return kind_of(study).plan(study, cores if kind_of(study).refines else workers.width)
+    seconds = sum(_plan(point, workers).seconds for _, point in study.points)
+    task = f"run each of the {counted(len(study.points), 'point')} of its sweep"
+    return Plan([task], [Stage(["points"], len(study.points), seconds)])
 
 
 def run_study(
@@ -184,6 +204,9 @@ def run_study(
 ) -> dict[str, Any]:
     """Run, or carry on, one study in its folder. One that is not `alone` leaves a failed store to its command."""
     is_new = not study.points and not (folder / OWNER).exists()
+    if isinstance(context.listener, Display):
+        most = min(deadline - time.monotonic(), math.inf if study.points else study.search.time_limit or math.inf)
+        context.listener.expect(study.name, _plan(study, context.workers), most, (folder / OWNER).exists())
     fitted = fitted_start(study, start) if start and is_new else None  # so that a refusal leaves no folder
     with locked(folder):
         study, key = claim(folder, study)

@@ -28,7 +28,7 @@ from slotwright.studies.running import format1
 
 log = logging.getLogger("slotwright")
 _OUTPUTS = ("result.json", "report.html", "trials.csv", "slots.csv", "slots.dxf", "apertures.csv", "elements.csv")
-_EXPORTS = ("gerber.zip", "antenna.step", "openems_model.py", "pattern.*")
+_EXPORTS = ("drawing.pdf", "gerber.zip", "antenna.step", "openems_model.py", "pattern.*")
 _BUDGET = {"search.trials", "search.steps", "search.time_limit", "tolerances.samples"}
 
 
@@ -72,6 +72,7 @@ def _read_if_whole(path: Path, *keys: str) -> dict[str, Any] | None:
 def warn_of_old_exports(folder: Path, result: Mapping[str, Any]) -> None:
     """Before `result` is written: what was exported from the design that it replaces must not go to a workshop."""
     exports = sorted(path.name for pattern in _EXPORTS for path in folder.glob(pattern))
+    exports = [name for name in exports if name not in result.get("files", ())]
     if exports and (_read_if_whole(folder / "result.json") or {}).get("best") != result.get("best"):
         log.warning("%s: the design has changed since %s was exported; export again", folder, ", ".join(exports))
 

@@ -11,6 +11,7 @@ from slotwright.optimize.problem import Constraint, Problem, Trial
 from slotwright.studies.files.tables import csv_text
 from slotwright.studies.kinds.base import Outcome, kind_of
 from slotwright.studies.reading.study import YIELD, Study
+from slotwright.studies.report.parts import Files
 from slotwright.studies.report.run import run_page
 from slotwright.studies.report.usual import poor_figures
 from slotwright.studies.report.verdict import margins
@@ -18,6 +19,7 @@ from slotwright.studies.tolerance import ranked
 
 _LIBRARIES = ("slotwright", "numpy", "scipy", "numba", "optuna", "pymoo", "mlflow", "clarabel", "finufft")
 _EXPORTS = {
+    "drawing": "The fabrication drawing, as a PDF",
     "gerber": "Copper, outline and drills, for a board house",
     "step": "Each part as a solid, for a machine shop",
     "openems": "A full-wave model, for a reviewer",
@@ -118,9 +120,12 @@ def judge(study: Study, outcome: Outcome, runner: Runner, with_tolerances: bool 
     violations += _missed_yield(study, result)
     is_shown = judged is not None and all(limit.metric in known for limit in study.absent_limits)
     notes = [*outcome.reading.facts, *outcome.reading.warnings, *study.cautions, *_absences(study, outcome)]
+    if rules := kind_of(study).rules(study, outcome):
+        result["rules"] = [rule.record for rule in rules]
+    notes += [str(rule) for rule in rules if not rule.is_kept]
     notes += _cautions(study, outcome, result)
     notes += poor_figures(study, kind_of(study).usual(study), judged or metrics)
-    notes += kind_of(study).material_doubts()
+    notes += kind_of(study).material_doubts() + kind_of(study).omissions(outcome)
     if materials := kind_of(study).materials():
         result["materials"] = materials
     notes += _doubts(study, outcome, result)
@@ -166,7 +171,7 @@ def is_feasible(problem: Problem, trial: Trial) -> bool:
     return all(limit.metric in trial.metrics for limit in problem.constraints) and not problem.violation(trial)
 
 
-def present(study: Study, outcome: Outcome, result: dict[str, Any], runner: Runner) -> dict[str, str]:
+def present(study: Study, outcome: Outcome, result: dict[str, Any], runner: Runner) -> Files:
     """Complete `result`, and return every file but result.json."""
     deliverables = kind_of(study).deliverables(study, outcome, runner)
     deliverables.exports = {
@@ -179,7 +184,7 @@ def present(study: Study, outcome: Outcome, result: dict[str, Any], runner: Runn
     if (start := result.get("start")) and start["changes"]:
         result["notes"].append(f"from {start['from']}, the run {'; '.join(start['changes'])}")
     result["notes"] += deliverables.cautions * result["feasible"]
-    files = outcome.files | deliverables.files
+    files: Files = {**outcome.files, **deliverables.files}
     problem = Problem(outcome.model, study.variables, study.objectives, study.constraints)
     if outcome.trials:
         files["trials.csv"] = _trial_table(study, problem, outcome.trials)

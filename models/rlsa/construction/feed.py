@@ -46,6 +46,10 @@ class Feed:
         """`stack` is the one that it was designed for."""
         return self
 
+    def in_steps(self, step: float, stack: Stack) -> Self:
+        """With its `dimensions` rounded to multiples of `step`, in metres."""
+        return self
+
     def check(self, stack: Stack) -> None:
         """Raises ModelError if it does not fit."""
 

@@ -1,5 +1,6 @@
 """Holes for screws and pins. The solver leaves them out, so all that they do is keep the slots away."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,6 +8,8 @@ import numpy as np
 
 from slotwright.models.base import FloatArray
 from slotwright.models.rlsa.slots import Slots
+
+_FLANGE_STEP = 0.05e-3  # of its radius, so that its diameter is a round figure
 
 
 @dataclass(frozen=True)
@@ -37,4 +40,10 @@ def room_to_spare(slots: Slots, holes: Sequence[Hole]) -> FloatArray:
 
 def clear_of(slots: Slots, holes: Sequence[Hole]) -> Slots:
     """Less those that reach into a keep-out."""
-    return slots.select((room_to_spare(slots, holes) > 0).all(axis=0))
+    return slots.select(np.flatnonzero((room_to_spare(slots, holes) > 0).all(axis=0)))
+
+
+def flange_radius(holes: Sequence[Hole], radius: float) -> float:
+    """That which holds every hole outside a rim of this `radius`, with its metal; 0 if there is none."""
+    reach = max((hole.distance + hole.room for hole in holes if hole.distance > radius), default=0.0)
+    return round(math.ceil(reach / _FLANGE_STEP - 1e-3) * _FLANGE_STEP, 9)

@@ -1,5 +1,6 @@
 """A coaxial probe with a disc head, solved by matching the modes of the rings about it."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -106,6 +107,21 @@ class Probe(Feed):
     def _with_tip_at(self, height: float, deviation: Deviation) -> Self:
         wider = deviation.offset("head_diameter", self.head_diameter) if self.has_head else 0.0
         return replace(self, height=height, head_diameter=self.head_diameter + wider)
+
+    def in_steps(self, step: float, stack: Stack) -> Self:
+        """Rounding neither joins a tip to the plate nor parts it from that."""
+
+        def rounded(size: float) -> float:
+            stepped = round(round(size / step) * step, 9)
+            return size if math.isclose(stepped, size) or not stepped else stepped
+
+        is_free = not self.is_joined(stack) and rounded(self.height) < stack.height * (1 - _TOUCHING)
+        height = rounded(self.height) if is_free else self.height
+        if not self.has_head:
+            return replace(self, height=height)
+        return replace(
+            self, height=height, head_diameter=rounded(self.head_diameter), head_height=rounded(self.head_height)
+        )
 
     def check(self, stack: Stack) -> None:
         if self.height > stack.height * (1 + _TOUCHING):

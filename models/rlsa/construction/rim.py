@@ -30,6 +30,10 @@ class Rim:
         return 0.0
 
     @property
+    def is_shorted(self) -> bool:
+        return self.reflects and not self.is_open
+
+    @property
     def returns(self) -> bool:
         """Whether any wave comes back from the antenna's edge."""
         return self.reflects or self.body is not None

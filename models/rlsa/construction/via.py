@@ -1,7 +1,7 @@
 """A probe that a board house makes: a plated hole from the floor to a layer's face."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -62,3 +62,7 @@ class Via(Probe):
         """It follows its face, and has no error of height of its own."""
         face = layer_faces(stack.as_built(deviation))[nearest_face(stack, self.face)]
         return self._with_tip_at(face + self.head_height, deviation)
+
+    def in_steps(self, step: float, stack: Stack) -> Self:
+        """Only its pad's width is a size of its own."""
+        return replace(self, head_diameter=super().in_steps(step, stack).head_diameter)

@@ -281,6 +281,13 @@ class ArrayKind(Kind):
         }
         return [untouched] if untouched else []
 
+    @classmethod
+    def usual_values(cls, frequency: float) -> dict[str, Any]:
+        keys = {"layout": "line", "count": 16, "element": "isotropic", "taper": "taylor", "realise": "amplitude"}
+        keys |= {"scan": "0 deg", "steering": "phase", "phase_bits": 6, "feed": "parallel", "feed_loss_db": 0.2}
+        spacings = dict.fromkeys(["variables.spacing", "variables.row_spacing"], "0.5 lambda")
+        return {f"antenna.{key}": value for key, value in keys.items()} | spacings
+
     def design(self, study: Study, runner: Runner, earlier: WarmStart) -> Outcome:
         return replace(super().design(study, runner, earlier), reading=self._reading)
 

@@ -20,6 +20,7 @@ from slotwright.studies.reading.study import YIELD, Study
 from slotwright.studies.reading.tolerances import error_key, error_size
 from slotwright.studies.reading.units import shown
 from slotwright.studies.report.usual import MOST_LOST, MOST_LOST_DB, Usual
+from slotwright.studies.report.words import counted
 
 _SPREAD = 18**-0.5  # the standard deviation of radius over a disc, as a share of its rim's
 _ONE_DB = 0.48  # radians of phase error, rms, that cost it
@@ -154,16 +155,14 @@ def advice(study: Study, trials: Sequence[Trial], result: Mapping[str, Any]) -> 
 def endings(refinements: Sequence[Mapping[str, Any]]) -> list[str]:
     """Of those that were still improving, or that ended before their steps were spent."""
     notes = [
-        f"refinement ({row['stage']}) ended after {row['steps']} steps: {row['ended']}"
+        f"refinement ({row['stage']}) ended after {counted(row['steps'], 'step')}: {row['ended']}"
         for row in refinements
         if row["ended"] not in (STILL_IMPROVING, HAS_CONVERGED)
     ]
-    improving = [row for row in refinements if row["ended"] == STILL_IMPROVING]
-    if len(refinements) > 1:
-        improving = [row for row in improving if not row["is_settled"]]
+    improving = [row for row in refinements if row["ended"] == STILL_IMPROVING and not row["is_settled"]]
     if improving:
         steps = max(row["steps"] for row in improving)
-        note = f"refinement was still improving after {steps} steps, so more search.steps would do better"
+        note = f"refinement was still improving after {counted(steps, 'step')}, so more search.steps would do better"
         if len(refinements) > 1:
             note += (
                 f". That holds for {len(improving)} of the {len(refinements)} plates; the front misstates the trade-off"

@@ -223,7 +223,7 @@ class ConstructionSearch:
         front = judge.front(place.trial for place in reversed(places))
         for number, member in enumerate(front if len(study.objectives) > 1 else (), 1):
             built, model = self._plate(runner, next(place.key for place in places if place.trial is member), member)
-            files |= slot_files(_keys(built).drawn(model.plate), f"front/slots-{number}")
+            files |= slot_files(_keys(built).package(model.plate), f"front/slots-{number}")
             front[number - 1] = replace(member, stage=f"front/slots-{number}.csv")
         best, details, key = self._winner(runner, min(places, key=lambda place: judge.rank(place.trial)))
         details = details | ({"front_points": rows} if rows else {})

@@ -155,7 +155,7 @@ class PlateDesigner:
         for number, (trial, layout) in enumerate(layouts, 1):
             stem = plate_stem(targets_in(trial.variables))
             stem = f"front/slots-{number}" if f"{stem}.csv" in files else stem
-            files |= slot_files(self.kind.drawn(layout.plate), stem)
+            files |= slot_files(self.kind.package(layout.plate), stem)
             front = [replace(trial, stage=f"{stem}.csv") if member is trial else member for member in front]
         return front, files
 

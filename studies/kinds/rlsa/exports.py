@@ -1,19 +1,31 @@
 """What `slotwright export` makes of a plate, and when it cannot."""
 
+import logging
+from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
 
 import numpy as np
 
+from slotwright.models.base import Deviation
 from slotwright.models.rlsa.construction.plate import Plate
-from slotwright.models.rlsa.model import PlateModel
+from slotwright.models.rlsa.construction.processes import SHOP_STEP
+from slotwright.models.rlsa.model import PlateModel, plate_metrics
 from slotwright.models.rlsa.radiation.fields import Radiation
+from slotwright.models.rlsa.solver.nearby import solved
 from slotwright.studies.errors import RunError
 from slotwright.studies.files.patterns import FarField
 from slotwright.studies.kinds.base import Export, Outcome
+from slotwright.studies.kinds.rlsa.errors import least_tip_gap
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
 from slotwright.studies.kinds.rlsa.workshop.openems import openems_script
+from slotwright.studies.kinds.rlsa.workshop.rules import checked_rules
 from slotwright.studies.reading.study import Study
+from slotwright.studies.report.parts import Rule
+from slotwright.studies.report.words import capital
+
+log = logging.getLogger("slotwright")
+DRAWING = "drawing.pdf"
 
 
 def model_of(outcome: Outcome) -> PlateModel:
@@ -33,15 +45,44 @@ def plate_field(radiation: Radiation) -> FarField:
     )
 
 
-def _as_drawn(keys: RlsaKeys, outcome: Outcome) -> Plate:
-    return keys.drawn(model_of(outcome).plate)
+def rules_of(keys: RlsaKeys, study: Study, plate: Plate) -> list[Rule]:
+    return checked_rules(keys.package(plate), least_tip_gap(study, keys.stack, keys.layer_materials))
+
+
+def _warn_of_rules(keys: RlsaKeys, study: Study, plate: Plate) -> list[str]:
+    """Returns the warnings."""
+    broken = [f"{capital(str(rule))}." for rule in rules_of(keys, study, plate) if not rule.is_kept]
+    for warning in broken:
+        log.warning("%s", warning)
+    return broken
+
+
+def drawing_pdf(keys: RlsaKeys, study: Study, model: PlateModel) -> bytes:
+    """A pin that was not designed in a shop's steps is rounded to them, and solved as it then is."""
+    from slotwright.studies.kinds.rlsa.workshop.drawing import Contents, drawn_pdf
+
+    plate = model.plate
+    if (feed := plate.feed.in_steps(SHOP_STEP, plate.stack)) != plate.feed:
+        log.warning("the drawing has the probe rounded to %g mm, and the figures of that one", SHOP_STEP * 1e3)
+        plate = replace(plate, feed=feed)
+    metrics = plate_metrics(solved(plate, Deviation())[1], model.beam)
+    bounds = {**study.tolerances.bounds, **study.tolerances.spreads} if study.tolerances else {}
+    rules = rules_of(keys, study, plate)
+    return drawn_pdf(Contents(study.name, keys.package(plate), bounds, rules, keys.polarization, metrics))
+
+
+def _drawing(keys: RlsaKeys, study: Study, outcome: Outcome) -> tuple[str, bytes]:
+    _warn_of_rules(keys, study, model_of(outcome).plate)
+    return DRAWING, drawing_pdf(keys, study, model_of(outcome))
 
 
 def _gerber(keys: RlsaKeys, study: Study, outcome: Outcome) -> tuple[str, bytes]:
     from slotwright.studies.kinds.rlsa.workshop.gerber import gerber_zip
 
-    names = {name: layer.material for name, layer in keys.named_layers.items() if layer.material}
-    return "gerber.zip", gerber_zip(study.name, _as_drawn(keys, outcome), names)
+    model = model_of(outcome)
+    drawing = {DRAWING: drawing_pdf(keys, study, model)} if keys.maker else {}
+    broken = _warn_of_rules(keys, study, model.plate)
+    return "gerber.zip", gerber_zip(study.name, keys.package(model.plate), broken, drawing)
 
 
 def _step(keys: RlsaKeys, study: Study, outcome: Outcome) -> tuple[str, bytes]:
@@ -49,11 +90,15 @@ def _step(keys: RlsaKeys, study: Study, outcome: Outcome) -> tuple[str, bytes]:
         raise RunError("step needs the extra of that name: in Slotwright's folder, pip install '.[step]'")
     from slotwright.studies.kinds.rlsa.workshop.step import step_file
 
-    return "antenna.step", step_file(study.name, _as_drawn(keys, outcome))
+    plate = model_of(outcome).plate
+    _warn_of_rules(keys, study, plate)
+    return "antenna.step", step_file(study.name, keys.drawn(plate))
 
 
 def workshop_exporter(keys: RlsaKeys, form: str) -> Export | str | None:
     """The writer, or why there is none; None for a format that all kinds share."""
+    if form == "drawing":
+        return partial(_drawing, keys)
     if form == "gerber":
         return partial(_gerber, keys)
     if form == "step":

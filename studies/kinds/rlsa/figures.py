@@ -16,7 +16,7 @@ from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.radiation.shape import Shape
 from slotwright.models.rlsa.solver.feed_loop import Solution
 from slotwright.studies.report.mask import as_cross_polar, mask_details, sphere_mask_figure
-from slotwright.studies.report.parts import Figure, Table, axes, curve, limit_line, second_axis
+from slotwright.studies.report.parts import Figure, Table, Trace, axes, curve, limit_line, second_axis
 from slotwright.studies.report.patterns import cut_figure, mask, uv_figure
 
 _RANGE = 7.0  # metres, as in the measurements of Takahashi, Nakagawa and Abe
@@ -34,6 +34,12 @@ _POWER_NAMES = {
 _COLOURS = ["#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39", "#f2d925"]
 
 
+def _outline(x: float, y: float, radius: float) -> Trace:
+    """A circle, from metres."""
+    points = 1e3 * (x + 1j * y + radius * np.exp(2j * np.pi * np.linspace(0, 1, 121)))
+    return curve("", points.real, points.imag, line={"color": "#7f8c8d", "width": 1})
+
+
 def _plate(solution: Solution, blocking_radius: float) -> Figure:
     slots = solution.plate.slots
     moment = np.abs(solution.faces[0][:, 0] * slots.lengths)
@@ -43,11 +49,8 @@ def _plate(solution: Solution, blocking_radius: float) -> Figure:
         curve("", *lines[shade == index].reshape(-1, 2).T, line={"color": colour, "width": 1.6}, hoverinfo="skip")
         for index, colour in enumerate(_COLOURS)
     ]
-    circle = np.exp(2j * np.pi * np.linspace(0, 1, 121)) * 1e3
-    traces += [
-        curve("", (r * circle).real, (r * circle).imag, line={"color": "#7f8c8d", "width": 1})
-        for r in (solution.plate.radius, blocking_radius)
-    ]
+    traces += [_outline(0, 0, radius) for radius in (solution.plate.radius, blocking_radius)]
+    traces += [_outline(hole.x, hole.y, hole.diameter / 2) for hole in solution.plate.holes]
     scale = {
         "color": [0],
         "cmin": -16,
@@ -68,10 +71,10 @@ def plate_drawing(plate: Plate) -> Figure:
     slots = plate.slots
     points = slots.arcs(plate.corner_radius, 3).reshape(len(slots), -1, 2) if plate.corner_radius else slots.corners()
     outlines = np.hstack([points, points[:, :1], np.nan * points[:, :1]]) * 1e3
-    rim = plate.radius * 1e3 * np.exp(2j * np.pi * np.linspace(0, 1, 241))
     traces = [
         curve("", *outlines.reshape(-1, 2).T, fill="toself", line={"color": "#1f5fa8", "width": 0.5}),
-        curve("", rim.real, rim.imag, line={"color": "#7f8c8d", "width": 1}),
+        _outline(0, 0, plate.radius),
+        *(_outline(hole.x, hole.y, hole.diameter / 2) for hole in plate.holes),
     ]
     return Figure(f"{len(slots)} slots, from the radiating side", traces, axes("x (mm)", "y (mm)", equal=True))
 
@@ -156,9 +159,9 @@ def plate_figures(
     lengths = curve("Slots", plate.slots.radii * 1e3, plate.slots.lengths * 1e3, mode="markers", marker={"size": 3})
     return [
         _plate(solution, blocking_radius),
-        uv_figure("Co-polar pattern over the hemisphere", radiation.gain, level, peak),
         *([_shape_figure(radiation, shape, peak, level)] if shape else []),
         _envelope_figure(radiation, lobes, level),
+        uv_figure("Co-polar pattern over the hemisphere", radiation.gain, level, peak),
         Figure("Slot length against radius", [lengths], axes("Radius (mm)", "Length (mm)")),
         Figure(
             "Field two wavelengths above the plate",

@@ -1,17 +1,20 @@
 """A plate's files: its slots as a table and a drawing, and the periodic cell's pairs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from slotwright.models.base import FloatArray, decibels, rows_of
+from slotwright.models.rlsa.construction.holes import Hole
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.layouts.pairs import PairFamily
 from slotwright.models.rlsa.slots import Slots
-from slotwright.studies.files.dxf import dxf_text
+from slotwright.studies.files.dxf import Circle, dxf_text
 from slotwright.studies.files.placement import Placement, Reading
 from slotwright.studies.files.tables import csv_text, read_table
+from slotwright.studies.kinds.rlsa.workshop.package import Package
+from slotwright.studies.kinds.rlsa.workshop.parts import millimetres
 from slotwright.studies.reading.units import unit_factor
 
 MOST_SLOTS = 60_000
@@ -54,8 +57,15 @@ def slot_outlines(plate: Plate) -> FloatArray:
     return plate.slots.arcs(plate.corner_radius) if plate.corner_radius else plate.slots.corners()
 
 
-def slot_files(drawn: Plate, stem: str = "slots") -> dict[str, str]:
-    drawing = dxf_text({"SLOTS": slot_outlines(drawn)}, drawn.radius)
+def hole_circles(holes: Sequence[Hole]) -> list[Circle]:
+    return [(millimetres(hole.x), millimetres(hole.y), millimetres(hole.diameter)) for hole in holes]
+
+
+def slot_files(package: Package, stem: str = "slots") -> dict[str, str]:
+    """The outline is that of the part which has the slots; or the rim, where the study has no process and no holes."""
+    drawn = package.plate
+    radius = package.diameter / 2e3 if package.process or drawn.holes else drawn.radius
+    drawing = dxf_text({"SLOTS": slot_outlines(drawn)}, radius, hole_circles(package.holes))
     return {f"{stem}.csv": slots_csv(drawn.slots), f"{stem}.dxf": drawing}
 
 

@@ -26,6 +26,11 @@ def slots_from(table: object) -> Slots:
     return Slots(rows)
 
 
+def _singular(rule: str) -> str:
+    verb, _, rest = rule.partition(" ")
+    return f"{verb}{'es' if verb.endswith('ch') else 's'} {rest}"
+
+
 def as_given(kind: RlsaKeys, study: Study, drawn: Slots, source: str, reading: Reading) -> Outcome:
     """With a warning for each rule that it breaks. `source` names the slots in those."""
     slots = kind.made(drawn)
@@ -47,7 +52,11 @@ def as_given(kind: RlsaKeys, study: Study, drawn: Slots, source: str, reading: R
         f"leave less than {shown(margin, 'length')} of metal at the rim (rim_margin); the least is "
         f"{(radius - outer.max()) * 1e3:.3g} mm": outer > radius - margin,
     }
-    notes = [f"{broken.sum()} slots {rule}" for rule, broken in rules.items() if broken.any()]
+    notes = [
+        f"{broken.sum()} slots {rule}" if broken.sum() > 1 else f"1 slot {_singular(rule)}"
+        for rule, broken in rules.items()
+        if broken.any()
+    ]
     wall, (first, second) = thinnest_wall(slots)
     if wall < kind.min_wall(study):
         notes.append(f"slots {first + 1} and {second + 1} leave a wall of {wall * 1e3:.3g} mm, under min_wall_mm")

@@ -1,4 +1,4 @@
-"""The keys of `[[antenna.holes]]`, their checks, and the flange that those outside the rim need."""
+"""The keys of `[[antenna.holes]]`, and their checks."""
 
 import math
 from collections.abc import Sequence
@@ -13,7 +13,6 @@ from slotwright.studies.reading.schema import Depth, Length, Quantity, Section, 
 from slotwright.studies.reading.units import shown
 
 MOST_HOLES = 200
-_FLANGE_STEP = 0.05e-3  # of its radius, so that its diameter is a round figure
 _Coordinate = Annotated[float, Quantity("length", -1e4, 1e4).field]
 
 
@@ -58,17 +57,6 @@ def _listed(value: object) -> object:
 Holes = Annotated[tuple[HoleKeys, ...], BeforeValidator(_listed)]
 
 
-def lies_outside(hole: Hole, radius: float) -> bool:
-    """Of a rim of this `radius`."""
-    return hole.distance > radius
-
-
-def flange_radius(holes: Sequence[Hole], radius: float) -> float:
-    """That which holds every hole outside a rim of this `radius`, with its metal; 0 if there is none."""
-    reach = max((hole.distance + hole.room for hole in holes if lies_outside(hole, radius)), default=0.0)
-    return round(math.ceil(reach / _FLANGE_STEP - 1e-3) * _FLANGE_STEP, 9)
-
-
 def check_holes(entries: Sequence[HoleKeys], radius: float, feed_radius: float, widest_inside: float) -> None:
     """The rim has this `radius`, and no hole within it may be over `widest_inside` across."""
     numbered = [(number, hole) for number, keys in enumerate(entries, 1) for hole in keys.holes(0.0)]
@@ -83,7 +71,7 @@ def check_holes(entries: Sequence[HoleKeys], radius: float, feed_radius: float, 
             raise InputError(
                 f"{where} cuts the rim, whose radius is {shown(radius, 'length')}; move it wholly inside or outside"
             )
-        if not lies_outside(hole, radius) and hole.diameter > widest_inside:
+        if hole.distance < radius and hole.diameter > widest_inside:
             raise InputError(
                 f"{named} within the rim would radiate and scatter, which the model leaves out; keep it under "
                 f"{widest_inside * 1e3:.3g} mm, or move it outside"

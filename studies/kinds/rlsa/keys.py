@@ -11,7 +11,7 @@ from pydantic import model_validator
 from slotwright.models.base import LIGHT_SPEED, Deviation, ModelError
 from slotwright.models.rlsa.aperture import TaperModel, own_level
 from slotwright.models.rlsa.construction.feed import Feed, RotatingFeed
-from slotwright.models.rlsa.construction.holes import Hole
+from slotwright.models.rlsa.construction.holes import Hole, flange_radius
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.construction.processes import BOARD, PROCESSES, SHOP_STEP
 from slotwright.models.rlsa.construction.rim import Body, OpenRim, Rim, ShortedRim
@@ -45,10 +45,12 @@ from slotwright.studies.kinds.rlsa.feed import (
     with_pin,
 )
 from slotwright.studies.kinds.rlsa.files import MOST_SLOTS
-from slotwright.studies.kinds.rlsa.holes import Holes, check_holes, flange_radius
+from slotwright.studies.kinds.rlsa.holes import Holes, check_holes
+from slotwright.studies.kinds.rlsa.usual import plate_values
 from slotwright.studies.kinds.rlsa.via import Materials, check_board, via_parameters, with_via
 from slotwright.studies.kinds.rlsa.workshop.board import Board, Names
 from slotwright.studies.kinds.rlsa.workshop.fence import fence_margin
+from slotwright.studies.kinds.rlsa.workshop.package import Package
 from slotwright.studies.reading.badness import UsualBadness
 from slotwright.studies.reading.construction import OpenKey
 from slotwright.studies.reading.schema import DEPTH, LENGTH, PERMITTIVITY, Angle, Depth, Error, Quantity, Word, whole
@@ -220,10 +222,21 @@ class RlsaKeys(DiscKind):
         return {name: keys.material for name, keys in self.named_layers.items() if keys.material}
 
     @property
-    def is_fenced(self) -> bool:
-        """True where a board house is to make the shorted rim, of vias."""
-        is_for_board_house = self.process == "pcb" or bool(self.feed and self.feed.is_via)
-        return is_for_board_house and self.rim == "short" and Board.of(self.stack, self.material_names).is_two_sided
+    def maker(self) -> str | None:
+        """The process whose rules it is held to. Only a board house makes a via."""
+        return self.process or ("pcb" if self.feed and self.feed.is_via else None)
+
+    @property
+    def _board_margin(self) -> float:
+        """The metal between a slot and a shorted rim that a board house's rules call for."""
+        if self.maker != "pcb" or self.rim != "short":
+            return 0.0
+        is_fenced = Board.of(self.stack, self.material_names).is_two_sided
+        return fence_margin(self.stack) if is_fenced else BOARD.copper_to_edge + BOARD.clearance
+
+    def package(self, plate: Plate) -> Package:
+        """What a shop is given, to make this plate."""
+        return Package(self.drawn(plate), self.material_names, self.maker)
 
     @property
     def rounding(self) -> float:
@@ -326,6 +339,10 @@ class RlsaKeys(DiscKind):
                 name: replace(key, step=SHOP_STEP) for name, key in keys.items() if key.quantity in (LENGTH, DEPTH)
             }
         return keys
+
+    @classmethod
+    def usual_values(cls, frequency: float) -> dict[str, Any]:
+        return super().usual_values(frequency) | plate_values(frequency)
 
     def parameters(self) -> dict[str, Parameter]:
         stack = self.stack
@@ -455,7 +472,7 @@ class RlsaKeys(DiscKind):
             return max(self.rim_margin, limit)
         if limit >= 0:
             return limit
-        return max(self.min_wall(study), fence_margin(self.stack) if self.is_fenced else 0.0)
+        return max(self.min_wall(study), self._board_margin)
 
     def transect(self, study: Study, tolerances: Tolerances) -> Transect | None:
         step = drift_step(self.aperture, self.stack.wavelength)

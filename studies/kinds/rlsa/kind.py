@@ -45,7 +45,14 @@ from slotwright.studies.kinds.rlsa.candidates import ConstructionSearch
 from slotwright.studies.kinds.rlsa.checkpoints import checkpoints
 from slotwright.studies.kinds.rlsa.designer import PlateDesigner
 from slotwright.studies.kinds.rlsa.errors import USUAL_ERRORS
-from slotwright.studies.kinds.rlsa.exports import model_of, plate_field, workshop_exporter
+from slotwright.studies.kinds.rlsa.exports import (
+    DRAWING,
+    drawing_pdf,
+    model_of,
+    plate_field,
+    rules_of,
+    workshop_exporter,
+)
 from slotwright.studies.kinds.rlsa.figures import (
     cell_figure,
     mask_figures,
@@ -60,17 +67,21 @@ from slotwright.studies.kinds.rlsa.frequencies import frequency_sweep, prepared_
 from slotwright.studies.kinds.rlsa.given import as_given, slots_from
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
 from slotwright.studies.kinds.rlsa.matching import match_probe
-from slotwright.studies.kinds.rlsa.section import parts_table, section_figure
+from slotwright.studies.kinds.rlsa.parts_list import parts_table
+from slotwright.studies.kinds.rlsa.planning import plate_plan
 from slotwright.studies.kinds.rlsa.sizing import SizeSearch
 from slotwright.studies.kinds.rlsa.starts import Starts
 from slotwright.studies.kinds.rlsa.steering import front_axes, is_sizing, steering_warnings
 from slotwright.studies.kinds.rlsa.verification import verify_plate
+from slotwright.studies.kinds.rlsa.workshop.notes import unmodelled
+from slotwright.studies.kinds.rlsa.workshop.section import section_figure
 from slotwright.studies.kinds.start import Start, WarmStart
 from slotwright.studies.reading.documents import overridden
 from slotwright.studies.reading.loading import candidate
 from slotwright.studies.reading.results import targets_in
 from slotwright.studies.reading.study import Study
-from slotwright.studies.report.parts import Deliverables, Figure, Verification
+from slotwright.studies.report.parts import Deliverables, Figure, Files, Rule, Verification, rules_table
+from slotwright.studies.report.plan import Plan
 from slotwright.studies.report.tolerance import deviation_table
 from slotwright.studies.report.usual import Usual
 from slotwright.studies.tolerance import Assessor, deviation_rows
@@ -79,6 +90,7 @@ log = logging.getLogger("slotwright")
 _PLATE_FILE = re.compile(r"(front/)?slots[\w.+-]*\.csv")
 _IDEAL_PORT = "The feed is ideal and matched, so this is the slots' own reflection; 50 ohms is nominal."
 _STARTS = "Variables describe the layout that refinement started from; slots.csv is the design."
+_WORKSHOP = {"slots.dxf": "The plate, to cut or etch, in millimetres", "slots.csv": "The same slots as a table"}
 _PLANE = "On the coaxial line's own impedance, at the guide's floor."
 
 
@@ -112,9 +124,24 @@ class RlsaKind(RlsaKeys):
             )
         return notes
 
+    def rules(self, study: Study, outcome: Outcome) -> list[Rule]:
+        return rules_of(self, study, model_of(outcome).plate)
+
+    def omissions(self, outcome: Outcome) -> list[str]:
+        return unmodelled(self.package(model_of(outcome).plate))
+
     def forewarnings(self, study: Study) -> list[str]:
         own = steering_warnings(self, study) + band_warning(self, study) + grating_warning(self)
         return own + process_warning(self)
+
+    def standing_warnings(self, study: Study, result: Mapping[str, Any]) -> list[str]:
+        """The band's is a rule of thumb. A narrow slot stands among the broken rules."""
+        has_held = result["feasible"] and all(entry.get("margin", 0) >= 0 for entry in result["margins"])
+        moot = process_warning(self) + (band_warning(self, study) if has_held else [])
+        return [warning for warning in self.forewarnings(study) if warning not in moot]
+
+    def plan(self, study: Study, cores: int) -> Plan:
+        return plate_plan(self, study, cores)
 
     def usual(self, study: Study) -> list[Usual]:
         return super().usual(study) + usual_figures(self, study)
@@ -276,8 +303,15 @@ class RlsaKind(RlsaKeys):
         figures = plate_figures(solution, radiation, lobes, self.blocking_diameter / 2, study.sidelobe_limit)
         figures[2:2], masks = mask_figures(radiation, lobes)
         figures += sweep_figures(sweep, study.sidelobe_limit)
-        files = slot_files(self.drawn(model.plate))
-        figures.insert(0, section_figure(model.plate))
+        files: Files = {**slot_files(self.package(model.plate))}
+        workshop = dict(_WORKSHOP)
+        if self.maker:
+            files[DRAWING] = drawing_pdf(self, study, model)
+            workshop = {DRAWING: "The fabrication drawing", **workshop}
+        figures.insert(2, section_figure(self.package(model.plate)))
+        answers = [power_table(shares, rows[0]["metrics"]["taper_efficiency"]), parts_table(self, model.plate)]
+        if rules := self.rules(study, outcome):
+            answers.append(rules_table(rules))
         if isinstance(model.plate.feed, Probe):
             s11 = s11 or {self.frequency: complex(solution.reflection)}
             files["antenna.s1p"] = touchstone_text(s11, model.plate.feed.coax.impedance, _PLANE)
@@ -294,11 +328,8 @@ class RlsaKind(RlsaKeys):
             figures,
             [table],
             {"sensitivity": rows, "frequency_sweep": sweep, "power": shares} | masks | further,
-            answers=[power_table(shares, rows[0]["metrics"]["taper_efficiency"]), parts_table(self, model.plate)],
-            workshop={
-                "slots.dxf": "The plate, to cut or etch, in millimetres",
-                "slots.csv": "The same slots as a table",
-            },
+            answers=answers,
+            workshop=workshop,
             design_caption=_STARTS * ("pair_pitch" in outcome.variables and bool(outcome.trials)),
             cautions=between_corners(study, sweep) + fragility(study, rows),
         )

@@ -32,7 +32,7 @@ MOST_SIZES = 8
 """That are designed, unless `search.trials` says otherwise. Three or four usually settle it."""
 TRIAL_STEPS = 40
 """After these a plate shows whether its size is near the answer."""
-_NEAR = (0.97, 1.05)  # the growths at which a plate is worth its remaining steps, which add up to 0.4 dB
+_NEAR = 1.07  # the growth up to which a plate that fails is worth its remaining steps, which add up to 0.6 dB
 _USUAL_EFFICIENCY = 0.7  # for the first size, where the study states none
 _STEPS_OF_SIZE = (1, 2, 5)  # times a power of ten; the largest that is within the share below is taken
 _COARSEST_STEP = 0.01
@@ -88,7 +88,8 @@ class _Size:
 
     @property
     def tried(self) -> Tried:
-        return Tried(_keys(self.study).diameter, not self.violation, _growth(self.study, self.trial.metrics))
+        growth = _growth(self.study, self.trial.metrics)
+        return Tried(_keys(self.study).diameter, not self.violation, growth, not self.is_finished)
 
     def refine(self, steps: int) -> None:
         self.every, self.details = refined(self.starts.study, self.starts.runner, self.job, steps)
@@ -171,7 +172,7 @@ class SizeSearch:
         if self._designed and not is_checked(size.study, size.every[-1]):
             return
         self._designed.append(size)
-        if not size.trial.error and _NEAR[0] < (size.tried.growth or 1) < _NEAR[1]:
+        if not (size.trial.error or size.tried.passes) and (size.tried.growth or 1) < _NEAR:
             size.refine(steps_of(size.study))
 
     def _next(self) -> float | None:

@@ -53,11 +53,14 @@ from slotwright.studies.reading.schema import (
     whole,
 )
 from slotwright.studies.reading.study import ARRAY_STEP, MOST_ARRAY_STEPS, Parameter, Study
+from slotwright.studies.reading.usual import in_wavelengths
 from slotwright.studies.report.mask import as_cross_polar, mask_details
 from slotwright.studies.report.parts import Deliverables, Figure
 from slotwright.studies.report.usual import MATCHED, Usual
 
 _LEAST_BAND_STEPS = 4
+_SECONDS_PER_APERTURE = 1.5e-4  # of one design, on one thread
+_REBUILDING = 6  # times that, on average
 _MOST_WAVELENGTHS = 200
 
 
@@ -150,6 +153,21 @@ class WaveguideKind(Kind):
             1 - (context["lambda"] / (2 * first.width)) ** 2
         )
         return self
+
+    @classmethod
+    def usual_values(cls, frequency: float) -> dict[str, Any]:
+        sizes = {"width": 0.75, "height": 0.35, "pitch": 0.8, "stubs.wall": 0.03, "stubs.height": 0.2}
+        keys: dict[str, Any] = {key: in_wavelengths(size, frequency) for key, size in sizes.items()}
+        keys |= {"layout": "line", "count": 8, "modes": MODES, "scan": ["-15 deg", "15 deg"], "taper": "uniform"}
+        keys |= {"axis": "90 deg", "polarization": "90 deg", "stubs.per_gap": 1}
+        depths = {"variables.stub_depth": ["0 mm", "0.5 lambda_g"]}
+        return {f"antenna.{key}": value for key, value in keys.items()} | depths
+
+    def seconds_per_design(self, study: Study) -> float:
+        """Most go to the scan. A new height or pitch needs the whole coupling afresh."""
+        is_rebuilt = any(v.top > v.low and v.name.startswith(("stub_height", "pitch")) for v in study.variables)
+        apertures = len(self._guides) * (1 + (self.stubs.per_gap if self.stubs else 0))
+        return _SECONDS_PER_APERTURE * apertures * (_REBUILDING if is_rebuilt else 1)
 
     def _check_taper_by_place(self) -> None:
         if self.taper in ("chebyshev", "discrete-taylor"):

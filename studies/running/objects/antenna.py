@@ -41,6 +41,7 @@ _MOST_SHOWN = 12  # variables, in a notebook
 
 def format_named(format: object) -> str:
     word = plain(str(format)).replace("_", "-")
+    word = "drawing" if word == "pdf" else word
     if word not in FORMATS:
         raise InputError(f"there is no format called {format!r}; {suggestion(word, FORMATS)}")
     return word

@@ -9,7 +9,7 @@ from helpers import COMMAND, QUICK, background, free_port, listening, wait_for
 
 from slotwright.studies import evaluate, run
 from slotwright.studies.report.verdict import verdict
-from slotwright.studies.report.words import amount, spoken
+from slotwright.studies.report.words import counted, difference, spoken
 
 TAPER = {"variables": {"taylor_sll_db": -45, "nbar": 5, "end_correction": 0}, "tolerances.permittivity": 0.03}
 TAPER |= {"antenna.permittivity": 1.5}
@@ -66,7 +66,9 @@ def test_the_verdict_names_the_corner_at_which_a_nominal_design_misses(tmp_path)
 
 
 def test_a_miss_never_rounds_to_nothing_and_only_lone_keys_become_words():
-    assert amount("peak_sll_db", 0.0004, small=True) == "0.0004\xa0dB"
+    assert difference("peak_sll_db", 0.0004) == "0.0004\xa0dB"
+    assert difference("gain_dbi", 0.09) == "0.09\xa0dB"
+    assert [counted(count, "design") for count in (1, 2)] == ["1 design", "2 designs"]
     text = "see peak_sll_db, constraints.peak_sll_db and runs/peak_sll_db.csv"
     assert spoken(text) == text.replace("peak_sll_db", "peak sidelobe", 1)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from slotwright.models.base import FloatArray
+from slotwright.studies.files.dxf import Circle
 
 _PEN = 0.05  # draws the outline
 
@@ -15,12 +16,12 @@ def _at(x: float, y: float) -> str:
     return f"X{round(x * 1e6)}Y{round(y * 1e6)}"
 
 
-def _circle(radius: float) -> list[str]:
+def _circle(radius: float, x: float = 0.0, y: float = 0.0) -> list[str]:
     """In quarters, since readers differ over an arc that ends where it began."""
-    size = round(radius * 1e6)
+    size, across, up = (round(each * 1e6) for each in (radius, x, y))
     points = [(size, 0), (0, size), (-size, 0), (0, -size), (size, 0)]
-    arcs = [f"X{x}Y{y}I{-start[0]}J{-start[1]}D01*" for start, (x, y) in pairwise(points)]
-    return [f"X{size}Y0D02*", "G03*", *arcs]
+    arcs = [f"X{across + end[0]}Y{up + end[1]}I{-start[0]}J{-start[1]}D01*" for start, end in pairwise(points)]
+    return [f"X{across + size}Y{up}D02*", "G03*", *arcs]
 
 
 def _polygon(corners: Sequence[Sequence[float]]) -> list[str]:
@@ -44,44 +45,78 @@ def _regions(contours: Iterable[list[str]]) -> list[str]:
     return [line for contour in contours for line in ("G36*", *contour, "G37*")]
 
 
-def _gerber(function: str, use: str, body: Sequence[str]) -> str:
-    """Readers take a file that has no aperture for the obsolete format, so each has one."""
-    attributes = [f"%TF.FileFunction,{function}*%", "%TF.FilePolarity,Positive*%", "%TF.SameCoordinates,Original*%"]
-    aperture = [f"%TA.AperFunction,{use}*%", f"%ADD10C,{_PEN}*%"]
-    return "\n".join([*attributes, "%FSLAX46Y46*%", "%MOMM*%", *aperture, "G75*", "G01*", "%LPD*%", *body, "M02*", ""])
+def _gerber(function: str, apertures: Sequence[tuple[str, float]], body: Sequence[str]) -> str:
+    """Round `apertures` are numbered from D10, each with its use. Readers take a file with none for an older format."""
+    lines = [f"%TF.FileFunction,{function}*%", "%TF.FilePolarity,Positive*%", "%TF.SameCoordinates,Original*%"]
+    lines += ["%FSLAX46Y46*%", "%MOMM*%"]
+    for number, (use, diameter) in enumerate(apertures, 10):
+        lines += [f"%TA.AperFunction,{use}*%", f"%ADD{number}C,{diameter:g}*%"]
+    return "\n".join([*lines, "G75*", "G01*", "%LPD*%", *body, "M02*", ""])
 
 
-def copper_layer(is_top: bool, diameter: float, outlines: Iterable[FloatArray] = (), bore: float = 0.0) -> str:
-    """A disc of copper, less the slots' `outlines` and a round opening at its centre."""
+def copper_function(number: int, count: int) -> str:
+    """Of the `number`th of `count` layers, from the top."""
+    return f"Copper,L{number},{'Top' if number == 1 else 'Bot' if number == count else 'Inr'}"
+
+
+def copper_layer(
+    function: str,
+    diameter: float,
+    outlines: Iterable[FloatArray] = (),
+    openings: Iterable[Circle] = (),
+    land: float = 0.0,
+) -> str:
+    """A disc of copper, less the slots' `outlines` and round `openings`; and at its centre a `land` so wide."""
     cleared = [_polygon(each.tolist()) if each.ndim == 2 else _rounded(each.round(6)) for each in outlines]
-    if bore:
-        cleared.append(_circle(bore / 2))
+    cleared += [_circle(size / 2, x, y) for x, y, size in openings]
     body = _regions([_circle(diameter / 2)])
     if cleared:
         body += ["%LPC*%", *_regions(cleared)]
-    return _gerber("Copper,L1,Top" if is_top else "Copper,L2,Bot", "Conductor", body)
+    if not land:
+        return _gerber(function, [("Conductor", _PEN)], body)
+    return _gerber(function, [("ConnectorPad", land), ("Conductor", _PEN)], [*body, "%LPD*%", *_flashes(10, [(0, 0)])])
+
+
+def _flashes(aperture: int, places: Iterable[Sequence[float]]) -> list[str]:
+    return [f"D{aperture}*", *(f"{_at(x, y)}D03*" for x, y in places)]
+
+
+def pad_layer(function: str, diameter: float) -> str:
+    """Bare but for one pad on the axis."""
+    return _gerber(function, [("ViaPad", diameter)], _flashes(10, [(0, 0)]))
+
+
+def paste_layer(land: float, ground: Sequence[Circle]) -> str:
+    """For the connector under the board: its land, and dots of one size on the `ground` about that."""
+    body = [*_flashes(10, [(0, 0)]), *_flashes(11, [dot[:2] for dot in ground])]
+    return _gerber("Paste,Bot", [("Material", land), ("Material", ground[0][2])], body)
 
 
 def outline_layer(diameter: float) -> str:
-    return _gerber("Profile,NP", "Profile", ["D10*", *_circle(diameter / 2)])
+    return _gerber("Profile,NP", [("Profile", _PEN)], ["D10*", *_circle(diameter / 2)])
 
 
 class Drill(NamedTuple):
-    """Holes of one `diameter` at `places` (n, 2): through the board, or else blind and `depth` deep from its bottom."""
+    """Holes of these `diameters` at `places` (n, 2): through the board, or blind and `depth` deep from its bottom."""
 
-    diameter: float
+    diameters: Sequence[float]
     places: FloatArray
     is_plated: bool = False
     depth: float | None = None
 
 
-def drill_file(drill: Drill) -> str:
-    """No standard attribute holds a blind hole's depth, so that is in a user attribute, `DrillDepth`."""
+def drill_file(drill: Drill, layers: int = 2) -> str:
+    """In a board with so many `layers` of copper. No standard attribute holds a depth, so `DrillDepth` is our own."""
     through = "PTH" if drill.is_plated else "NPTH"
     plating = "Plated" if drill.is_plated else "NonPlated"
-    header = [f"; #@! TF.FileFunction,{plating},1,2,{'Blind' if drill.depth else through}"]
+    span = f"{layers - 1},{layers},Blind" if drill.depth else f"1,{layers},{through}"
+    header = [f"; #@! TF.FileFunction,{plating},{span}"]
     if drill.depth:
         header.append(f"; #@! TFDrillDepth,{drill.depth:.4f},mm,FromBottom")
-    header += ["METRIC", f";TYPE={'PLATED' if drill.is_plated else 'NON_PLATED'}", f"T01C{drill.diameter:.4f}"]
-    hits = [f"X{x:.4f}Y{y:.4f}" for x, y in (drill.places.round(4) + 0.0).tolist()]
-    return "\n".join(["M48", *header, "%", "G05", "T01", *hits, "M30", ""])
+    header += ["METRIC", f";TYPE={'PLATED' if drill.is_plated else 'NON_PLATED'}"]
+    body = []
+    for tool, diameter in enumerate(sorted(set(drill.diameters)), 1):
+        header.append(f"T{tool:02d}C{diameter:.4f}")
+        places = drill.places[np.equal(drill.diameters, diameter)].round(4) + 0.0
+        body += [f"T{tool:02d}", *(f"X{x:.4f}Y{y:.4f}" for x, y in places.tolist())]
+    return "\n".join(["M48", *header, "%", "G05", *body, "M30", ""])

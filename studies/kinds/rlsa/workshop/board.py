@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 from itertools import takewhile
 from typing import NamedTuple
 
+from slotwright.models.rlsa.construction.holes import Hole, flange_radius
 from slotwright.models.rlsa.construction.materials import FOAM, is_laminate
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.construction.probe import Probe
 from slotwright.models.rlsa.construction.rim import Body
 from slotwright.models.rlsa.construction.stack import Stack
+from slotwright.models.rlsa.construction.via import Via
 from slotwright.models.rlsa.measurement import THICKEST_FOIL
 from slotwright.studies.kinds.rlsa.workshop.parts import Slab, millimetres, slabs
 
@@ -57,11 +59,13 @@ class Part:
     diameter: float
     thickness: float
     recesses: Sequence[Recess] = ()
+    holes: Sequence[Hole] = ()
+    """The study's own, in metres."""
 
 
 def recesses(plate: Plate, bottom: float, top: float) -> list[Recess]:
     """The room that the probe's pin and head take in a part that lies between these heights, in metres."""
-    if not isinstance(probe := plate.feed, Probe):
+    if not isinstance(probe := plate.feed, Probe) or isinstance(probe, Via):
         return []
 
     def within(diameter: float, low: float, high: float) -> Recess:
@@ -69,7 +73,7 @@ def recesses(plate: Plate, bottom: float, top: float) -> list[Recess]:
         return Recess(millimetres(diameter), millimetres(ends[0]), millimetres(ends[1]), millimetres(top - bottom))
 
     found = [within(probe.coax.pin_diameter, 0.0, probe.height)]
-    if 2 * probe.head_radius > probe.coax.pin_diameter:
+    if probe.has_head:
         head = within(probe.head_diameter, probe.height - probe.head_height, probe.height)
         found = [head] if head.opens_below else [*found, head]
     return [recess for recess in found if recess.high - recess.low > _NOTHING]
@@ -126,8 +130,19 @@ class Board:
 
 def outer_diameter(plate: Plate) -> float:
     """Of a solid rim, which needs a wall even where the study's lies in an endless plane."""
-    is_shorted = plate.rim.reflects and not plate.rim.is_open
-    return 2 * millimetres(plate.radius + (plate.rim.wall or Body.wall * is_shorted))
+    if not plate.rim.is_shorted:
+        return 2 * millimetres(plate.radius)
+    return max(2 * millimetres(plate.radius + (plate.rim.wall or Body.wall)), flange_diameter(plate))
+
+
+def flange_diameter(plate: Plate) -> float:
+    """0 where no hole lies outside the rim."""
+    return 2 * millimetres(flange_radius(plate.holes, plate.radius))
+
+
+def holes_within(plate: Plate, diameter: float) -> list[Hole]:
+    """Those that pass through a part of this size."""
+    return [hole for hole in plate.holes if millimetres(hole.distance) < diameter / 2]
 
 
 def loose_parts(plate: Plate, board: Board, names: Names, outside: float) -> tuple[list[Part], list[Part]]:
@@ -142,14 +157,16 @@ def loose_parts(plate: Plate, board: Board, names: Names, outside: float) -> tup
         if slab.layer.permittivity == 1:
             part = replace(part, name=f"Gap for {slab.name.lower()}", file="")
         else:
-            part = replace(part, recesses=recesses(plate, slab.bottom, slab.top))
+            part = replace(part, recesses=recesses(plate, slab.bottom, slab.top), holes=holes_within(plate, size))
         (above if slab.is_cover else below).append(part)
 
-    def metal(name: str, thickness: float, hole: float) -> Part:
-        holes = [Recess(hole, 0.0, thickness, thickness)] if hole else []
-        return Part(name, f"{name.lower()}.dxf", "metal", outside, thickness, holes)
+    def metal(name: str, thickness: float, opening: float) -> Part:
+        size = max(outside, flange_diameter(plate))
+        openings = [Recess(opening, 0.0, thickness, thickness)] if opening else []
+        holes = [hole for hole in plate.holes if millimetres(hole.distance) > opening / 2]
+        return Part(name, f"{name.lower()}.dxf", "metal", size, thickness, openings, holes)
 
-    if plate.rim.reflects and not plate.rim.is_open and not board.is_two_sided:
+    if plate.rim.is_shorted and not board.is_two_sided:
         # A board that lies in the guide sits within the ring, which is flush with its copper.
         below.append(metal("Rim", millimetres(stack.height + stack.plate_thickness * board.is_in_guide), inside))
     base = (plate.rim.body or Body()).base_thickness

@@ -9,11 +9,10 @@ from slotwright.models.base import FloatArray
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.construction.processes import BOARD
 from slotwright.models.rlsa.construction.stack import Stack
-from slotwright.studies.errors import InputError
 from slotwright.studies.kinds.rlsa.workshop.parts import millimetres
 
 LEAST_RING = millimetres(BOARD.ring)
-_DRILL_STEP, _FINEST_DRILL, _LARGEST_DRILL = 0.05, 0.15, 1.0
+_DRILL_STEP, FINEST_DRILL, _LARGEST_DRILL = 0.05, 0.15, 1.0
 _PER_WAVELENGTH = 25  # drills; a fence of larger ones leaks
 
 
@@ -24,6 +23,11 @@ class Fence(NamedTuple):
     radius: float
     places: FloatArray
     gap: float
+
+    @property
+    def web(self) -> float:
+        """From the wall of one via to that of the next."""
+        return float(np.linalg.norm(self.places[1] - self.places[0])) - self.drill
 
 
 def _fence(plate: Plate, drill: float) -> Fence:
@@ -44,7 +48,7 @@ def _fence(plate: Plate, drill: float) -> Fence:
 def _drills(stack: Stack) -> list[float]:
     """From the largest that does not leak down to the finest."""
     largest = min(millimetres(stack.wavelength) / _PER_WAVELENGTH, _LARGEST_DRILL)
-    steps = range(int(largest / _DRILL_STEP + 1e-6), round(_FINEST_DRILL / _DRILL_STEP) - 1, -1)
+    steps = range(int(largest / _DRILL_STEP + 1e-6), round(FINEST_DRILL / _DRILL_STEP) - 1, -1)
     return [round(step * _DRILL_STEP, 2) for step in steps]
 
 
@@ -54,8 +58,13 @@ def fence_margin(stack: Stack) -> float:
     return round(BOARD.ring + inside_rim / 1e3, 7)
 
 
-def via_fence(plate: Plate) -> Fence:
-    """With the largest drill that keeps clear of the slots, unless that would be too fine to plate."""
+def fence_reach(plate: Plate) -> float:
+    """The radius within which the largest vias would lie."""
+    return millimetres(plate.radius) + 0.77 * max(_drills(plate.stack), default=0.0)  # by equation (29)
+
+
+def via_fence(plate: Plate) -> Fence | None:
+    """With the largest drill that keeps clear of the slots, unless that is too fine to plate; None if none fits."""
     depth = plate.stack.height + 2 * plate.stack.plate_thickness
     usual = millimetres(max(BOARD.finest_drill, depth / BOARD.aspect))
     for drill in _drills(plate.stack):
@@ -63,8 +72,4 @@ def via_fence(plate: Plate) -> Fence:
         is_last_usual = drill - _DRILL_STEP < usual - 1e-9
         if fence.gap >= LEAST_RING or (is_last_usual and fence.gap > 0):
             return fence
-    room = millimetres(plate.radius - plate.slots.reach)
-    raise InputError(
-        f"a via fence would need drills under {_FINEST_DRILL} mm, at this frequency and with {room:.2g} mm between "
-        "the slots and the rim; use a solid wall, from the step file"
-    )
+    return None

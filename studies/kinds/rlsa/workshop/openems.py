@@ -40,7 +40,7 @@ def _figures(name: str, model: PlateModel) -> dict[str, Any]:
         "frequency_hz": stack.frequency,
         **{key: millimetres(value) for key, value in lengths.items()},
         "plate": (millimetres(stack.height), millimetres(stack.height + stack.plate_thickness)),
-        "shorted": plate.rim.reflects and not plate.rim.is_open,
+        "shorted": plate.rim.is_shorted,
         "line_permittivity": probe.coax.permittivity,
         "line_ohms": round(probe.coax.impedance, 2),
         "aim_phi_deg": float(np.degrees(model.beam.phi)),

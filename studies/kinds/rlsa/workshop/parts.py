@@ -21,6 +21,11 @@ def millimetres(metres: float) -> float:
     return round(float(metres) * 1e3, 6)
 
 
+def size_text(metres: float) -> str:
+    """In millimetres, to a micrometre at most."""
+    return f"{round(metres * 1e3, 3):g}"
+
+
 def slabs(stack: Stack) -> list[Slab]:
     """From the floor up, under the names that the report gives them. Those of no thickness are left out."""
     below = [(f"Layer {number}", layer) for number, layer in enumerate(stack.layers, 1)][::-1]

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import shapely
+from OCP.BRepAlgoAPI import BRepAlgoAPI_Cut
 from OCP.BRepBuilderAPI import (
     BRepBuilderAPI_MakeEdge,
     BRepBuilderAPI_MakeFace,
     BRepBuilderAPI_MakePolygon,
     BRepBuilderAPI_MakeWire,
 )
-from OCP.BRepPrimAPI import BRepPrimAPI_MakePrism, BRepPrimAPI_MakeRevol
+from OCP.BRepPrimAPI import BRepPrimAPI_MakeCylinder, BRepPrimAPI_MakePrism, BRepPrimAPI_MakeRevol
 from OCP.GC import GC_MakeArcOfCircle
 from OCP.gp import gp, gp_Ax2, gp_Circ, gp_Pnt, gp_Vec
 from OCP.IFSelect import IFSelect_ReturnStatus
@@ -22,13 +23,18 @@ from OCP.STEPCAFControl import STEPCAFControl_Writer
 from OCP.TCollection import TCollection_ExtendedString
 from OCP.TDataStd import TDataStd_Name
 from OCP.TDocStd import TDocStd_Document
+from OCP.TopAbs import TopAbs_SOLID
+from OCP.TopExp import TopExp_Explorer
 from OCP.TopLoc import TopLoc_Location
 from OCP.XCAFDoc import XCAFDoc_DocumentTool
 
+from slotwright.models.rlsa.construction.holes import Hole, flange_radius
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.construction.probe import Probe
 from slotwright.models.rlsa.construction.rim import Body
 from slotwright.studies.errors import RunError
+from slotwright.studies.kinds.rlsa.files import hole_circles
+from slotwright.studies.kinds.rlsa.workshop.board import holes_within
 from slotwright.studies.kinds.rlsa.workshop.parts import millimetres, slabs
 
 log = logging.getLogger("slotwright")
@@ -56,11 +62,23 @@ def _rounded_wire(arcs: Sequence[Sequence[Any]]) -> Any:
     return wire.Wire()
 
 
+def _round_wire(x: float, y: float, z: float, radius: float, is_hole: bool = False) -> Any:
+    axis = gp_Ax2(gp_Pnt(x, y, z), gp.DZ_s().Reversed() if is_hole else gp.DZ_s())
+    return BRepBuilderAPI_MakeWire(BRepBuilderAPI_MakeEdge(gp_Circ(axis, radius)).Edge()).Wire()
+
+
+def _outside(plate: Plate) -> float:
+    """The radius of the plate. Over a shorted rim it is part of the flange."""
+    flange = flange_radius(plate.holes, plate.radius) if plate.rim.is_shorted else 0.0
+    return max(plate.radius + plate.rim.wall, flange)
+
+
 def _slotted(plate: Plate) -> Any:
     """One face with a hole for each slot, extruded. Cutting them out one by one would take minutes."""
-    z, radius = millimetres(plate.stack.height), millimetres(plate.radius + plate.rim.wall)
-    circle = BRepBuilderAPI_MakeEdge(gp_Circ(gp_Ax2(gp_Pnt(0, 0, z), gp.DZ_s()), radius)).Edge()
-    face = BRepBuilderAPI_MakeFace(BRepBuilderAPI_MakeWire(circle).Wire(), True)
+    z, radius = millimetres(plate.stack.height), millimetres(_outside(plate))
+    face = BRepBuilderAPI_MakeFace(_round_wire(0, 0, z, radius), True)
+    for x, y, diameter in hole_circles(holes_within(plate, 2 * radius)):
+        face.Add(_round_wire(x, y, z, diameter / 2, is_hole=True))
     if plate.corner_radius:
         for arcs in (plate.slots.arcs(plate.corner_radius, 2)[:, ::-1, ::-1] * 1e3).tolist():
             face.Add(_rounded_wire([[gp_Pnt(x, y, z) for x, y in arc] for arc in arcs]))
@@ -77,24 +95,33 @@ def _sections(plate: Plate) -> dict[str, Any]:
         return shapely.box(*map(millimetres, (inner, bottom, outer, top)))
 
     stack, feed, base = plate.stack, plate.feed, (plate.rim.body or Body()).base_thickness
-    outside, parts, probe, bore = plate.radius + plate.rim.wall, dict[str, Any](), shapely.Polygon(), 0.0
+    outside, parts, probe, bore = _outside(plate), dict[str, Any](), shapely.Polygon(), 0.0
     if isinstance(feed, Probe):
         pin, bore = feed.coax.pin_diameter / 2, feed.coax.bore_diameter / 2
         probe = ring(0, pin, -base, feed.height)
-        if feed.head_radius > pin:
-            probe = probe.union(ring(0, feed.head_radius, feed.height - feed.head_height, feed.height))
-        parts |= {"Probe": probe, "Coaxial line": ring(pin, bore, -base, 0)}
+        probe = shapely.union_all([probe, *(ring(0, *disc) for disc in feed.discs)])
+        parts |= {"Probe": probe, "Coaxial line": ring(pin, bore, -base, 0).difference(probe)}
     for slab in slabs(stack):
         if slab.layer.permittivity > 1:
             reach = outside if slab.is_cover else plate.radius
             parts[slab.name] = ring(0, reach, slab.bottom, slab.top).difference(probe)
-    parts |= {"Base": ring(bore, outside, -base, 0), "Rim": ring(plate.radius, outside, 0, stack.height)}
+    flange = max(outside, flange_radius(plate.holes, plate.radius))
+    parts |= {"Base": ring(bore, flange, -base, 0), "Rim": ring(plate.radius, outside, 0, stack.height)}
     return {name: section.simplify(0) for name, section in parts.items() if section.area}
 
 
 def _revolved(section: Any) -> Any:
     face = BRepBuilderAPI_MakeFace(_wire((r, 0, z) for r, z in section.exterior.coords[:-1]), True).Face()
     return BRepPrimAPI_MakeRevol(face, gp.OZ_s()).Shape()
+
+
+def _drilled(section: Any, holes: Sequence[Hole]) -> Any:
+    """The solid of a `section`, with those `holes` that pass through it."""
+    solid, (inner, bottom, outer, top) = _revolved(section), section.bounds
+    for x, y, diameter in hole_circles([hole for hole in holes if inner < millimetres(hole.distance) < outer]):
+        drill = BRepPrimAPI_MakeCylinder(gp_Ax2(gp_Pnt(x, y, bottom - 1), gp.DZ_s()), diameter / 2, top - bottom + 2)
+        solid = TopExp_Explorer(BRepAlgoAPI_Cut(solid, drill.Shape()).Shape(), TopAbs_SOLID).Current()
+    return solid
 
 
 def _literal(text: str) -> str:
@@ -142,5 +169,5 @@ def step_file(name: str, plate: Plate) -> bytes:
     ):
         if missing:
             log.warning("the study %s", words)
-    turned = {title: _revolved(section) for title, section in _sections(plate).items()}
+    turned = {title: _drilled(section, plate.holes) for title, section in _sections(plate).items()}
     return _written(name, {"Plate": _slotted(plate), **turned})

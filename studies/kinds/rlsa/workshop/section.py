@@ -1,20 +1,17 @@
-"""A dimensioned section through the antenna, and the list of its parts."""
+"""A dimensioned section through the antenna."""
 
 from typing import Any
 
 import numpy as np
 
-from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.construction.probe import Probe
-from slotwright.studies.kinds.rlsa.keys import RlsaKeys
-from slotwright.studies.report.parts import Figure, Table, axes, curve
+from slotwright.models.rlsa.construction.via import Via
+from slotwright.studies.kinds.rlsa.workshop.package import Package
+from slotwright.studies.kinds.rlsa.workshop.parts import size_text
+from slotwright.studies.report.parts import Figure, axes, curve
 
-_METAL, _PIN, _INK = "#8a96a3", "#c98a2b", "#1c2733"
+_METAL, _PIN, _FENCE, _INK = "#8a96a3", "#c98a2b", "#b06000", "#1c2733"
 _DIELECTRICS = ["#cfe6f7", "#d9efcf", "#f7e8c6", "#e6d9f2"]
-
-
-def _mm(metres: float) -> str:
-    return f"{metres * 1e3:.4g}"
 
 
 class _Drawing:
@@ -63,19 +60,24 @@ def _feed(drawing: _Drawing, probe: Probe, depth: float, top: float, unit: float
     pin, bore, head = probe.coax.pin_diameter / 2, probe.coax.bore_diameter / 2, probe.head_radius
     drawing.box("Coaxial line", "#f1f1ea", -bore, bore, -depth, 0)
     drawing.box("Probe", _PIN, -pin, pin, -depth, probe.height)
-    drawing.dimension(f"pin ⌀{_mm(2 * pin)}", (-pin, -depth - unit / 2), (pin, -depth - unit / 2), yanchor="top")
-    drawing.dimension(f"bore ⌀{_mm(2 * bore)}", (-bore, -depth - 2 * unit), (bore, -depth - 2 * unit), yanchor="top")
-    side = probe.radius + unit / 2
-    drawing.dimension(_mm(probe.height), (-side, 0), (-side, probe.height), xanchor="right")
-    if head > pin:
+    drawing.dimension(f"pin ⌀{size_text(2 * pin)}", (-pin, -depth - unit / 2), (pin, -depth - unit / 2), yanchor="top")
+    drawing.dimension(
+        f"bore ⌀{size_text(2 * bore)}", (-bore, -depth - 2 * unit), (bore, -depth - 2 * unit), yanchor="top"
+    )
+    side, height = probe.radius + unit / 2, probe.face if isinstance(probe, Via) else probe.height
+    drawing.dimension(size_text(height), (-side, 0), (-side, height), xanchor="right")
+    for disc in probe.discs:
+        drawing.box("Probe", _PIN, -disc.radius, disc.radius, disc.bottom, disc.top)
+    if probe.has_head:
+        words = f"{'pad' if isinstance(probe, Via) else 'head'} ⌀{size_text(2 * head)}"
+        drawing.dimension(words, (-head, top + unit / 2), (head, top + unit / 2), yanchor="bottom")
         neck = probe.height - probe.head_height
-        drawing.box("Probe", _PIN, -head, head, neck, probe.height)
-        drawing.dimension(f"head ⌀{_mm(2 * head)}", (-head, top + unit / 2), (head, top + unit / 2), yanchor="bottom")
-        drawing.dimension(_mm(probe.head_height), (side, neck), (side, probe.height), xanchor="left")
+        drawing.dimension(size_text(probe.head_height), (side, neck), (side, probe.height), xanchor="left")
 
 
-def section_figure(plate: Plate) -> Figure:
+def section_figure(package: Package) -> Figure:
     """To scale, with the long middle of the plate cut out."""
+    plate, fence = package.plate, package.fence if package.process == "pcb" else None
     stack, body, drawing = plate.stack, plate.rim.body, _Drawing()
     base, face = body.base_thickness if body else stack.height / 8, stack.height + stack.plate_thickness
     top = face + sum(layer.thickness for layer in stack.cover)
@@ -83,7 +85,7 @@ def section_figure(plate: Plate) -> Figure:
     margin, width = plate.radius - plate.slots.reach, float(np.median(plate.slots.widths))
     centre = plate.feed.radius + 4 * unit
     rim = centre + 7 * unit + width + max(min(margin, 8 * unit), 0)
-    slot, edge = rim - max(min(margin, 8 * unit), 0), rim + plate.rim.wall
+    slot, edge = rim - max(min(margin, 8 * unit), 0), rim + min(plate.rim.wall, 8 * unit)
     bore = plate.feed.coax.bore_diameter / 2 if isinstance(plate.feed, Probe) else 0.0
 
     rows = [(f"Layer {n}", layer) for n, layer in enumerate(stack.layers, 1)][::-1]
@@ -91,7 +93,7 @@ def section_figure(plate: Plate) -> Figure:
     level, heights = 0.0, [("base", -base, 0.0)] * bool(body) + [("plate", stack.height, face)]
     for number, (name, layer) in enumerate(rows):
         level = face if name == "Cover 1" else level
-        for left, right in ((-centre, centre), (centre + unit, edge if level >= face else rim)):
+        for left, right in ((-centre, centre), (centre + unit, edge if level >= face or fence else rim)):
             colour = _DIELECTRICS[number % len(_DIELECTRICS)]
             drawing.box(f"{name}, ε = {layer.permittivity:g}", colour, left, right, level, level + layer.thickness)
         heights.append((name.lower(), level, level + layer.thickness))
@@ -100,7 +102,10 @@ def section_figure(plate: Plate) -> Figure:
         drawing.box("Metal", _METAL, left, right, -base, 0)
     for left, right in ((-centre, centre), (centre + unit, slot - width), (slot, edge)):
         drawing.box("Metal", _METAL, left, right, stack.height, face)
-    if plate.rim.reflects and not plate.rim.is_open:
+    if fence:
+        middle, half = rim + fence.radius / 1e3 - plate.radius, fence.drill / 2e3
+        drawing.box("Fence of vias", _FENCE, middle - half, middle + half, -base, face)
+    elif plate.rim.is_shorted:
         drawing.box("Metal", _METAL, rim, edge if body else rim + unit / 4, -base, face)
     elif not plate.rim.reflects:
         drawing.box("Ideal absorber", "#3b3b3b", rim, rim + unit / 4, 0, stack.height)
@@ -111,61 +116,26 @@ def section_figure(plate: Plate) -> Figure:
     for name, bottom, upper in sorted(heights, key=lambda entry: entry[1] + entry[2]):
         drawing.dimension("", (edge + unit, bottom), (edge + unit, upper))
         written = max((bottom + upper) / 2, written + 0.6 * unit)
-        drawing.label(f"{_mm(upper - bottom)} ({name})", edge + 1.3 * unit, written, xanchor="left")
+        drawing.label(f"{size_text(upper - bottom)} ({name})", edge + 1.3 * unit, written, xanchor="left")
     drawing.dimension(
-        f"slot {_mm(width)}", (slot - width, top + unit / 2), (slot, top + unit / 2), yanchor="bottom", xanchor="right"
+        f"slot {size_text(width)}",
+        (slot - width, top + unit / 2),
+        (slot, top + unit / 2),
+        yanchor="bottom",
+        xanchor="right",
     )
-    drawing.dimension(f"margin {_mm(margin)}", (slot, top + 1.5 * unit), (rim, top + 1.5 * unit), yanchor="bottom")
+    drawing.dimension(f"margin {margin * 1e3:.2f}", (slot, top + 1.5 * unit), (rim, top + 1.5 * unit), yanchor="bottom")
     drawing.dimension(
-        f"to the rim, ⌀{_mm(2 * plate.radius)}", (centre + unit, -base - unit), (rim, -base - unit), yanchor="top"
+        f"to the rim, ⌀{size_text(2 * plate.radius)}", (centre + unit, -base - unit), (rim, -base - unit), yanchor="top"
     )
     if plate.rim.wall:
         drawing.dimension(
-            f"wall {_mm(plate.rim.wall)}",
+            f"to the outline, ⌀{package.diameter:g}" if fence else f"wall {size_text(plate.rim.wall)}",
             (rim, -base - unit / 2),
             (edge, -base - unit / 2),
             yanchor="top",
             xanchor="left",
         )
     return drawing.figure(
-        "Millimetres, to scale; the gap stands for the slotted span between the feed and the outermost slot."
+        "Millimetres, to scale; the gap stands for the slotted span, and a very wide wall is cut short."
     )
-
-
-def parts_table(keys: RlsaKeys, plate: Plate) -> Table:
-    stack, body, feed = plate.stack, plate.rim.body, plate.feed
-    metal = f"Metal of {stack.conductivity / 1e6:g} MS/m" if stack.conductivity else "Perfect metal"
-    inner, outer = f"⌀{_mm(2 * plate.radius)}", f"⌀{_mm(2 * (plate.radius + plate.rim.wall))}"
-    cover, layers = (
-        [
-            [
-                f"{name} {number}",
-                f"{size} × {_mm(layer.thickness)}",
-                f"{stated[number - 1].material}, " if stated and stated[number - 1].material else "",
-            ]
-            for number, layer in enumerate(part, 1)
-        ]
-        for name, part, stated, size in (
-            ("Cover", stack.cover, keys.cover, outer),
-            ("Layer", stack.layers, keys.layers, inner),
-        )
-    )
-    for row, layer in zip(cover + layers, stack.cover + stack.layers, strict=True):
-        row[2] += f"ε = {layer.permittivity:g}, tan δ = {layer.loss_tangent:g}"
-    rows = [
-        *cover[::-1],
-        [f"Plate, {len(plate.slots)} slots", f"{outer} × {_mm(stack.plate_thickness)}", metal],
-        *layers,
-    ]
-    rows.append(["Base", f"{outer} × {_mm(body.base_thickness)}" if body else "Endless", metal])
-    wall = f"{inner} to {outer}" if plate.rim.wall else inner
-    rows.append(["Rim", wall, {"absorber": "Ideal absorber", "short": metal, "open": "Open"}[keys.rim]])
-    if isinstance(feed, Probe):
-        coax = feed.coax
-        rows.append(["Probe", f"⌀{_mm(coax.pin_diameter)} × {_mm(feed.height)}", "Metal"])
-        if feed.head_radius > coax.pin_diameter / 2:
-            rows.append(["Its head", f"⌀{_mm(feed.head_diameter)} × {_mm(feed.head_height)}", "Metal"])
-        rows.append(
-            ["Coaxial line", f"⌀{_mm(coax.bore_diameter)}", f"ε = {coax.permittivity:g}, {coax.impedance:.1f} Ω"]
-        )
-    return Table("Parts", ["Part", "Size (mm)", "Material"], rows, "From the top down.")
