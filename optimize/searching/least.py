@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 RESOLUTION = 0.015
 """A share of the size. Designs of neighbouring sizes differ by as much through their own luck."""
-_CAUTION = 1.003  # on a predicted size, since one that just fails costs a further design
+_CAUTION = 1.008  # on a predicted size, since one that just fails costs a further design
 _FINISHING = 0.97  # on one that is predicted from rough designs, for what the rest of the budget adds
 _BLIND_STEP = 1.1  # upward, where no figure says how far to go
 _SLOPES = (0.4, 1.2)  # the least and the most that two designs may show, of what size gives at a constant efficiency
@@ -53,8 +53,8 @@ def next_size(tried: Sequence[Tried], sizes: Sequence[float]) -> float | None:
 
     def first_from(least: float, above: float) -> float | None:
         """If nothing has passed yet, the largest size is worth a try in any case."""
-        open_sizes = [size for size in sizes if above < size <= passing * (1 - RESOLUTION)]
-        last_resort = open_sizes[-1] if open_sizes and math.isinf(passing) else None
+        open_sizes = [size for size in sizes if above * (1 + RESOLUTION) <= size <= passing * (1 - RESOLUTION)]
+        last_resort = sizes[-1] if math.isinf(passing) and sizes[-1] > failing else None
         found = next((size for size in open_sizes if size >= least), last_resort)
         is_new = found and all(abs(math.log(found / size)) > RESOLUTION for size in doubtful)
         return found if is_new else None

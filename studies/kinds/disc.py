@@ -104,8 +104,8 @@ class DiscKind(Kind):
         keys: dict[str, Any] = {key: in_wavelengths(size, frequency) for key, size in sizes.items()}
         keys |= {"permittivity": 2.26, "max_coupling": "24 /m", "main_lobe_edge": "8 deg", "pair_pitch": "0.6 lambda_g"}
         for part in ("layers", "cover"):
-            keys[part] = [{"thickness": keys[f"{part}.thickness"], "material": "polypropylene"}]
-            keys |= {f"{part}.material": "polypropylene", f"{part}.permittivity": 2.26, f"{part}.loss_tangent": 0.0005}
+            keys[part] = [{"thickness": keys[f"{part}.thickness"], "material": "rt5880"}]
+            keys |= {f"{part}.material": "rt5880", f"{part}.permittivity": 2.2, f"{part}.loss_tangent": 0.0005}
         return {f"antenna.{key}": value for key, value in keys.items()}
 
     @property

@@ -119,7 +119,7 @@ def _other_size(attempt: _Attempt) -> list[str]:
             return [f"about {outlook.gain(held):.1f} dBi from {_millimetres(held)}"]
     found = []
     if not asked.diameter and attempt.diameter:
-        found.append(f'that plate all the same, with --diameter "{_millimetres(_SURE**0.5 * attempt.diameter)}"')
+        found.append(f'that plate all the same, with --diameter "{_millimetres(attempt.diameter)}" in place of --gain')
     under = asked.diameter or asked.diameter_for(LEAST_EFFICIENCY)
     if largest := outlook.largest_with(_SURE * LEAST_EFFICIENCY, under):
         gain = math.floor(2 * outlook.gain(largest)) / 2

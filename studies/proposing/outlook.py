@@ -2,7 +2,7 @@
 
 import math
 import tomllib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from slotwright.models.base import ModelError
@@ -17,7 +17,8 @@ from slotwright.studies.proposing.stock import Construction
 from slotwright.studies.proposing.text import Proposal
 from slotwright.studies.reading.study import Study
 
-_PITCH = 0.75  # of its range; wider pitches leave room for stronger pairs
+_PITCH = 1.0  # of its range; the widest leaves room for the strongest pairs
+_PASSES = 2  # of the wave under each slot, since the rim sends it back. The continuous aperture has only one
 _PIN_TRIALS = 36  # enough to show whether a pin can be matched
 _FEWEST_TURNS = 2  # guide wavelengths of radius, beyond the centre
 _MOST_WAVELENGTHS = 60  # across; a larger plate's design for all its errors takes days
@@ -53,7 +54,9 @@ class Outlook:
 
     @cached_property
     def _forecast(self) -> Forecast:
-        return Forecast(self._kind, self._study, self._kind.model(self._study))
+        estimate = self._kind.model(self._study)
+        limits = tuple(_PASSES * limit for limit in estimate.limits)
+        return Forecast(self._kind, self._study, replace(estimate, limits=limits))
 
     @property
     def least_diameter(self) -> float:

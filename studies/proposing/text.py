@@ -92,7 +92,7 @@ class Proposal:
         if self.sizes:
             low, high = (shown(end, "length") for end in self.sizes)
             aims = ["[variables]", f'diameter = ["{low}", "{high}"]', "", "[objectives]", 'diameter_mm = "min"']
-        sidelobes = _line("# peak_sll_db = { max = -20 }", "Without a limit, sidelobes come out at -13 to -18 dB.")
+        sidelobes = _line("# peak_sll_db = { max = -20 }", "Without a limit, sidelobes come out at -12 to -18 dB.")
         return [
             *aims,
             "",

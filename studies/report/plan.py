@@ -49,28 +49,31 @@ class Countdown:
     plan: Plan
     most: float = math.inf
     _units: dict[str, float] = field(default_factory=dict)
-    _last: dict[str, int] = field(default_factory=dict)
+    _last: dict[str, tuple[int, int]] = field(default_factory=dict)
     _phase: int = 0
     _heard_at: float = 0.0
 
-    def hear(self, name: str, done: int, elapsed: float) -> None:
+    def hear(self, name: str, done: int, total: int, elapsed: float) -> None:
         """A count that falls has begun again."""
-        last = self._last.get(name, 0)
-        self._last[name] = done
+        last = self._last.get(name, (0, 0))[0]
+        self._last[name] = done, total
         self._units[name] = self._units.get(name, 0) + (done - last if done >= last else done)
         for stage in (stage for stage in self.plan.stages if name in stage.names):
             self._phase = max(self._phase, stage.phase)
             self._heard_at = elapsed
 
-    def _share(self, stage: Stage) -> float:
-        if stage.phase < self._phase:
-            return 1.0
-        return min(sum(self._units.get(name, 0) for name in stage.names) / max(stage.count, 1), 1.0)
+    def _seconds(self, stage: Stage) -> tuple[float, float]:
+        """Those foreseen for what is done of it, and for what is left. Work that has begun is left, planned or not."""
+        done = sum(self._units.get(name, 0) for name in stage.names)
+        begun = sum(self._last[name][1] - self._last[name][0] for name in stage.names if name in self._last)
+        left = 0 if stage.phase < self._phase else max(stage.count - done, begun)
+        each = stage.seconds / max(stage.count, 1)
+        return each * done, each * left
 
     def left(self, elapsed: float) -> float | None:
         """At the speed so far. None once the run has outlasted that."""
-        whole = self.plan.seconds
-        done = sum(self._share(stage) * stage.seconds for stage in self.plan.stages)
-        slowness = max((self._heard_at + _TRUST * whole) / (done + _TRUST * whole), _FASTEST)
-        left = min(slowness * (whole - done) - (elapsed - self._heard_at), self.most - elapsed)
-        return left if left > 0 else None
+        done, left = map(sum, zip(*map(self._seconds, self.plan.stages), strict=True))
+        trusted = _TRUST * self.plan.seconds
+        slowness = max((self._heard_at + trusted) / (done + trusted), _FASTEST)
+        seconds = min(slowness * left - (elapsed - self._heard_at), self.most - elapsed)
+        return seconds if seconds > 0 else None

@@ -67,9 +67,9 @@ class Display:
         leading = [f"{words_for(key)} {amount(key, value)}" for key, value in list(figures.items())[:2]]
         with self._lock:
             if self._countdown:
-                self._countdown.hear(stage, done, time.monotonic() - self._begun)
+                self._countdown.hear(stage, done, total, time.monotonic() - self._begun)
             self.stage = _STAGES.get(stage, stage)
-            self._detail = f", {done} of {total}" + (f" ({', '.join(leading)})" if leading else "")
+            self._detail = f", {done} of {total}" * (total > 0) + (f" ({', '.join(leading)})" if leading else "")
 
     def line(self) -> str:
         with self._lock:

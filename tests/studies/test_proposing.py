@@ -74,6 +74,7 @@ def test_stock_makes_a_study_with_a_fifty_ohm_line_of_one_mode(gigahertz, proces
         assert antenna.feed.coax.cut_off > 1.2 * asked.frequency
 
 
+@pytest.mark.slow
 def test_a_gain_that_the_size_cannot_give_is_refused_with_the_size_that_can():
     with pytest.raises(InputError, match=r"(?s)that size gives about 2[01]\.\d dBi.*that gain from about 1[01]\d mm"):
         new("24 GHz", gain=27.5, diameter="50 mm", process="pcb")

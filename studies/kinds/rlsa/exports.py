@@ -1,6 +1,7 @@
 """What `slotwright export` makes of a plate, and when it cannot."""
 
 import logging
+import sys
 from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
@@ -10,6 +11,7 @@ import numpy as np
 from slotwright.models.base import Deviation
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.construction.processes import SHOP_STEP
+from slotwright.models.rlsa.construction.rim import Body
 from slotwright.models.rlsa.model import PlateModel, plate_metrics
 from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.solver.nearby import solved
@@ -85,14 +87,30 @@ def _gerber(keys: RlsaKeys, study: Study, outcome: Outcome) -> tuple[str, bytes]
     return "gerber.zip", gerber_zip(study.name, keys.package(model.plate), broken, drawing)
 
 
+def _step_file(name: str, plate: Plate) -> bytes:
+    from slotwright.studies.kinds.rlsa.workshop.step import step_file
+
+    return step_file(name, plate)
+
+
 def _step(keys: RlsaKeys, study: Study, outcome: Outcome) -> tuple[str, bytes]:
     if find_spec("OCP") is None:
         raise RunError("step needs the extra of that name: in Slotwright's folder, pip install '.[step]'")
-    from slotwright.studies.kinds.rlsa.workshop.step import step_file
+    plate = keys.drawn(model_of(outcome).plate)
+    _warn_of_rules(keys, study, model_of(outcome).plate)
+    if not keys.body:
+        log.warning("the study has no [antenna.body], so the base is %g mm and has no wall", Body.base_thickness * 1e3)
+    if not keys.feed:
+        log.warning("the study has an ideal feed, so there is no probe")
+    if not plate.rim.reflects:
+        log.warning("the study has an ideal absorber at its rim, which is no part")
+    if "netgen" not in sys.modules:
+        return "antenna.step", _step_file(study.name, plate)
+    # `verify` has loaded Netgen's copy of Open CASCADE, after which ours would abort this process.
+    from joblib.externals.loky import ProcessPoolExecutor
 
-    plate = model_of(outcome).plate
-    _warn_of_rules(keys, study, plate)
-    return "antenna.step", step_file(study.name, keys.drawn(plate))
+    with ProcessPoolExecutor(1) as elsewhere:
+        return "antenna.step", elsewhere.submit(_step_file, study.name, plate).result()
 
 
 def workshop_exporter(keys: RlsaKeys, form: str) -> Export | str | None:

@@ -193,7 +193,7 @@ class SizeSearch:
         while True:
             if (diameter := self._next()) is not None:
                 self._try(diameter)
-                self.runner.progress("size", len(self._designed), len(self._designed) + 1, {DIAMETER: diameter * 1e3})
+                self.runner.progress("size", len(self._designed), len(self._designed), {DIAMETER: diameter * 1e3})
             elif not self._designed:
                 raise SearchError(f"no diameter could be designed: {next(iter(self._refused.values()))}")
             elif (best := self._best()).is_confirmed or self.runner.stopped:

@@ -44,6 +44,10 @@ def test_a_report_answers_on_its_first_screen_draws_offline_and_prints(here):
                 assert not re.search(r"[a-z]_(dbi?|deg|mm|loss)\b", text_of(driver))
                 answer = driver.find_element("class name", "answer")
                 assert answer.rect["y"] + answer.rect["height"] < height
+                for plot in driver.find_elements("css selector", "#opening .plot")[
+                    : 2 * (page != front and width > 700)
+                ]:
+                    assert plot.rect["y"] + plot.rect["height"] < height
                 if page != front:
                     assert re.search(
                         r"(?s)met at every corner.*peak sidelobe, met by 5.00 dB.*elements.csv", answer.text
@@ -51,6 +55,9 @@ def test_a_report_answers_on_its_first_screen_draws_offline_and_prints(here):
                     assert answer.find_element("tag name", "abbr").get_attribute("title") == "peak_sll_db"
         assert driver.find_element("tag name", "h1").text == name
         assert "End correction" in driver.find_element("id", "design0").text
+        tables = driver.find_elements("tag name", "table")
+        rows = [len(table.find_elements("tag name", "tr")) for table in tables if table.is_displayed()]
+        assert len(rows) < len(tables) and max(rows) <= 13
         assert not driver.get_log("browser")
         assert 2 <= len(re.findall(rb"/Type /Page\b", base64.b64decode(driver.print_page()))) <= 5
 

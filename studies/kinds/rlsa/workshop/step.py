@@ -1,6 +1,5 @@
 """A plate for a machine shop: an assembly of named solids, in millimetres, with z = 0 on the guide's floor."""
 
-import logging
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -37,7 +36,6 @@ from slotwright.studies.kinds.rlsa.files import hole_circles
 from slotwright.studies.kinds.rlsa.workshop.board import holes_within
 from slotwright.studies.kinds.rlsa.workshop.parts import millimetres, slabs
 
-log = logging.getLogger("slotwright")
 _ASSEMBLY = "Slotwright antenna"
 _NO_SIDE = 1e-5  # mm
 
@@ -159,15 +157,5 @@ def _written(name: str, solids: Mapping[str, Any]) -> bytes:
 
 def step_file(name: str, plate: Plate) -> bytes:
     """`plate` has its slots as they are to be drawn. Layers of air are no parts."""
-    for missing, words in (
-        (
-            not plate.rim.body,
-            f"has no [antenna.body], so the base is {Body().base_thickness * 1e3:g} mm and has no wall",
-        ),
-        (not isinstance(plate.feed, Probe), "has an ideal feed, so there is no probe"),
-        (not plate.rim.reflects, "has an ideal absorber at its rim, which is no part"),
-    ):
-        if missing:
-            log.warning("the study %s", words)
     turned = {title: _drilled(section, plate.holes) for title, section in _sections(plate).items()}
     return _written(name, {"Plate": _slotted(plate), **turned})

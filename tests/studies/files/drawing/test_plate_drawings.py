@@ -2,18 +2,20 @@
 
 import io
 import re
-from types import SimpleNamespace
 
 import ezdxf
 import numpy as np
 import pytest
 from helpers import DATA
 
+from slotwright.models.rlsa.construction.plate import Plate
+from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.slots import Slots
 from slotwright.studies import InputError
 from slotwright.studies.files.drawing.scale import UNITS
 from slotwright.studies.files.placement import Placement
 from slotwright.studies.kinds.rlsa.files import read_slots, slot_files
+from slotwright.studies.kinds.rlsa.workshop.package import Package
 
 SLOTS = read_slots(DATA / "cases/plate.csv", 0.12, {})[0]
 MM = Slots(SLOTS.table * [1e3, 1e3, 1, 1e3, 1e3])
@@ -331,7 +333,7 @@ def test_a_block_that_contains_itself_or_multiplies_without_end(tmp_path):
 
 
 def test_our_drawing_has_units_and_layers_and_reads_back(tmp_path):
-    text = slot_files(SimpleNamespace(slots=SLOTS, radius=0.06, corner_radius=0.0))["slots.dxf"]
+    text = slot_files(Package(Plate(Stack.filled(12e9, 3e-3, 1.5), 0.06, SLOTS), {}))["slots.dxf"]
     drawing = ezdxf.read(io.StringIO(text))
     assert (drawing.header["$INSUNITS"], drawing.header["$MEASUREMENT"]) == (4, 1)
     assert [entity.dxf.layer for entity in drawing.modelspace()] == ["SLOTS"] * len(SLOTS) + ["OUTLINE"]
@@ -340,7 +342,7 @@ def test_our_drawing_has_units_and_layers_and_reads_back(tmp_path):
 
 
 def test_a_drawing_that_is_cut_short_too_large_or_not_numbers_is_refused(tmp_path):
-    text = slot_files(SimpleNamespace(slots=SLOTS, radius=0.06, corner_radius=0.0))["slots.dxf"]
+    text = slot_files(Package(Plate(Stack.filled(12e9, 3e-3, 1.5), 0.06, SLOTS), {}))["slots.dxf"]
     slot = re.search(r"(?s)  0\nLWPOLYLINE.*?(?=  0\nLWPOLYLINE)", text)[0]
     broken = text.replace(slot, re.sub(r"(?<=\n 20\n).*", "NaN", slot, count=1))
     for content, cause in (
