@@ -2,7 +2,7 @@
 
 import math
 import tomllib
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from slotwright.models.base import ModelError
@@ -18,7 +18,7 @@ from slotwright.studies.proposing.text import Proposal
 from slotwright.studies.reading.study import Study
 
 _PITCH = 1.0  # of its range; the widest leaves room for the strongest pairs
-_PASSES = 2  # of the wave under each slot, since the rim sends it back. The continuous aperture has only one
+_PASSES = 2  # of the wave under each slot, since the rim sends it back
 _PIN_TRIALS = 36  # enough to show whether a pin can be matched
 _FEWEST_TURNS = 2  # guide wavelengths of radius, beyond the centre
 _MOST_WAVELENGTHS = 60  # across; a larger plate's design for all its errors takes days
@@ -54,9 +54,7 @@ class Outlook:
 
     @cached_property
     def _forecast(self) -> Forecast:
-        estimate = self._kind.model(self._study)
-        limits = tuple(_PASSES * limit for limit in estimate.limits)
-        return Forecast(self._kind, self._study, replace(estimate, limits=limits))
+        return Forecast(self._kind, self._study, self._kind.model(self._study), _PASSES)
 
     @property
     def least_diameter(self) -> float:

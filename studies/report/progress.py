@@ -69,7 +69,8 @@ class Display:
             if self._countdown:
                 self._countdown.hear(stage, done, total, time.monotonic() - self._begun)
             self.stage = _STAGES.get(stage, stage)
-            self._detail = f", {done} of {total}" * (total > 0) + (f" ({', '.join(leading)})" if leading else "")
+            self._detail = f", {done} of {total}" if total else ""
+            self._detail += f" (best checked so far: {', '.join(leading)})" if leading else ""
 
     def line(self) -> str:
         with self._lock:

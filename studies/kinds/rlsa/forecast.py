@@ -30,11 +30,15 @@ _STATIONS = 5  # drifts, from one end to the other; the continuous aperture chan
 
 @dataclass(frozen=True)
 class Forecast:
-    """For a pencil beam whose study is designed for its tolerances."""
+    """For a pencil beam whose study is designed for its tolerances.
+
+    The continuous aperture's wave goes under each slot once. One that makes more `passes` needs weaker slots.
+    """
 
     kind: RlsaKeys
     study: Study
     estimate: LayoutEstimate
+    passes: int = 1
     _optima: dict[float | None, DriftOptimum] = field(default_factory=dict)
 
     @cached_property
@@ -44,7 +48,8 @@ class Forecast:
         kind, aperture = self.kind, self.kind.aperture
         space = ErrorSpace(kind.frequency, self.study.tolerances, has_model_errors=not self.study.robust)
         family = kind.arrangement(self.study).pairs(self.estimate.pitches[int(np.argmax(self.estimate.limits))])
-        coupling = min(_USUAL_LEAK / (aperture.radius - aperture.blocking_radius), family.max_coupling / 2)
+        path = self.passes * (aperture.radius - aperture.blocking_radius)
+        coupling = min(_USUAL_LEAK / path, family.max_coupling / 2)
         found = {}
         for name, bound in space.bounds.items():
             if error_key(name) not in _NOT_IN_THE_GUIDE:
@@ -73,7 +78,8 @@ class Forecast:
         stations = reaches.wavenumber * np.linspace(-1, 1, _STATIONS)
         drifts = [Drift(each, self._slope * each + side * reaches.coupling) for each in stations for side in (-1, 1)]
         beam = self.kind.wanted_beam(self.study, level)
-        return drift_optimum(self.kind.aperture, beam, max(self.estimate.limits), list(dict.fromkeys(drifts)))
+        strongest = self.passes * max(self.estimate.limits)
+        return drift_optimum(self.kind.aperture, beam, strongest, list(dict.fromkeys(drifts)))
 
     def optimum(self, level: float | None) -> DriftOptimum:
         """For sidelobes of `level` dB."""
@@ -83,7 +89,7 @@ class Forecast:
 
     def resized(self, diameter: float) -> "Forecast":
         """Of the same construction at another size. The cell's response to the errors is not found again."""
-        other = Forecast(self.kind.model_copy(update={"diameter": diameter}), self.study, self.estimate)
+        other = Forecast(self.kind.model_copy(update={"diameter": diameter}), self.study, self.estimate, self.passes)
         vars(other)["_drifts"] = self._drifts
         return other
 

@@ -5,7 +5,7 @@ import tomllib
 
 import pytest
 
-from slotwright.studies import InputError, examples
+from slotwright.studies import InputError
 from slotwright.studies.kinds.registry import load_study
 from slotwright.studies.reading.documents import overridden
 

@@ -48,7 +48,7 @@ def test_a_piped_run_is_never_silent_for_long(monkeypatch, capsys):
             time.sleep(0.01)
             said += capsys.readouterr().err
     assert "[b]name: the run will work. That should take about 4 min." in said
-    assert re.search(r"\n\[0:\d\d, about . min left\] refining .*, 20 of 160 \(efficiency 0.7500\)\n", said)
+    assert re.search(r"\n\[0:\d\d, about . min left\] refining .*, 20 of 160 \(.*: efficiency 0.7500\)\n", said)
     assert "\x1b" not in said
 
 

@@ -47,7 +47,7 @@ def test_a_command_is_tracked_without_loading_mlflow_itself(here, store):
         "import atexit, sys; atexit.register(lambda: print('mlflow' in sys.modules)); "
         "from slotwright.studies.cli import main; main()"
     )
-    arguments = ["run", "rlsa-aperture", "--out", "out", *options(QUICK)]
+    arguments = ["run", "rlsa-aperture", "--out", "out", "--quiet", *options(QUICK)]
     done = subprocess.run([sys.executable, "-c", code, *arguments], capture_output=True, text=True)
     assert (done.returncode, done.stderr, done.stdout.split()[-1]) == (0, "", "False")
     result, client = result_in("out"), connect(store)
