@@ -19,7 +19,7 @@ from slotwright.studies.surroundings import untouched
 log = logging.getLogger("slotwright")
 LEAST_EFFICIENCY = 0.6
 """At the worst corner. A size is chosen only for an antenna that is expected to reach it."""
-_SURE = 1.1  # times that, since an estimate may be out by as much
+_CLEAR = 1.1  # times that, for a gain that is offered instead, so that it is not refused in its turn
 _GOOD_MATCH = MOST_REFLECTION - 5  # dB of the bare probe, which leaves room for what the slots send back under errors
 _LEAST_MATCH = MOST_REFLECTION - 2
 _ROOM = 1.3  # times the expected diameter, to which the search may go
@@ -69,10 +69,10 @@ class _Attempt:
             return "no aperture of that size was found that keeps the sidelobes under the band and the errors"
         if asked.diameter and asked.gain is not None and outlook.gain(diameter) < asked.gain:
             return f"that size gives about {outlook.gain(diameter):.1f} dBi at the worst corner"
-        if not asked.diameter and efficiency < _SURE * LEAST_EFFICIENCY:
+        if not asked.diameter and efficiency < LEAST_EFFICIENCY:
             return (
-                f"it would take about {_millimetres(diameter)}, at a worst-case efficiency of about {efficiency:.2f}, "
-                f"so {LEAST_EFFICIENCY} is not assured"
+                f"it would take about {_millimetres(diameter)}, at a worst-case efficiency of about "
+                f"{math.floor(100 * efficiency) / 100:.2f}, where {LEAST_EFFICIENCY} is the least that is proposed"
             )
         return None
 
@@ -121,7 +121,7 @@ def _other_size(attempt: _Attempt) -> list[str]:
     if not asked.diameter and attempt.diameter:
         found.append(f'that plate all the same, with --diameter "{_millimetres(attempt.diameter)}" in place of --gain')
     under = asked.diameter or asked.diameter_for(LEAST_EFFICIENCY)
-    if largest := outlook.largest_with(_SURE * LEAST_EFFICIENCY, under):
+    if largest := outlook.largest_with(_CLEAR * LEAST_EFFICIENCY, under):
         gain = math.floor(2 * outlook.gain(largest)) / 2
         found.insert(0, f"--gain {gain:g}, from about {_millimetres(largest)}")
     return found

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from slotwright.models.rlsa.construction.processes import PROCESSES
+from slotwright.studies.kinds.rlsa.advice import CIRCULAR_DB, LINEAR_DB
 from slotwright.studies.proposing.requirement import Requirement
 from slotwright.studies.proposing.stock import Construction
 from slotwright.studies.reading.units import shown
@@ -93,6 +94,9 @@ class Proposal:
             low, high = (shown(end, "length") for end in self.sizes)
             aims = ["[variables]", f'diameter = ["{low}", "{high}"]', "", "[objectives]", 'diameter_mm = "min"']
         sidelobes = _line("# peak_sll_db = { max = -20 }", "Without a limit, sidelobes come out at -12 to -18 dB.")
+        purity = _line(f"axial_ratio_db = {{ max = {CIRCULAR_DB:g} }}", "The usual limit for a circular wave.")
+        if asked.polarization == "linear":
+            purity = _line(f"xpd_db = {{ min = {LINEAR_DB:g} }}", "Keeps the wave linear, and in its plane.")
         return [
             *aims,
             "",
@@ -100,6 +104,7 @@ class Proposal:
             *([] if asked.gain is None else [_line(f"gain_dbi = {{ min = {asked.gain:g} }}", "With every loss.")]),
             sidelobes if asked.sidelobe is None else f"peak_sll_db = {{ max = {asked.sidelobe:g} }}",
             f"reflection_db = {{ max = {MOST_REFLECTION} }}",
+            purity,
         ]
 
     def _tolerances(self) -> list[str]:

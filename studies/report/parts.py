@@ -8,7 +8,8 @@ from typing import Any
 Trace = dict[str, Any]
 Files = dict[str, str | bytes]
 """Contents, by the files' names."""
-_LONG = 12  # rows, from which a page folds a table away
+_MOST_ROWS = 10  # of a table that a page does not fold away
+_MOST_LETTERS = 800  # likewise, since long cells wrap
 _ROUNDING = 2e-4  # of a rule's unit; files hold a tenth of a micrometre
 
 
@@ -36,7 +37,8 @@ class Table:
 
     @property
     def is_long(self) -> bool:
-        return len(self.rows) > _LONG
+        letters = sum(len(cell_text(value)) for row in self.rows for value in row)
+        return len(self.rows) > _MOST_ROWS or letters > _MOST_LETTERS
 
 
 def cell_text(value: object) -> str:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from slotwright.optimize.problem import Constraint
 from slotwright.studies.reading.study import Study
+from slotwright.studies.report.words import amount
 
 MOST_LOST = 0.25
 """Of the power, in any one place: 1.2 dB."""
@@ -31,5 +32,6 @@ def poor_figures(study: Study, usual: Sequence[Usual], metrics: Mapping[str, flo
         own = study.limit(limit.metric)
         is_stated = math.isfinite(own.low) if math.isfinite(limit.low) else math.isfinite(own.high)
         if limit.metric in metrics and not is_stated and limit.excess(metrics[limit.metric]) > 0:
-            notes.append(f"{limit.metric} is {metrics[limit.metric]:.3g}, and the study has no limit on it: {meaning}")
+            value = amount(limit.metric, metrics[limit.metric])
+            notes.append(f"{limit.metric} is {value}, and the study has no limit on it: {meaning}")
     return notes

@@ -25,7 +25,7 @@ from slotwright.studies.report.words import counted
 _SPREAD = 18**-0.5  # the standard deviation of radius over a disc, as a share of its rim's
 _ONE_DB = 0.48  # radians of phase error, rms, that cost it
 _OVER_SIDELOBE = 1.5  # how far the error's own field may exceed the limit; refinement takes back about as much
-_CIRCULAR_DB, _LINEAR_DB = 3.0, 15.0  # the usual bound of circular polarisation, and the same purity of a linear one
+CIRCULAR_DB, LINEAR_DB = 3.0, 15.0  # the usual bound of circular polarisation, and the same purity of a linear one
 _NARROWER = "a narrower tolerances.band, a smaller antenna.diameter or a lower permittivity"
 _CURES = {
     "peak_sll_db": "a smaller antenna.blocking_diameter, a larger antenna.diameter or a wider antenna.main_lobe_edge",
@@ -181,10 +181,10 @@ def usual_figures(kind: RlsaKeys, study: Study) -> list[Usual]:
     if {"xpd_db", "axial_ratio_db"} & {limit.metric for limit in study.constraints}:
         return found
     if kind.hand:
-        return [*found, Usual(Constraint("axial_ratio_db", high=_CIRCULAR_DB), "the wave is elliptical, not circular")]
+        return [*found, Usual(Constraint("axial_ratio_db", high=CIRCULAR_DB), "the wave is elliptical, not circular")]
     return [
         *found,
-        Usual(Constraint("xpd_db", low=_LINEAR_DB), "the wave is not linear in the plane that was asked for"),
+        Usual(Constraint("xpd_db", low=LINEAR_DB), "the wave is not linear in the plane that was asked for"),
     ]
 
 

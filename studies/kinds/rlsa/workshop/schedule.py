@@ -15,6 +15,8 @@ from slotwright.studies.report.parts import Rule
 _GENERAL = "±0.1 (assumed)"  # of a size for which the study has no tolerance
 _MOST_PLACES = 8  # of holes of one size, that are listed
 _SPREADS = 3  # standard deviations, within which a shop is asked to keep its scatter
+_METALS = {"aluminium": 35e6, "copper": 58e6}  # S/m
+_ALIKE = 0.1  # the share by which a conductivity may differ from that of the metal that is named for it
 Rows = list[list[str]]
 
 
@@ -40,9 +42,14 @@ def _layer_row(package: Package, slab: Slab, tolerances: Mapping[str, float]) ->
     return [slab.name, size_text(slab.layer.thickness), _within(thickness), material]
 
 
+def _metal(conductivity: float | None) -> str:
+    alike = (name for name, usual in _METALS.items() if abs((conductivity or 0) / usual - 1) < _ALIKE)
+    return next((f"metal such as {name}" for name in alike), "metal")
+
+
 def _stack(package: Package, tolerances: Mapping[str, float]) -> Block:
     stack, body, via = package.plate.stack, package.plate.rim.body, package.via
-    metal = "copper" if package.board.carriers else "metal"
+    metal = "copper" if package.board.carriers else _metal(stack.conductivity)
     metal += f", {stack.conductivity / 1e6:g} MS/m" if stack.conductivity else ""
     metal += f", rough by at most {stack.roughness * 1e6:g} µm rms" if stack.roughness else ""
     foil = [size_text(stack.plate_thickness), _within(tolerances.get("plate_thickness", 0.0))]
