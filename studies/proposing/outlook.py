@@ -18,7 +18,6 @@ from slotwright.studies.proposing.text import Proposal
 from slotwright.studies.reading.study import Study
 
 _PITCH = 1.0  # of its range; the widest leaves room for the strongest pairs
-_PASSES = 2  # of the wave under each slot, since the rim sends it back
 _PIN_TRIALS = 36  # enough to show whether a pin can be matched
 _FEWEST_TURNS = 2  # guide wavelengths of radius, beyond the centre
 _MOST_WAVELENGTHS = 60  # across; a larger plate's design for all its errors takes days
@@ -54,7 +53,7 @@ class Outlook:
 
     @cached_property
     def _forecast(self) -> Forecast:
-        return Forecast(self._kind, self._study, self._kind.model(self._study), _PASSES)
+        return Forecast(self._kind, self._study, self._kind.model(self._study), returning=True)
 
     @property
     def least_diameter(self) -> float:

@@ -22,6 +22,7 @@ from slotwright.studies.report.tolerance import error_words
 
 _NOT_IN_THE_GUIDE = ("probe_height", "head_diameter", "registration")
 _USUAL_LEAK = 1.2  # nepers from the centre to the rim, of the pair that stands for all: it leaves a tenth of the power
+_AMPLE_LEAK = 8.0  # nepers over the radius; a limit twice as high adds under 0.03 of efficiency
 _STEP = 0.25  # of a bound, over which the cell's response is differenced
 _SHARES = (0.0, 0.5, 1.0)  # of the drift, at which the best efficiency is found
 _TRAVEL = 0.5  # of the radius: how far the power of a tapered aperture goes before it is radiated
@@ -32,13 +33,14 @@ _STATIONS = 5  # drifts, from one end to the other; the continuous aperture chan
 class Forecast:
     """For a pencil beam whose study is designed for its tolerances.
 
-    The continuous aperture's wave goes under each slot once. One that makes more `passes` needs weaker slots.
+    The continuous aperture loses what reaches its rim. If that is instead counted as `returning`, the slots may be
+    weaker, and the cell's limit on their coupling does not bind.
     """
 
     kind: RlsaKeys
     study: Study
     estimate: LayoutEstimate
-    passes: int = 1
+    returning: bool = False
     _optima: dict[float | None, DriftOptimum] = field(default_factory=dict)
 
     @cached_property
@@ -48,7 +50,7 @@ class Forecast:
         kind, aperture = self.kind, self.kind.aperture
         space = ErrorSpace(kind.frequency, self.study.tolerances, has_model_errors=not self.study.robust)
         family = kind.arrangement(self.study).pairs(self.estimate.pitches[int(np.argmax(self.estimate.limits))])
-        path = self.passes * (aperture.radius - aperture.blocking_radius)
+        path = (2 if self.returning else 1) * (aperture.radius - aperture.blocking_radius)
         coupling = min(_USUAL_LEAK / path, family.max_coupling / 2)
         found = {}
         for name, bound in space.bounds.items():
@@ -78,7 +80,7 @@ class Forecast:
         stations = reaches.wavenumber * np.linspace(-1, 1, _STATIONS)
         drifts = [Drift(each, self._slope * each + side * reaches.coupling) for each in stations for side in (-1, 1)]
         beam = self.kind.wanted_beam(self.study, level)
-        strongest = self.passes * max(self.estimate.limits)
+        strongest = max(*self.estimate.limits, _AMPLE_LEAK / self.kind.aperture.radius if self.returning else 0.0)
         return drift_optimum(self.kind.aperture, beam, strongest, list(dict.fromkeys(drifts)))
 
     def optimum(self, level: float | None) -> DriftOptimum:
@@ -89,7 +91,7 @@ class Forecast:
 
     def resized(self, diameter: float) -> "Forecast":
         """Of the same construction at another size. The cell's response to the errors is not found again."""
-        other = Forecast(self.kind.model_copy(update={"diameter": diameter}), self.study, self.estimate, self.passes)
+        other = Forecast(self.kind.model_copy(update={"diameter": diameter}), self.study, self.estimate, self.returning)
         vars(other)["_drifts"] = self._drifts
         return other
 
