@@ -1,7 +1,6 @@
 """The smallest plate that meets a study. Each diameter that is tried is designed for its highest gain."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -10,17 +9,16 @@ from slotwright.models.base import LIGHT_SPEED, ModelError
 from slotwright.optimize.parallel.runner import Runner
 from slotwright.optimize.problem import Problem, Trial
 from slotwright.optimize.rlsa.steering import EFFICIENCY
-from slotwright.optimize.searching.least import Tried, next_size
+from slotwright.optimize.searching.least import next_size
 from slotwright.optimize.searching.search import SearchError
 from slotwright.studies.kinds.base import Outcome
 from slotwright.studies.kinds.registry import reread
 from slotwright.studies.kinds.rlsa.candidates import ConstructionSearch
-from slotwright.studies.kinds.rlsa.fronts import assessed, front_judge
-from slotwright.studies.kinds.rlsa.hardening import Refined, best_trial, secured
-from slotwright.studies.kinds.rlsa.keys import DIAMETER, RlsaKeys
+from slotwright.studies.kinds.rlsa.keys import DIAMETER
 from slotwright.studies.kinds.rlsa.matching import match_probe
-from slotwright.studies.kinds.rlsa.stages import begun_from, ending_rows, is_checked, refined, stage_rows, steps_of
-from slotwright.studies.kinds.rlsa.starts import Job, Starts
+from slotwright.studies.kinds.rlsa.sized import GAINS, WIDTHS, SizedPlate, keys_of
+from slotwright.studies.kinds.rlsa.stages import begun_from, ending_rows, is_checked, stage_rows, steps_of
+from slotwright.studies.kinds.rlsa.starts import Starts
 from slotwright.studies.kinds.rlsa.steering import holds_every_corner
 from slotwright.studies.kinds.start import WarmStart
 from slotwright.studies.reading.construction import Construction
@@ -36,8 +34,6 @@ _NEAR = 1.07  # the growth up to which a plate that fails is worth its remaining
 _USUAL_EFFICIENCY = 0.7  # for the first size, where the study states none
 _STEPS_OF_SIZE = (1, 2, 5)  # times a power of ten; the largest that is within the share below is taken
 _COARSEST_STEP = 0.01
-_GAINS = ("gain_dbi", "coverage_gain_dbi")
-_WIDTHS = ("hpbw_deg", "hpbw_narrow_deg", "hpbw_wide_deg")
 
 
 def round_sizes(low: float, high: float) -> list[float]:
@@ -51,58 +47,6 @@ def round_sizes(low: float, high: float) -> list[float]:
     return sizes
 
 
-def _growth(study: Study, metrics: Mapping[str, float]) -> float | None:
-    """Gain goes with the area, and a beam's width inversely with the diameter."""
-    gains = [(study.limit(name).low, metrics[name]) for name in _GAINS if name in metrics]
-    widths = [(study.limit(name).high, metrics[name]) for name in _WIDTHS if name in metrics]
-    factors = [10 ** ((least - gain) / 20) for least, gain in gains if math.isfinite(least)]
-    factors += [width / most for most, width in widths if 0 < most < math.inf]
-    return max(factors, default=None)
-
-
-def _keys(study: Study) -> RlsaKeys:
-    assert isinstance(study.antenna, RlsaKeys)
-    return study.antenna
-
-
-@dataclass
-class _Size:
-    """The plate of one `study`, from its `job`. Its `trial` holds the figures by which the study judges it."""
-
-    study: Study
-    starts: Starts
-    job: Job
-    changes: list[str]
-    trial: Trial = field(default_factory=lambda: Trial({}))
-    every: list[Refined] = field(default_factory=list)
-    details: dict[str, Any] = field(default_factory=dict)
-    is_finished: bool = False
-    is_confirmed: bool = False
-    """True once it has been held against all its errors, and not only at refinement's corners."""
-
-    @property
-    def violation(self) -> float:
-        judge = front_judge(self.study)
-        known = [limit for limit in judge.constraints if limit.metric in self.trial.metrics]
-        return replace(judge, constraints=known).violation(self.trial)
-
-    @property
-    def tried(self) -> Tried:
-        growth = _growth(self.study, self.trial.metrics)
-        return Tried(_keys(self.study).diameter, not self.violation, growth, not self.is_finished)
-
-    def refine(self, steps: int) -> None:
-        self.every, self.details = refined(self.starts.study, self.starts.runner, self.job, steps)
-        self.trial = best_trial(self.every[-1])
-        self.is_finished = steps >= steps_of(self.study)
-
-    def confirm(self) -> None:
-        runner = self.starts.runner
-        self.every[-1] = secured(self.study, runner, self.every[-1])
-        self.trial = assessed(self.study, runner, self.every[-1]) or best_trial(self.every[-1])
-        self.is_confirmed = True
-
-
 @dataclass
 class SizeSearch:
     """All sizes share the run's journal, and so their probe and their cell."""
@@ -111,7 +55,7 @@ class SizeSearch:
     construction: Construction
     runner: Runner
     earlier: WarmStart
-    _designed: list[_Size] = field(default_factory=list)
+    _designed: list[SizedPlate] = field(default_factory=list)
     _refused: dict[float, str] = field(default_factory=dict)
     """Diameters that no plate could be begun at, each with the reason."""
 
@@ -142,25 +86,25 @@ class SizeSearch:
         """The rest of the construction. What of it is open is searched once, at the first size and for efficiency."""
         if self._known or not any(v.top > v.low for v in self.construction.variables if v.name != "diameter"):
             return dict(self._known or self.construction.first)
-        limits = {k: v for k, v in self.study.document.get("constraints", {}).items() if k not in (*_GAINS, *_WIDTHS)}
+        limits = {k: v for k, v in self.study.document.get("constraints", {}).items() if k not in (*GAINS, *WIDTHS)}
         changes = {"variables.diameter": f"{self._first_size!r} m", "objectives": {}, "constraints": limits}
         fixed = reread(self.study, overridden(self.study.document, changes))
         assert fixed.construction
         found = ConstructionSearch(fixed, fixed.construction, WarmStart()).design(self.runner)
         return self.construction.rounded(found.variables)
 
-    def _begun(self, diameter: float) -> _Size:
+    def _begun(self, diameter: float) -> SizedPlate:
         """Refinement knows nothing of the limits that only the size can meet, or it would give up others for them."""
         study = candidate(self.study, self.construction.spelt(self._others | {"diameter": diameter}))
-        limits = [limit for limit in study.constraints if limit.metric not in (*_GAINS, DIAMETER)]
+        limits = [limit for limit in study.constraints if limit.metric not in (*GAINS, DIAMETER)]
         for_gain = replace(study, objectives=[EFFICIENCY], constraints=limits)
         earlier = self.earlier if self._known.get("diameter") == diameter else WarmStart()
-        kind, level = _keys(study), study.sidelobe_limit
+        kind, level = keys_of(study), study.sidelobe_limit
         starts = Starts(kind, for_gain, self.runner, match_probe(kind, for_gain, self.runner, earlier)[1])
         if earlier.given:
-            return _Size(study, starts, *starts.given(earlier.given, level))
+            return SizedPlate(study, starts, *starts.given(earlier.given, level))
         inherited = starts.inherited(earlier, "slots.csv", level)
-        return _Size(study, starts, inherited[0] if inherited else starts.most_promising(level), [])
+        return SizedPlate(study, starts, inherited[0] if inherited else starts.most_promising(level), [])
 
     def _try(self, diameter: float) -> None:
         try:
@@ -169,10 +113,10 @@ class SizeSearch:
             self._refused[diameter] = str(error)
             return
         size.refine(min(TRIAL_STEPS, steps_of(size.study)))
-        if self._designed and not is_checked(size.study, size.every[-1]):
+        if self._designed and size.every and not is_checked(size.study, size.every[-1]):
             return
         self._designed.append(size)
-        if not (size.trial.error or size.tried.passes) and (size.tried.growth or 1) < _NEAR:
+        if not (size.is_finished or size.trial.error or size.tried.passes) and (size.tried.growth or 1) < _NEAR:
             size.refine(steps_of(size.study))
 
     def _next(self) -> float | None:
@@ -185,10 +129,10 @@ class SizeSearch:
             return None
         return next_size([size.tried for size in self._designed], sizes)
 
-    def _best(self) -> _Size:
+    def _best(self) -> SizedPlate:
         return min(self._designed, key=lambda size: (size.violation, size.tried.size))
 
-    def _search(self) -> _Size:
+    def _search(self) -> SizedPlate:
         """The leader gets its remaining steps and then its errors, and either may reopen the search."""
         while True:
             if (diameter := self._next()) is not None:
@@ -203,23 +147,25 @@ class SizeSearch:
             else:
                 best.refine(steps_of(best.study))
 
-    def _trial_of(self, number: int, size: _Size) -> Trial:
+    def _trial_of(self, number: int, size: SizedPlate) -> Trial:
         variables = {**self._others, "diameter": size.tried.size, **size.trial.variables}
-        return replace(size.trial, variables=variables, stage=f"size {number}, {size.every[-1][1].steps} steps")
+        return replace(size.trial, variables=variables, stage=f"size {number}, {size.steps} steps")
 
-    def _row(self, trial: Trial, size: _Size) -> dict[str, Any]:
+    def _row(self, trial: Trial, size: SizedPlate) -> dict[str, Any]:
         return {
             "key": f"size-{size.tried.size * 1e3:g}",
             "variables": self.construction.spelt(trial.variables),
             "metrics": dict(trial.metrics),
             "feasible": size.tried.passes,
-            "steps": size.every[-1][1].steps,
+            "steps": size.steps,
             "status": "failed" if trial.error else "finished" if size.is_finished else "pruned",
             "error": trial.error,
         }
 
     def design(self) -> Outcome:
         best = self._search()
+        if not best.every:
+            best.work()
         if best.trial.error:
             raise SearchError(f"no diameter could be designed: {best.trial.error}")
         trials = [self._trial_of(number, size) for number, size in enumerate(self._designed, 1)]
@@ -230,10 +176,12 @@ class SizeSearch:
             "candidates": list(map(self._row, trials, self._designed)),
         }
         if (start := self.earlier.given) and (first := self._designed[0]).tried.size == self._known["diameter"]:
+            if not first.every:
+                first.work()
             details |= begun_from(first.study, start, first.every[0], first.changes)
         details |= best.starts.announced(f"{self.study.origin}, at the size that was found")
         job, state = best.every[-1]
-        model = _keys(best.study).plate_model(best.study, job.subject.model(state.best).plate.slots, chosen.variables)
+        model = keys_of(best.study).plate_model(best.study, job.subject.model(state.best).plate.slots, chosen.variables)
         front = Problem(model, [], self.study.objectives, self.study.constraints).front([chosen])
         worst_case = chosen.metrics if holds_every_corner(best.study) and is_checked(best.study, (job, state)) else None
         return Outcome(model, chosen.variables, trials, front, details, study=best.study, worst_case=worst_case)

@@ -5,7 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from slotwright.optimize.searching.least import next_size
 from slotwright.studies import load, run
+from slotwright.studies.kinds.rlsa import sizing
 from slotwright.studies.kinds.rlsa.sizing import round_sizes
 
 SMALLEST = {
@@ -69,3 +71,23 @@ def test_gain_against_size_is_a_front(here):
     front = [design["metrics"] for design in run(SMALLEST, "out", changes)["front"]]
     assert len(front) >= 3
     assert [each["diameter_mm"] for each in front] == sorted((each["diameter_mm"] for each in front), reverse=True)
+
+
+def test_a_resumed_search_sees_each_plate_as_it_was_when_the_next_size_was_chosen(here, monkeypatch):
+    monkeypatch.setattr(sizing, "TRIAL_STEPS", 5)
+    seen = []
+    monkeypatch.setattr(sizing, "next_size", lambda tried, sizes: seen.append(tried) or next_size(tried, sizes))
+    result = run(SMALLEST, "out")
+    first, seen = seen, []
+    assert any(each.is_rough for tried in first for each in tried)
+    again = run(SMALLEST, "out")
+    assert seen == first
+    assert (again["best"], again["candidates"]) == (result["best"], result["candidates"])
+
+
+def test_a_plate_that_just_fails_gets_more_steps_before_a_larger_one_is_tried(here):
+    changes = {"variables.diameter": ["100 mm", "130 mm"], "antenna.diameter": "100 mm", "search.steps": 10}
+    (plain,) = run(SMALLEST, "plain", changes | {"constraints.gain_dbi.min": 15})["candidates"]
+    wanted = plain["metrics"]["gain_dbi"] + 0.01
+    (longer,) = run(SMALLEST, "longer", changes | {"constraints.gain_dbi.min": wanted})["candidates"]
+    assert (plain["steps"], longer["steps"], longer["feasible"]) == (10, 15, True)
