@@ -22,6 +22,7 @@ LEAST_EFFICIENCY = 0.6
 _CLEAR = 1.1  # times that, for a gain that is offered instead, so that it is not refused in its turn
 _GOOD_MATCH = MOST_REFLECTION - 5  # dB of the bare probe, which leaves room for what the slots send back under errors
 _LEAST_MATCH = MOST_REFLECTION - 2
+_LUCK = 1.0  # dB by which designed plates have beaten their estimate
 _ROOM = 1.3  # times the expected diameter, to which the search may go
 _HALVINGS = 4  # of the band, in search of one that can be held
 
@@ -114,7 +115,9 @@ def _other_size(attempt: _Attempt) -> list[str]:
         smallest = None if asked.gain is None else outlook.smallest()
         held = min(max(asked.diameter, outlook.least_diameter), outlook.greatest_diameter)
         if smallest:
-            return [f"that gain from about {_millimetres(smallest)}; leave --diameter out"]
+            larger = f"that gain from about {_millimetres(smallest)}; leave --diameter out"
+            is_near = asked.gain is not None and outlook.gain(held) + _LUCK >= asked.gain and held == asked.diameter
+            return [larger, *["a try at that size, without --gain: a real plate often beats this estimate"] * is_near]
         if outlook.efficiency(held):
             return [f"about {outlook.gain(held):.1f} dBi from {_millimetres(held)}"]
     found = []

@@ -134,7 +134,7 @@ class Antenna:
         with self._working():
             name, content = writer(self._study, self._outcome)
         place = place / name if is_folder else place
-        if place.resolve() in self._files:
+        if place.resolve() in self._files and place.name != name:  # a run leaves its drawing, which may be made again
             raise InputError(f"{place} is one of the run's own files; choose another --out")
         write_files(place.parent, {place.name: content})
         return place

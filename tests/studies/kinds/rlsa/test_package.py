@@ -275,3 +275,11 @@ def test_the_drawing_has_round_sizes_and_the_figures_of_those(tmp_path, caplog):
     rounded = evaluate(SHEET, {"variables.head_diameter": "1.2 mm"})["metrics"]
     assert f"gain {rounded['gain_dbi']:.2f} dBi" in text
     assert f"reflection {rounded['reflection_db']:.1f} dB" in text
+
+
+def test_the_drawing_that_a_folder_already_holds_can_be_exported_again(tmp_path):
+    folder = load(SHEET, {"tolerances.samples": 0}).save(tmp_path / "saved")
+    left = (folder / "drawing.pdf").read_bytes()
+    assert export(folder, "drawing").read_bytes() == left
+    with pytest.raises(InputError, match="one of the run's own files"):
+        export(folder, "drawing", folder / "slots.csv")
