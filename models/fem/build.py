@@ -71,12 +71,14 @@ class Build:
         return sum(thickness for thickness, _ in self.layers)
 
     @property
+    def is_body_too_thin(self) -> bool:
+        wall = self.wall if self.rim == "short" else np.inf
+        return self.base is not None and min(self.base, wall) < self.wavelength / 200
+
+    @property
     def can_be_built(self) -> bool:
         """An absorber needs an endless plane to run out into, an open rim needs a body, and a body some metal."""
-        if (
-            self.base is not None
-            and min(self.base, self.wall if self.rim == "short" else np.inf) < self.wavelength / 200
-        ):
+        if self.is_body_too_thin:
             return False
         return self.rim == "short" or (self.rim == "open") == (self.base is not None)
 

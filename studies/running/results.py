@@ -1,5 +1,6 @@
 """From a chosen design to what a run leaves: result.json, the tables, the exports and the report."""
 
+import math
 import platform
 from collections.abc import Mapping, Sequence
 from importlib import metadata
@@ -89,7 +90,7 @@ def _doubts(study: Study, outcome: Outcome, result: Mapping[str, Any]) -> list[s
     elif study.least_yield and found["yield_interval"][0] < study.least_yield <= found[YIELD]:
         notes.append(
             f"{found['samples']} builds leave it in doubt that the yield is {study.least_yield:.0%}: it may be as "
-            f"low as {found['yield_interval'][0]:.0%}"
+            f"low as {math.floor(100 * found['yield_interval'][0])}%"
         )
     return notes
 

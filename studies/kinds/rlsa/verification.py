@@ -126,6 +126,8 @@ def verify_plate(model: PlateModel, rim: str, coarse: bool, parts: bool) -> Veri
         reason = f"Since it is over {_SMALL_WAVELENGTHS} wavelengths or {_SMALL_SLOTS} slots"
     elif plate.feed.order:
         reason = "Since its rotating feed is an ideal one, with no geometry to mesh"
+    elif build.is_body_too_thin:
+        reason = "Since its base or its wall is under a two-hundredth of a wavelength, which is too thin to mesh"
     elif not build.can_be_built:
         reason = "Since its rim or its body is an ideal one, with no geometry to mesh"
     elif plate.slots.reach >= plate.radius:
