@@ -25,6 +25,7 @@ from slotwright.models.fem.maxwell import (
     solve,
 )
 
+_FOIL_EDGE = 0.12  # of a thin pad's radius: the size of the elements on its edge, where its charge gathers
 _CLEARANCE = 0.3  # wavelengths of air between the antenna and the absorbing layers
 
 
@@ -112,12 +113,14 @@ class _Antenna:
             metal = metal + disc(radius, *self.levels.of(np.array(ends)))
         line = named(disc(probe.bore, -self.port, 0) - metal, "line", probe.bore - probe.pin)
         line.faces.Min(occ.Z).name = "port"
+        size = self.fineness.slot * self.guided / 2
+        foils = [_FOIL_EDGE * radius for radius, bottom, top in probe.discs if top - bottom < _FOIL_EDGE * radius]
         for edge in (*metal.edges, *line.faces.Max(occ.Z).edges):
             if (
                 abs(edge.center[0]) + abs(edge.center[1]) < 1e-6
                 and np.hypot(edge.start[0], edge.start[1]) > probe.pin + 1e-6
             ):
-                edge.maxh = self.fineness.slot * self.guided / 2
+                edge.maxh = min([size, *foils])
         solids.append(line)
         return metal
 

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import tomllib
 import zipfile
+from dataclasses import replace
 
 import ezdxf
 import numpy as np
@@ -16,6 +17,8 @@ from gerbonara import ExcellonFile, GerberFile
 from slotwright.models.base import Deviation
 from slotwright.models.fem.build import FINE
 from slotwright.models.fem.parts import probe_reflection
+from slotwright.models.fem.threads import running
+from slotwright.models.fem.whole import whole_antenna
 from slotwright.models.rlsa.construction.probe import Probe
 from slotwright.optimize.parallel.runner import Runner
 from slotwright.studies import InputError, evaluate, examples, export, load, run
@@ -283,3 +286,12 @@ def test_the_drawing_that_a_folder_already_holds_can_be_exported_again(tmp_path)
     assert export(folder, "drawing").read_bytes() == left
     with pytest.raises(InputError, match="one of the run's own files"):
         export(folder, "drawing", folder / "slots.csv")
+
+
+@pytest.mark.slow
+def test_the_mesh_of_a_whole_antenna_resolves_a_vias_pad():
+    plate = parts_of(load(BOARD, {"variables.head_diameter": "1 mm"}))[1].model.plate
+    bare = replace(_build(plate, "absorber"), base=None, radius=6.0, slots=np.array([[4.5, 0, 0, 1.0, 0.5]]))
+    with running():
+        found = whole_antenna(bare, np.array([[0, 0, 1.0]]), FINE).reflection
+    assert abs(found - plate.feed.scattering(plate.stack).reflection) < 0.03
