@@ -117,7 +117,8 @@ def _other_size(attempt: _Attempt) -> list[str]:
         if smallest:
             larger = f"that gain from about {_millimetres(smallest)}; leave --diameter out"
             is_near = asked.gain is not None and outlook.gain(held) + _LUCK >= asked.gain and held == asked.diameter
-            return [larger, *["a try at that size, without --gain: a real plate often beats this estimate"] * is_near]
+            as_it_is = "a try at that size, without --gain: a real plate often beats this estimate"
+            return [larger, as_it_is] if is_near else [larger]
         if outlook.efficiency(held):
             return [f"about {outlook.gain(held):.1f} dBi from {_millimetres(held)}"]
     found = []

@@ -32,11 +32,11 @@ def other_columns(result: Mapping[str, Any]) -> dict[str, Mapping[str, float] | 
 
 def yield_words(found: Mapping[str, Any]) -> str:
     """With its interval. Each is rounded down, so that 99.6% never reads as all."""
-    share, low, high = map(_whole_percent, (found[YIELD], *found["yield_interval"]))
+    share, low, high = map(whole_percent, (found[YIELD], *found["yield_interval"]))
     return f"{share} (95% interval {low} to {high})"
 
 
-def _whole_percent(share: float) -> str:
+def whole_percent(share: float) -> str:
     return f"{math.floor(100 * share + 1e-9)}%"
 
 
@@ -124,13 +124,13 @@ def _scope(result: Mapping[str, Any], is_missed_somewhere: bool) -> str:
         return ", as drawn only"
     scopes = ["at every corner"] if "worst_case" in result["best"] else []
     if result["best"].get("at_yield"):
-        scopes.append(f"in {_whole_percent(result['tolerances'][YIELD])} {_OF_BUILDS}")
+        scopes.append(f"in {whole_percent(result['tolerances'][YIELD])} {_OF_BUILDS}")
     if scopes:
         return " " + listed(scopes)
     if is_missed_somewhere:
         return " as designed, but not at every corner"
     share = result["tolerances"].get(YIELD, 1)
-    return f" as designed, but in only {_whole_percent(share)} {_OF_BUILDS}" if share < 1 else ""
+    return f" as designed, but in only {whole_percent(share)} {_OF_BUILDS}" if share < 1 else ""
 
 
 def verdict(result: Mapping[str, Any]) -> Verdict:

@@ -1,6 +1,5 @@
 """From a chosen design to what a run leaves: result.json, the tables, the exports and the report."""
 
-import math
 import platform
 from collections.abc import Mapping, Sequence
 from importlib import metadata
@@ -15,7 +14,7 @@ from slotwright.studies.reading.study import YIELD, Study
 from slotwright.studies.report.parts import Files
 from slotwright.studies.report.run import run_page
 from slotwright.studies.report.usual import poor_figures
-from slotwright.studies.report.verdict import margins
+from slotwright.studies.report.verdict import margins, whole_percent
 from slotwright.studies.tolerance import ranked
 
 _LIBRARIES = ("slotwright", "numpy", "scipy", "numba", "optuna", "pymoo", "mlflow", "clarabel", "finufft")
@@ -90,7 +89,7 @@ def _doubts(study: Study, outcome: Outcome, result: Mapping[str, Any]) -> list[s
     elif study.least_yield and found["yield_interval"][0] < study.least_yield <= found[YIELD]:
         notes.append(
             f"{found['samples']} builds leave it in doubt that the yield is {study.least_yield:.0%}: it may be as "
-            f"low as {math.floor(100 * found['yield_interval'][0])}%"
+            f"low as {whole_percent(found['yield_interval'][0])}"
         )
     return notes
 

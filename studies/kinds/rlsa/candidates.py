@@ -19,7 +19,7 @@ from slotwright.studies.kinds.rlsa.checkpoints import with_released_work
 from slotwright.studies.kinds.rlsa.files import slot_files
 from slotwright.studies.kinds.rlsa.fronts import FrontTracer, front_judge
 from slotwright.studies.kinds.rlsa.hardening import best_trial, secured
-from slotwright.studies.kinds.rlsa.keys import RlsaKeys
+from slotwright.studies.kinds.rlsa.keys import keys_of
 from slotwright.studies.kinds.rlsa.matching import match_probe
 from slotwright.studies.kinds.rlsa.prospects import at_pitch, promising
 from slotwright.studies.kinds.rlsa.stages import (
@@ -50,11 +50,6 @@ class _Place(NamedTuple):
     entry: Candidate
     budget: int
     key: str
-
-
-def _keys(study: Study) -> RlsaKeys:
-    assert isinstance(study.antenna, RlsaKeys)
-    return study.antenna
 
 
 @dataclass(frozen=True)
@@ -92,7 +87,7 @@ class ConstructionSearch:
         earlier = next((start for known, start in self._handed_on() if known == design), WarmStart())
         study = candidate(self.study, self.construction.spelt(self.construction.rounded(design)))
         study = at_pitch(study, design["pitch"])
-        kind = _keys(study)
+        kind = keys_of(study)
         starts = Starts(kind, study, runner, match_probe(kind, study, runner, earlier)[1])
         return starts, with_released_work(earlier, runner.journal, kind.stack.wavelength)
 
@@ -153,7 +148,7 @@ class ConstructionSearch:
 
     def _traced(self, runner: Runner, places: list[_Place]) -> tuple[list[_Place], list[dict[str, Any]]]:
         """From each end of the candidates' own front, where that has axes which no candidate was steered along."""
-        axes = [axis.metric for axis in front_axes(_keys(self.study), self.study) if axis.metric != "peak_sll_db"]
+        axes = [axis.metric for axis in front_axes(keys_of(self.study), self.study) if axis.metric != "peak_sll_db"]
         if not axes or runner.stopped:
             return [], []
         problem = Problem(cast(Model, None), [], self.study.metric_objectives, self.study.constraints)
@@ -174,7 +169,7 @@ class ConstructionSearch:
         study = candidate(self.study, self.construction.spelt(trial.variables))
         if (stored := runner.journal.load(key)) is None:
             raise SearchError(f"state/{key}.npz is lost; restore it, or choose another --out")
-        return study, _keys(study).plate_model(study, Slots(stored["table"]), trial.variables)
+        return study, keys_of(study).plate_model(study, Slots(stored["table"]), trial.variables)
 
     def _winner(self, runner: Runner, place: _Place) -> tuple[Trial, dict[str, Any], str]:
         """Its trial as it ends, its further keys of result.json, and the key of its plate."""
@@ -189,7 +184,7 @@ class ConstructionSearch:
     def _first_candidates(self, runner: Runner) -> list[Design]:
         """A design for a yield takes so long that few can be tried, so the continuous aperture chooses the first."""
         study = self.study
-        is_estimated = study.least_yield and _keys(study).drift(study) and len(study.objectives) == 1
+        is_estimated = study.least_yield and keys_of(study).drift(study) and len(study.objectives) == 1
         found = promising(study, self.construction, runner) if is_estimated else []
         count = min(study.settings.population or 1, study.settings.trials or 1)
         return [self._rounded(each) for each in found[:count] or [{}]]
@@ -223,13 +218,13 @@ class ConstructionSearch:
         front = judge.front(place.trial for place in reversed(places))
         for number, member in enumerate(front if len(study.objectives) > 1 else (), 1):
             built, model = self._plate(runner, next(place.key for place in places if place.trial is member), member)
-            files |= slot_files(_keys(built).package(model.plate), f"front/slots-{number}")
+            files |= slot_files(keys_of(built).package(model.plate), f"front/slots-{number}")
             front[number - 1] = replace(member, stage=f"front/slots-{number}.csv")
         best, details, key = self._winner(runner, min(places, key=lambda place: judge.rank(place.trial)))
         details = details | ({"front_points": rows} if rows else {})
         built, model = self._plate(runner, key, best)
         details = details | {"candidates": [self._row(problem, each) for each in found]}
-        details |= Starts(_keys(built), built, runner, {}).announced(f"{study.origin}, as the search has built it")
+        details |= Starts(keys_of(built), built, runner, {}).announced(f"{study.origin}, as the search has built it")
         begun = [known for each in found for _, known in each.reached.values() if "start" in known]
         details |= {"start": begun[0]["start"]} if begun else {}
         worst_case = best.metrics if holds_every_corner(study) else None

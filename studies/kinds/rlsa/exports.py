@@ -96,21 +96,22 @@ def _step_file(name: str, plate: Plate) -> bytes:
 def _step(keys: RlsaKeys, study: Study, outcome: Outcome) -> tuple[str, bytes]:
     if find_spec("OCP") is None:
         raise RunError("step needs the extra of that name: in Slotwright's folder, pip install '.[step]'")
-    plate = keys.drawn(model_of(outcome).plate)
-    _warn_of_rules(keys, study, model_of(outcome).plate)
+    plate = model_of(outcome).plate
+    _warn_of_rules(keys, study, plate)
     if not keys.body:
         log.warning("the study has no [antenna.body], so the base is %g mm and has no wall", Body.base_thickness * 1e3)
     if not keys.feed:
         log.warning("the study has an ideal feed, so there is no probe")
     if not plate.rim.reflects:
         log.warning("the study has an ideal absorber at its rim, which is no part")
+    drawn = keys.drawn(plate)
     if "netgen" not in sys.modules:
-        return "antenna.step", _step_file(study.name, plate)
+        return "antenna.step", _step_file(study.name, drawn)
     # `verify` has loaded Netgen's copy of Open CASCADE, after which ours would abort this process.
     from joblib.externals.loky import ProcessPoolExecutor
 
     with ProcessPoolExecutor(1) as elsewhere:
-        return "antenna.step", elsewhere.submit(_step_file, study.name, plate).result()
+        return "antenna.step", elsewhere.submit(_step_file, study.name, drawn).result()
 
 
 def workshop_exporter(keys: RlsaKeys, form: str) -> Export | str | None:

@@ -526,3 +526,8 @@ class RlsaKeys(DiscKind):
             measures=(*(term.measure for term in self._measuring_terms), *own),
             band=tuple(sample.frequency for sample in band),
         )
+
+
+def keys_of(study: Study) -> RlsaKeys:
+    assert isinstance(study.antenna, RlsaKeys)
+    return study.antenna

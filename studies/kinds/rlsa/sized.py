@@ -9,7 +9,7 @@ from slotwright.optimize.problem import Trial
 from slotwright.optimize.searching.least import RESOLUTION, Tried
 from slotwright.studies.kinds.rlsa.fronts import assessed, front_judge
 from slotwright.studies.kinds.rlsa.hardening import Refined, best_trial, secured
-from slotwright.studies.kinds.rlsa.keys import RlsaKeys
+from slotwright.studies.kinds.rlsa.keys import keys_of
 from slotwright.studies.kinds.rlsa.stages import refined, steps_of
 from slotwright.studies.kinds.rlsa.starts import Job, Starts
 from slotwright.studies.reading.study import Study
@@ -26,11 +26,6 @@ def _growth(study: Study, metrics: Mapping[str, float]) -> float | None:
     factors = [10 ** ((least - gain) / 20) for least, gain in gains if math.isfinite(least)]
     factors += [width / most for most, width in widths if 0 < most < math.inf]
     return max(factors, default=None)
-
-
-def keys_of(study: Study) -> RlsaKeys:
-    assert isinstance(study.antenna, RlsaKeys)
-    return study.antenna
 
 
 @dataclass

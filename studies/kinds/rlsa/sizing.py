@@ -14,9 +14,9 @@ from slotwright.optimize.searching.search import SearchError
 from slotwright.studies.kinds.base import Outcome
 from slotwright.studies.kinds.registry import reread
 from slotwright.studies.kinds.rlsa.candidates import ConstructionSearch
-from slotwright.studies.kinds.rlsa.keys import DIAMETER
+from slotwright.studies.kinds.rlsa.keys import DIAMETER, keys_of
 from slotwright.studies.kinds.rlsa.matching import match_probe
-from slotwright.studies.kinds.rlsa.sized import GAINS, WIDTHS, SizedPlate, keys_of
+from slotwright.studies.kinds.rlsa.sized import GAINS, WIDTHS, SizedPlate
 from slotwright.studies.kinds.rlsa.stages import begun_from, ending_rows, is_checked, stage_rows, steps_of
 from slotwright.studies.kinds.rlsa.starts import Starts
 from slotwright.studies.kinds.rlsa.steering import holds_every_corner
