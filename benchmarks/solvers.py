@@ -98,7 +98,7 @@ def _plate(diameter: float, stack: Stack = _THIN) -> Plate:
     disc = Aperture(12e9, diameter / 2, 0.025)
     family = pair_family(stack, 12e-3, 1e-3, 0.4e-3)
     coupling = power_budget(disc, circular_taylor(disc.radii / disc.radius, -28.0, 5), family.max_coupling)[0]
-    return Plate(stack, disc.radius, spiral(family, disc.radii, coupling, 0.4e-3))
+    return Plate(stack, disc.radius, spiral(family, disc, coupling, 0.4e-3))
 
 
 def whole_plate() -> Iterator[Ratio]:

@@ -10,7 +10,7 @@ from scipy import special
 from scipy.interpolate import make_interp_spline
 
 from slotwright.models.arrays.tapers import circular_taylor, taylor_parameter
-from slotwright.models.base import DESIGN_FAILURES, Columns, ComplexArray, Deviation, FloatArray, decibels, wavenumber
+from slotwright.models.base import DESIGN_FAILURES, BoolArray, Columns, ComplexArray, Deviation, FloatArray, decibels, wavenumber
 from slotwright.models.caches import cached
 from slotwright.models.pattern.cuts import crests, cut_lobes
 from slotwright.models.pattern.mask import Mask, cut_margins
@@ -22,11 +22,31 @@ _WORTH_WIDENING = 1.1  # a beam that would widen by less is held within its usua
 
 @dataclass(frozen=True)
 class Aperture:
-    """A disc of `radius`, dark within `blocking_radius`. Amplitudes are arrays (..., radii)."""
+    """A disc of `radius`, dark within `blocking_radius`. Amplitudes are arrays (..., radii).
+
+    The power comes in at the radius `entry`. From the axis it runs outward, and from the rim inward. From anywhere
+    between, half of it runs each way.
+    """
 
     frequency: float
     radius: float
     blocking_radius: float
+    entry: float = 0.0
+
+    @property
+    def ways(self) -> tuple[int, ...]:
+        """Of its waves, from the rim inward: 1 for one that runs outward, and −1 for one that runs inward."""
+        return (1,) * (self.entry < self.radius) + (-1,) * (self.entry > 0)
+
+    def is_under(self, way: int, radii: FloatArray) -> BoolArray:
+        """Whether the wave that runs this `way` is the one at these `radii`."""
+        return (len(self.ways) == 1) | ((radii >= self.entry) == (way > 0))
+
+    @property
+    def longest_path(self) -> float:
+        """That a wave goes under slots."""
+        start = max(self.entry, self.blocking_radius)
+        return max(self.radius - start, start - self.blocking_radius)
 
     @property
     def lobe_width(self) -> float:
@@ -101,11 +121,22 @@ def power_budget(
     Equation (3). `amplitude` is (..., radii), and `max_coupling` is in Np/m.
     """
     radiated_per_metre = amplitude**2 * aperture.radii
-    still_to_radiate = aperture.integrate_to_rim(radiated_per_metre)
-    needed = radiated_per_metre / (2 * np.asarray(max_coupling)[..., None]) - still_to_radiate
-    rim = np.maximum(needed.max(axis=-1, keepdims=True), 0)
-    coupling = radiated_per_metre / np.maximum(2 * (rim + still_to_radiate), 1e-300)
-    return coupling, (rim / (rim + still_to_radiate[..., :1]))[..., 0]
+    to_rim = aperture.integrate_to_rim(radiated_per_metre)
+    whole, least_power = to_rim[..., :1], radiated_per_metre / (2 * np.asarray(max_coupling)[..., None])
+    waves = []
+    for way in aperture.ways:
+        still_to_radiate = to_rim if way > 0 else whole - to_rim
+        place = min(int(np.searchsorted(aperture.radii, aperture.entry)), len(aperture.radii) - 1)
+        is_under = aperture.is_under(way, aperture.radii)
+        left = (least_power - still_to_radiate).max(axis=-1, keepdims=True, where=is_under, initial=0)
+        waves.append((is_under, still_to_radiate, left, left + still_to_radiate[..., place : place + 1]))
+
+    # Each wave starts with the power that the more demanding one needs.
+    most, power, lost = np.max([needed for *_, needed in waves], axis=0), np.zeros(least_power.shape), 0 * whole
+    for is_under, still_to_radiate, left, needed in waves:
+        power = np.where(is_under, left + (most - needed) + still_to_radiate, power)
+        lost = lost + left + (most - needed)
+    return radiated_per_metre / np.maximum(2 * power, 1e-300), (lost / (lost + whole))[..., 0]
 
 
 def aperture_metrics(
@@ -171,9 +202,8 @@ class TaperModel:
         designed = wavenumber(aperture.frequency) * self.permittivity**0.5
         actual = wavenumber(used.frequency) * (self.permittivity + deviation.offsets.get("permittivity", 0.0)) ** 0.5
         turn = (aperture.radii * designed / (2 * np.pi)).astype(int)
-        field = (
-            amplitude * deviation.drive_error(turn[-1] + 1)[turn] * np.exp(1j * (designed - actual) * aperture.radii)
-        )
+        drifted = np.exp(1j * (designed - actual) * np.abs(aperture.radii - aperture.entry))
+        field = amplitude * deviation.drive_error(turn[-1] + 1)[turn] * drifted
         if len(used.radii) != len(aperture.radii):
             field = np.array([np.interp(used.radii, aperture.radii, row) for row in field])
         return used, field

@@ -45,7 +45,7 @@ def phase_spanned(plate: Plate, deviations: Sequence[Deviation]) -> float:
 
 def drift(aperture: Aperture, wavelength: float) -> float:
     """The phase, in radians for each Hz of detuning, that a wave of this `wavelength` gains from first turn to last."""
-    return 2 * np.pi * (aperture.radius - aperture.blocking_radius) / wavelength / aperture.frequency
+    return 2 * np.pi * aperture.longest_path / wavelength / aperture.frequency
 
 
 def drift_step(aperture: Aperture, wavelength: float) -> float:

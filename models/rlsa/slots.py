@@ -38,6 +38,12 @@ class Slots:
         return np.hypot(*self.centres.T)
 
     @property
+    def outward(self) -> FloatArray:
+        """Unit vectors from the axis; along x for a slot that lies on it."""
+        radii = self.radii[:, None]
+        return np.where(radii > 0, self.centres / np.maximum(radii, 1e-300), [1.0, 0.0])
+
+    @property
     def lengths(self) -> FloatArray:
         return self.table[:, 3]
 

@@ -66,9 +66,13 @@ def aperture_bound(
     rings = max(rings, int(2 / aperture.lobe_width))
     edges = np.linspace(aperture.blocking_radius / aperture.radius, 1, rings + 1)
     middle, area = (edges[1:] + edges[:-1]) / 2, np.diff(edges**2) / 2
-    # The unknowns are each ring's amplitude, then the power that leaves it outward; the input is 1.
+    # The unknowns are each ring's amplitude, then the power that it passes on; the input is 1.
     eye, none = sparse.identity(rings, format="csr"), sparse.csr_matrix((rings, rings))
-    before, first = sparse.eye(rings, k=-1), np.eye(1, rings)[0]
+    before = sparse.csr_matrix((rings, rings))  # from each ring to the one that feeds it
+    for way in aperture.ways:
+        own = sparse.diags(1.0 * aperture.is_under(way, middle * aperture.radius))
+        before += own @ sparse.eye(rings, k=-way) @ own
+    first = (1 - before @ np.ones(rings)) / len(aperture.ways)
     amplitude, drop, mean = (
         sparse.hstack([eye, none]),
         sparse.hstack([none, before - eye]),

@@ -46,7 +46,7 @@ class _Problem:
     """A design holds the root of the coupling over its limit at each knot, and then the phase at all but the first."""
 
     def __init__(self, aperture: Aperture, beam: Beam, max_coupling: float, drifts: Sequence[Drift]) -> None:
-        self._max_coupling = max_coupling
+        self._max_coupling, self._aperture = max_coupling, aperture
         self._radii = radii = np.linspace(aperture.blocking_radius, aperture.radius, _RINGS)
         self._knots = np.linspace(radii[0], radii[-1], _KNOTS)
         self._between = make_interp_spline(self._knots, np.eye(_KNOTS), k=1)(radii).T
@@ -58,7 +58,8 @@ class _Problem:
         weights = simpson * np.sqrt(radii) * (radii[1] - radii[0]) / 3 * np.sqrt(2) / aperture.radius
         self._pattern = weights[:, None] * special.j0(wavenumber(aperture.frequency) * np.outer(radii, sines))
         self._couplings = np.exp([drift.coupling for drift in drifts])[:, None, None]
-        self._delays = np.exp(-1j * np.outer([drift.wavenumber for drift in drifts], radii))[:, None]
+        self._delays = np.exp(-1j * np.outer([drift.wavenumber for drift in drifts], abs(radii - aperture.entry)))[:, None]
+        self._at_entry = make_interp_spline(radii, np.eye(_RINGS), k=1)(max(aperture.entry, radii[0]))
         upright = Beam(edge=beam.edge, sidelobe=beam.sidelobe, mask=beam.mask, mask_margin_db=beam.mask_margin_db)
         relative, absolute = upright.ceilings(about(UP, np.arcsin(sines), 0 * sines))
         self._ceilings = relative, absolute / aperture.ideal_gain**0.5
@@ -68,7 +69,9 @@ class _Problem:
     def _leak(self, designs: FloatArray, factors: FloatArray | float) -> FloatArray:
         """The root of the power that is radiated in each metre of radius."""
         coupling = factors * self._max_coupling * (designs[..., :_KNOTS] @ self._between) ** 2
-        return np.sqrt(2 * coupling) * np.exp(-cumulative_trapezoid(coupling, self._radii, initial=0))
+        nepers = cumulative_trapezoid(coupling, self._radii, initial=0)
+        from_entry = np.abs(nepers - (nepers @ self._at_entry)[..., None])
+        return np.sqrt(2 * coupling / len(self._aperture.ways)) * np.exp(-from_entry)
 
     def figures(self, designs: FloatArray) -> FloatArray:
         """For each design: the root of the efficiency at each drift, and then the figures that are to stay under 1."""
@@ -110,7 +113,9 @@ class _Problem:
         """A Gaussian taper, whose beam has no shoulder. Its phase is not quite even, or it would stay so."""
         radiated = self._knots * np.exp(-depth * (self._knots / self._knots[-1]) ** 2)
         left = cumulative_trapezoid(radiated[::-1], -self._knots[::-1], initial=0)[::-1]
-        coupling = radiated / (2 * (left + 0.05 * left[0]) * self._max_coupling)
+        if -1 in self._aperture.ways:
+            left = np.where(self._aperture.is_under(-1, self._knots), left[0] - left, left)
+        coupling = radiated / (2 * (left + 0.05 * left.max()) * self._max_coupling)
         return np.append(np.sqrt(coupling.clip(_WEAKEST, 1)), 0.02 * np.linspace(0, 1, _KNOTS)[1:] ** 2)
 
     def optimum(self, design: FloatArray, radii: FloatArray) -> DriftOptimum:

@@ -64,7 +64,7 @@ class Gauge:
         """Of the guided wave at the rim."""
         assert self._outgoing
         spectra = (self._along_x @ system.footprints.spread(solution.faces[-1])) * self._along_y
-        return self._outgoing.harmonics(solution.drive, spectra.sum(axis=2))
+        return self._outgoing.harmonics(solution.drive, spectra.sum(axis=2)) + self._outgoing.of_ring(solution)
 
     def _sampled(self, field: ComplexArray, peak: complex) -> ComplexArray:
         """What the derived terms need, if there are any."""
@@ -113,7 +113,10 @@ class Gauge:
             sources[0], on_waves = self._samples.adjoint(self._on_field(field, weights, on_samples))
             on_drive = 0j
             if self._outgoing:
-                on_drive, on_wave = self._outgoing.adjoint(harmonics * sum(each.rim_power for each in weights))
+                weighted = harmonics * sum(each.rim_power for each in weights)
+                on_drive, on_wave = self._outgoing.adjoint(weighted)
+                if (on_ring := self._outgoing.on_ring(solution, weighted)) is not None:
+                    on_waves = on_ring if on_waves is None else on_waves + on_ring
                 sources[-1] += (self._along_x.T * on_wave.astype(np.complex64)[:, None]) @ self._along_y
             on_reflection = complex(sum(each.reflection for each in weights))
             return system.gradient(solution, sources, on_reflection, on_drive, on_waves)

@@ -18,7 +18,7 @@ class SlotMoves:
     def __init__(self, origin: Slots, wavelength: float) -> None:
         self.origin = origin
         radii, azimuth = origin.radii, np.arctan2(origin.centres[:, 1], origin.centres[:, 0])
-        self._outward = origin.centres / radii[:, None]
+        self._outward = origin.outward
         self._units = np.array([wavelength / 70, wavelength / 50, 0.05, wavelength / 70])  # each matters about equally
         place = (radii - radii.min()) / max(np.ptp(radii), wavelength)
         knots = min(int(np.ptp(radii) / wavelength) + 3, 16)

@@ -7,8 +7,8 @@ from slotwright.models.base import ComplexArray, FloatArray
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.radiation.diffraction import Diffraction, spherical_weights
 from slotwright.models.rlsa.radiation.fields import gain_weights
-from slotwright.models.rlsa.solver.edge import edge_of
 from slotwright.models.rlsa.solver.mesh import Mesh
+from slotwright.models.rlsa.solver.ring_edge import edge_for
 
 
 class FieldSamples:
@@ -36,8 +36,8 @@ class FieldSamples:
         self._x, self._y = map(mesh.transform, k * directions[self._loose, :2].T)
         self._weights = gain_weights(plate.stack, polarizations, directions).astype(np.complex64)
         self._diffraction = None
-        if plate.rim.body:
-            self._diffraction = Diffraction(edge_of(plate.stack, plate.radius, plate.rim), directions)
+        if plate.rim.body and (edge := edge_for(plate)):
+            self._diffraction = Diffraction(edge, directions)
             self._spherical = spherical_weights(polarizations, directions)
 
     def __call__(self, currents: ComplexArray, waves: ComplexArray | None) -> ComplexArray:

@@ -8,6 +8,8 @@ import numpy as np
 from slotwright.models.base import Deviation, ModelError
 from slotwright.models.rlsa.construction.feed import Feed
 from slotwright.models.rlsa.construction.holes import Hole
+from slotwright.models.rlsa.construction.lower_guide import LowerGuide, RingFeed
+from slotwright.models.rlsa.construction.probe import Probe
 from slotwright.models.rlsa.construction.rim import Rim
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.slots import Slots, rounding_length
@@ -35,6 +37,8 @@ class Plate:
     def __post_init__(self) -> None:
         slots, stack = self.slots, self.stack
         inner, outer = slots.radial_extent()
+        if self.lower:
+            self.lower.check(stack, self.radius, self.launcher)
         for broken, reason in (
             (slots.table[:, 3:].min(axis=1) <= 0, "has no length or no width"),
             (
@@ -42,15 +46,43 @@ class Plate:
                 f"is too wide for the thin-slot model (over {stack.widest_slot * 1e3:.3g} mm)",
             ),
             (slots.lengths > stack.wavelength, f"is longer than a guide wavelength ({stack.wavelength * 1e3:.3g} mm)"),
-            (inner < stack.wavelength / 20, "lies on the feed"),
+            ((inner < stack.wavelength / 20) & (self.lower is None), "lies on the feed"),
             (
                 inner < self.feed.radius,
                 f"lies over the probe, whose head or bore is {self.feed.radius * 2e3:.4g} mm across",
             ),
-            ((outer >= self.radius) & self.rim.returns, "reaches the rim"),
+            ((outer >= self.radius) & self.returns, "reaches the rim"),
         ):
             if broken.any():
                 raise ModelError(f"slot {broken.argmax() + 1} {reason}")
+
+    @property
+    def lower(self) -> LowerGuide | None:
+        return self.feed.lower if isinstance(self.feed, RingFeed) else None
+
+    @property
+    def launcher(self) -> Feed:
+        """What stands on the axis, in the `fed_stack`."""
+        return self.feed.launcher if isinstance(self.feed, RingFeed) else self.feed
+
+    @property
+    def probe(self) -> Probe | None:
+        """None where the launcher is ideal."""
+        return self.launcher if isinstance(self.launcher, Probe) else None
+
+    @property
+    def fed_stack(self) -> Stack:
+        return self.lower.under(self.stack) if self.lower else self.stack
+
+    @property
+    def floor(self) -> float:
+        """The height of the slots' own guide over the base."""
+        return self.lower.depth if self.lower else 0.0
+
+    @property
+    def returns(self) -> bool:
+        """Whether anything but the feed on the axis sends the slots' waves back."""
+        return self.rim.returns or self.lower is not None
 
     @property
     def extent(self) -> float:

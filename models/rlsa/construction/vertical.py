@@ -21,6 +21,7 @@ _POINTS, _POINT_WEIGHTS = legendre.leggauss(ORDER)
 _NODES = np.concatenate([[-1], legendre.Legendre.basis(ORDER).deriv().roots().real, [1]])
 _NODE_WEIGHTS = 2 / (ORDER * (ORDER + 1) * legendre.Legendre.basis(ORDER)(_NODES) ** 2)
 _SLOPES = legendre.legval(_POINTS, legendre.legder(np.linalg.inv(legendre.legvander(_NODES, ORDER)))).T
+_VALUES = legendre.legvander(_POINTS, ORDER) @ np.linalg.inv(legendre.legvander(_NODES, ORDER))
 _ENDS = legendre.legvander(np.array([-1, 1]), ORDER - 1) @ np.linalg.inv(legendre.legvander(_POINTS, ORDER - 1))
 
 
@@ -70,6 +71,14 @@ class Line:
         self.slopes = np.zeros((len(self.points), len(self.nodes)), half.dtype)
         for first, length in zip(range(0, len(self.points), ORDER), half, strict=True):
             self.slopes[first : first + ORDER, first : first + ORDER + 1] = _SLOPES / length
+
+    @property
+    def values(self) -> FloatArray:
+        """From a field at the nodes to the same at the points."""
+        found = np.zeros(self.slopes.shape)
+        for first in range(0, len(self.points), ORDER):
+            found[first : first + ORDER, first : first + ORDER + 1] = _VALUES
+        return found
 
     def masses(self, values: ComplexArray | float = 1.0) -> ComplexArray:
         """At the nodes, the weights that integrate a product with `values`, one for each element."""

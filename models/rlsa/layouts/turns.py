@@ -18,10 +18,11 @@ _FAINTEST = 0.25  # the sine of the tilt under which a linear set's slot is hard
 
 
 class _Phases:
-    """The phase Ψ (azimuths, radii) of equation (25), which rises with radius; and where it has a value."""
+    """The phase Ψ (azimuths, radii) of equation (25), which rises the `way` that the wave runs."""
 
-    def __init__(self, radii: FloatArray, phase: FloatArray) -> None:
-        self.phase = phase = np.maximum.accumulate(phase, axis=1)
+    def __init__(self, radii: FloatArray, phase: FloatArray, way: int) -> None:
+        phase = np.maximum.accumulate(phase[:, ::way], axis=1)
+        self.way, self.phase, radii = way, phase[:, ::way], radii[::way]
         self._levels = np.linspace(phase.min(), phase.max(), 2 * len(radii))
         self._radii = np.array([np.interp(self._levels, row, radii) for row in phase])
 
@@ -41,7 +42,7 @@ class _Phases:
 
 @dataclass(frozen=True, eq=False)
 class Turns(Layout):
-    """One spiral, or with `closed` a ring to each turn. A tilt crowds them on the side away from the beam.
+    """A spiral for each wave, or with `closed` a ring to each turn. A tilt crowds them on the side away from the beam.
 
     `advance` is the phase that the field is to have at `Aperture.radii`. The outermost ring lies `inset` turns within
     the last place that it could take.
@@ -61,7 +62,7 @@ class Turns(Layout):
         x, y = gain_weights(self.stack, self.beam.polarization(cross=True), self.beam.aim)
         return float(np.angle((y - 1j * x) / np.exp(1j * np.angle(x if abs(x) > abs(y) else y))))
 
-    def _phases(self, family: PairFamily, coupling: FloatArray) -> tuple[_Phases, FloatArray, FloatArray]:
+    def _phases(self, family: PairFamily, coupling: FloatArray, way: int) -> tuple[_Phases, FloatArray, FloatArray]:
         """With the radii, which reach a turn beyond both ends; and the cell's coupling at each azimuth and radius."""
         given, k, beam = self.aperture.radii, self.stack.k.real, self.beam
         reach = 2 * np.pi / (k - self.stack.k_air * np.sin(beam.theta))
@@ -69,29 +70,41 @@ class Turns(Layout):
         azimuths = np.linspace(0, 2 * np.pi, _AZIMUTHS + 1)[:, None]
         slope = 0 * given if self.advance is None else np.gradient(self.advance, given)
         lean = self.stack.k_air * np.sin(beam.theta) * np.cos(azimuths - beam.phi * (beam.hand or 1))
-        crowding = 1 + (np.interp(radii, given, slope) - lean) / k
+        crowding = 1 + way * (np.interp(radii, given, slope) - lean) / k
         own = np.interp(radii, given, coupling) / crowding**2  # the field is in proportion to the turns' density
         delay = cumulative_trapezoid(2 * np.pi / family.at(own, family.period) * crowding, radii, initial=0)
-        return _Phases(radii, delay - family.at(own, family.phase)), radii, own
+        if entry := self.aperture.entry:
+            delay = way * (delay - np.array([[np.interp(entry, radii, row)] for row in delay])) - lean * entry
+        return _Phases(radii, delay - family.at(own, family.phase), way), radii, own
 
-    def _lines(self, family: PairFamily, phases: _Phases, radii: FloatArray) -> list[tuple[FloatArray, FloatArray]]:
-        """The levels and azimuths along each ring, or along the spiral."""
+    def _last_level(self, family: PairFamily, phases: _Phases, radii: FloatArray) -> float:
+        """That of the outermost ring."""
+        depth = (family.separation[-1] + family.period[-1] / 2 * family.linear) / 2 + 0.45 * family.lengths[-1].max()
+        last = np.interp(self.aperture.radius - self.rim_margin - depth, radii, phases.phase.mean(axis=0))
+        return float(last - 2 * np.pi * self.inset * phases.way)
+
+    def _lines(self, family: PairFamily, phases: _Phases, last: float) -> list[tuple[FloatArray, FloatArray]]:
+        """The levels and azimuths along the spiral; or along each ring, whole turns from the `last` level."""
         low, high = phases.phase.min(), phases.phase.max()
         if not self.closed:
             line = np.arange(low, high, 2 * np.pi / _AZIMUTHS)
             return [(line, line)]
-        depth = (family.separation[-1] + family.period[-1] / 2 * family.linear) / 2 + 0.45 * family.lengths[-1].max()
-        last = np.interp(self.aperture.radius - self.rim_margin - depth, radii, phases.phase.mean(axis=0))
-        last -= 2 * np.pi * self.inset
         around = np.linspace(0, 2 * np.pi, _AZIMUTHS + 1) + self._moment() * family.linear
         levels = last + 2 * np.pi * np.arange((low - last) // (2 * np.pi), (high - last) / (2 * np.pi) + 1)
         return [(np.full(len(around), level), around) for level in levels]
 
     def place(self, family: PairFamily, coupling: FloatArray) -> Slots:
         """A left-hand plate is the mirror image of a right-hand one."""
-        phases, radii, own = self._phases(family, coupling)
+        waves = [self._phases(family, coupling, way) for way in self.aperture.ways]
+        last = self._last_level(family, *waves[0][:2])
+        table = np.vstack([row for wave in waves for row in self._rows(family, last, *wave)])
+        slots = fitted(Slots(table), family, self.aperture.radii, self.min_wall, self.rim_margin)
+        return slots.mirrored() if self.beam.hand < 0 else slots
+
+    def _rows(self, family: PairFamily, last: float, phases: _Phases, radii: FloatArray, own: FloatArray) -> list[FloatArray]:
+        """Tables of the slots on one wave."""
         rows = []
-        for level, azimuth in self._lines(family, phases, radii):
+        for level, azimuth in self._lines(family, phases, last):
             for half in (0, 1):
                 centre, phi = phases.along(level, azimuth, family.pitch, half / 2, self.closed)
                 centre += (half - 0.5) * np.pi * family.linear
@@ -107,9 +120,9 @@ class Turns(Layout):
                     row = np.column_stack(
                         [rho * np.cos(phi), rho * np.sin(phi), phi + tilt, length, family.width + 0 * rho]
                     )
-                    rows.append(row[np.abs(np.sin(tilt)) > self._faintest(family)])
-        slots = fitted(Slots(np.vstack(rows)), family, self.aperture.radii, self.min_wall, self.rim_margin)
-        return slots.mirrored() if self.beam.hand < 0 else slots
+                    is_driven = np.abs(np.sin(tilt)) > self._faintest(family)
+                    rows.append(row[is_driven & self.aperture.is_under(phases.way, rho)])
+        return rows
 
     def _faintest(self, family: PairFamily) -> float:
         """Parallel slots that lie nearly along the radius would also run into each other."""

@@ -10,7 +10,7 @@ from scipy import fft, special
 from slotwright.models.base import ComplexArray, FloatArray, gauss_panels
 from slotwright.models.farfield import array_factor_grid
 from slotwright.models.rlsa.radiation.outgoing import OutgoingWave
-from slotwright.models.rlsa.solver.basis import point_currents
+from slotwright.models.rlsa.radiation.ring_power import guide_currents
 from slotwright.models.rlsa.solver.feed_loop import Solution
 
 _SAMPLES = 6  # in a guide wavelength
@@ -39,7 +39,7 @@ def guided_square(solution: Solution, wave: OutgoingWave, harmonics: ComplexArra
     reach = end + plate.extent + stack.wavelength
     size = fft.next_fast_len(int(2 * reach / cell))
     k = 2 * np.pi * fft.fftshift(fft.fftfreq(size, cell))
-    x, y = array_factor_grid(*point_currents(plate.slots, plate.functions, solution.faces[-1]), 1.0, k, k, 1e-5)
+    x, y = array_factor_grid(*guide_currents(solution), 1.0, k, k, 1e-5)
     fed = stack.unit_source * solution.drive * plate.feed.spectrum(k[:, None], k, stack.k)
     source, radial = 1j * (k * x - k[:, None] * y) + fed, np.hypot(k, k[:, None])
     spectrum = source * smoothing(radial, stack.k) * _cut_off_green(radial, stack.k, reach)

@@ -17,11 +17,13 @@ from slotwright.models.rlsa.construction.layers import Side
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.radiation.guided_heat import smoothing
+from slotwright.models.rlsa.radiation.ring_power import guide_currents, ring_heat, ring_tail
 from slotwright.models.rlsa.solver.basis import point_currents
-from slotwright.models.rlsa.solver.feed_loop import FeedLoop, Solution
+from slotwright.models.rlsa.solver.feed_loop import Solution
 from slotwright.models.rlsa.solver.kernels import CUT_OFF, Split, kernels_of
 from slotwright.models.rlsa.solver.own_block import FACE_HEAT, WALL_HEAT, NearReactions, own_blocks
 from slotwright.models.rlsa.solver.reactions import pair_blocks
+from slotwright.models.rlsa.solver.source import LineSource
 
 _COUPLED = 0.55  # of the near radius; heat needs fewer digits than the matrix
 
@@ -75,33 +77,44 @@ class _SideHeat:
             )
         return heat.transpose(1, 0, 2) + 0j
 
-    def _smooth(self, plate: Plate, voltages: ComplexArray, source: complex) -> FloatArray:
+    def _powers(
+        self, plate: Plate, currents: tuple[FloatArray, ComplexArray], source: complex
+    ) -> tuple[list[FloatArray], FloatArray]:
+        """On each of the `rings`, the mean squares of the TM and TE spectra; and what a line `source` adds to |S|²."""
         size = 2 * self.rings * self.extent
         counts = (size + 2 * size ** (1 / 3)).astype(int) + 6
         ring = np.repeat(np.arange(len(counts)), counts)
         phi = 2 * np.pi * np.concatenate([np.arange(count) / count for count in counts])
         headings = np.array([np.cos(phi), np.sin(phi)])
         wavenumbers = headings * self.rings[ring]
-        x, y = array_factor(*point_currents(plate.slots, plate.functions, voltages), 1.0, wavenumbers.T, 1e-4)
+        x, y = array_factor(*currents, 1.0, wavenumbers.T, 1e-4)
         fed = source * plate.feed.spectrum(wavenumbers[0], wavenumbers[1], plate.stack.k)
         parts = x * headings[1] - y * headings[0], x * headings[0] + y * headings[1]  # TM and TE
         powers = [np.bincount(ring, np.abs(part) ** 2) / counts for part in parts]
-        with_feed = 2 * self.rings * np.bincount(ring, (1j * np.conj(fed) * parts[0]).real) / counts
+        return powers, 2 * self.rings * np.bincount(ring, (1j * np.conj(fed) * parts[0]).real) / counts
+
+    def _smooth(self, solution: Solution, voltages: ComplexArray, source: complex) -> FloatArray:
+        plate = solution.plate
+        powers, with_feed = self._powers(plate, point_currents(plate.slots, plate.functions, voltages), source)
         # A rotating source's own near field has no finite heat, so it is given a line source's. Its smoothed wave falls
         # short of that by the principal value of ∫ smoothing² / (k² − guided²).
         rotating = abs(plate.feed.order) * special.expi(2) / (4 * np.pi * (plate.stack.k**2).real)
         missed = self._missed @ with_feed + (self._missed_by_feed + rotating) * abs(source) ** 2
+        if self.side.closed and plate.lower:
+            with_ring = self._powers(plate, guide_currents(solution), 0)[0][0] - powers[0]
+            missed += self._missed @ (self.rings**2 * with_ring) + ring_tail(solution, self.rings[-1])
         return np.einsum("pcr,pr->c", self._on_rings, powers) + self.of_square * missed
 
-    def near_sources(self, plate: Plate, voltages: ComplexArray, source: complex) -> FloatArray:
-        """All but the smoothed guided wave, for the `voltages` on this side's face and the feed's line `source`."""
+    def near_sources(self, solution: Solution, source: complex) -> FloatArray:
+        """All but the smoothed guided wave, for the currents on this side's face and the feed's line `source`."""
+        plate, voltages = solution.plate, solution.faces[-1 if self.side.closed else 0]
         slots, near = plate.slots, self.split.near_kernel
         own = np.einsum("sm,scmn,sn->c", voltages.conj(), self.own(slots, plate.functions), voltages, optimize=True)
         pairs = slots.within_gap(_COUPLED * near.reach)
         blocks = pair_blocks(near.real, slots, pairs, plate.functions, precision=np.float32)
         products = (voltages[pairs[:, 0], :, None].conj() * voltages[pairs[:, 1], None]).real
         mutual = np.tensordot(blocks, products, 3)
-        return own.real + 2 * mutual + self._smooth(plate, voltages, source)
+        return own.real + 2 * mutual + self._smooth(solution, voltages, source)
 
 
 _side_heat = cached(megabytes=128, entries=32)(_SideHeat)
@@ -134,19 +147,20 @@ def heat(solution: Solution, guided: GuidedIntegrals, surface_waves: list[float]
     `surface_waves` are the powers that the cover's waves bring to it.
     """
     plate, stack, voltages = solution.plate, solution.plate.stack, solution.voltages
-    source = stack.unit_source * solution.drive
+    source = 0j if plate.lower else stack.unit_source * solution.drive
     found = dict.fromkeys(["slot_walls", *(name for side in part_names(stack) for name in side)], 0.0)
-    for side, names, face in zip((stack.above, stack.below), part_names(stack), solution.faces[[0, -1]], strict=True):
+    for side, names in zip((stack.above, stack.below), part_names(stack), strict=True):
         if not side.lossy:
             continue
         taken = _side_heat(side, kernels_of(stack).radius, plate.extent, in_parts)
-        parts = taken.near_sources(plate, face, source)
+        parts = taken.near_sources(solution, source)
         if side.closed:
-            loop = FeedLoop(plate)
-            standing = (stack.wave_height * loop.received + np.conj(stack.wave_height * loop.reactions)) / 2
             parts += taken.of_square * (guided.square + 2 * guided.returned / (stack.k**2).real)
             parts += taken.of_reaction * (guided.returned + guided.at_rim)
-            parts += taken.of_reaction * 2 * (np.conj(source) * standing @ voltages.ravel()).real
+            if source:
+                sent, received = (LineSource(plate).reactions(sign * plate.feed.order) for sign in (1, -1))
+                standing = (stack.wave_height * received + np.conj(stack.wave_height * sent)) / 2
+                parts += taken.of_reaction * 2 * (np.conj(source) * standing @ voltages.ravel()).real
             if plate.feed.order:  # its strength goes as 1/k, which is complex, so its near field trades with the return
                 traded = 2 * (np.conj(solution.drive) * solution.reflection * (stack.k / np.conj(stack.k) - 1)).real
                 parts -= traded * taken.of_square / taken.of_square.sum()
@@ -160,4 +174,4 @@ def heat(solution: Solution, guided: GuidedIntegrals, surface_waves: list[float]
             blocks = own_blocks(stack, plate.slots, plate.functions, which)
             for name in names:
                 found[name] += float((voltages.conj()[:, None] @ blocks @ voltages[..., None]).sum().real) / len(names)
-    return found
+    return found | ring_heat(solution)

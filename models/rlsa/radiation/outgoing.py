@@ -3,12 +3,13 @@
 import numpy as np
 from scipy import special
 
-from slotwright.models.base import ComplexArray, FloatArray
+from slotwright.models.base import ComplexArray, FloatArray, IntArray
 from slotwright.models.farfield import array_factor
 from slotwright.models.rlsa.construction.layers import Wave
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.solver.edge import travelling_orders
 from slotwright.models.rlsa.solver.feed_loop import Solution
+from slotwright.models.rlsa.solver.ring_edge import RingEdge
 from slotwright.models.threads import compiled, split
 
 
@@ -73,6 +74,27 @@ class OutgoingWave:
     def harmonics(self, drive: complex, spectra: ComplexArray) -> ComplexArray:
         """From the feed's `drive` and the slots' `spectra`."""
         return np.fft.fft(self._source * drive + (self._weights * spectra).sum(axis=0)) / len(self.headings)
+
+    def _ring_orders(self, edge: RingEdge) -> tuple[IntArray, ComplexArray]:
+        """Where each of the ring's waves stands among the `orders`, (n, 2); and its factor there (n, 1, channels)."""
+        order = np.arange(min(len(edge.passed), len(self.orders) // 2))[:, None]
+        return np.hstack([-order, order]), (-(1j**order) * edge.passed[: len(order)])[:, None]
+
+    def of_ring(self, solution: Solution) -> ComplexArray:
+        """The harmonics of the guided wave that a ring launches, if there is one."""
+        found = np.zeros(len(self.orders), complex)
+        if isinstance(solution.edge, RingEdge) and solution.waves is not None:
+            places, factors = self._ring_orders(solution.edge)
+            np.add.at(found, places, (factors * solution.waves[: len(places)]).sum(axis=2))
+        return found
+
+    def on_ring(self, solution: Solution, harmonics: ComplexArray) -> ComplexArray | None:
+        """As `adjoint`, on the waves that `of_ring` takes; None where there is no ring."""
+        if not isinstance(solution.edge, RingEdge) or solution.waves is None:
+            return None
+        (places, factors), on_waves = self._ring_orders(solution.edge), np.zeros(solution.waves.shape, complex)
+        on_waves[: len(places)] = factors * (2 * harmonics.conj() * self._flux)[places][..., None]
+        return on_waves
 
     def power(self, harmonics: ComplexArray) -> float:
         """The share of the offered power that the wave carries to the rim."""

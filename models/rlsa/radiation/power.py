@@ -6,7 +6,7 @@ from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.radiation.guided_heat import guided_square
 from slotwright.models.rlsa.radiation.heat import GuidedIntegrals, heat
 from slotwright.models.rlsa.radiation.outgoing import OutgoingWave
-from slotwright.models.rlsa.solver.basis import point_currents
+from slotwright.models.rlsa.radiation.ring_power import guide_currents
 from slotwright.models.rlsa.solver.feed_loop import Solution
 
 
@@ -17,9 +17,7 @@ def power_shares(solution: Solution, radiation: Radiation, in_parts: bool = Fals
     """
     plate, stack = solution.plate, solution.plate.stack
     guided = OutgoingWave(plate)
-    harmonics = guided.harmonics(
-        solution.drive, guided.spectra(*point_currents(plate.slots, plate.functions, solution.faces[-1]))
-    )
+    harmonics = guided.harmonics(solution.drive, guided.spectra(*guide_currents(solution)))
     on_cover = [OutgoingWave(plate, wave) for wave in stack.above.waves]
     surface = [wave.power(wave.harmonics(0, wave.spectra(radiation.places, radiation.moments))) for wave in on_cover]
     returned = guided.returned(solution)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from slotwright.models.base import ComplexArray
+from slotwright.models.base import ComplexArray, FloatArray
 from slotwright.models.threads import compiled
 
 
@@ -54,10 +54,19 @@ def bessel_values(z: ComplexArray, count: int) -> ComplexArray:
 def bessel_within(z: ComplexArray, shares: ComplexArray, count: int) -> ComplexArray:
     """Jₙ(z·share)/Jₙ(z), (count, shares, modes). Each mode may have its own column of `shares`."""
     inner = shares.reshape(len(shares), -1) * z
-    within, at_end = bessel_ratios(inner, count - 1), bessel_ratios(z, count - 1)
+    within, at_end = (bessel_ratios(each, max(count - 1, 1)) for each in (inner, z))
     first = _first(inner, within[0]) / _first(z, at_end[0]) * np.exp(np.abs(inner.imag) - np.abs(z.imag))
     found = np.empty((count, *inner.shape), complex)
     found[0] = first
     for n in range(1, count):
         found[n] = found[n - 1] * within[n - 1] * (1 / at_end[n - 1])
     return found
+
+
+def hankel_beyond(z: ComplexArray, shares: FloatArray, count: int) -> ComplexArray:
+    """Hₙ(z·share)/Hₙ(z) of the outgoing wave, (count, shares, modes)."""
+    outer, order = shares[:, None] * z, np.arange(count - 1)[:, None]
+    beyond = (order - hankel_slopes(outer.ravel(), count)[:-1]).reshape(count - 1, *outer.shape) / outer
+    at_start = (order - hankel_slopes(z, count)[:-1]) / z
+    first = special.hankel2e(0, outer) / special.hankel2e(0, z) * np.exp(-1j * (outer - z))
+    return np.multiply.accumulate(np.vstack([first[None], beyond / at_start[:, None]]), axis=0)

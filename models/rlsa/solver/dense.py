@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from slotwright.models.base import ComplexArray
+from slotwright.models.base import ComplexArray, FloatArray
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.solver.basis import in_parts, on_face, sample_points
-from slotwright.models.rlsa.solver.edge import Edge, edge_of
+from slotwright.models.rlsa.solver.edge import Edge
 from slotwright.models.rlsa.solver.feed_loop import FeedLoop, Solution
 from slotwright.models.rlsa.solver.kernels import whole_kernel
 from slotwright.models.rlsa.solver.own_block import WHOLE, own_blocks
-from slotwright.models.rlsa.solver.polar import mode_shapes
 from slotwright.models.rlsa.solver.reactions import pair_blocks
-from slotwright.models.rlsa.solver.returns import with_ports
+from slotwright.models.rlsa.solver.ring_edge import RingEdge, edge_for
+from slotwright.models.rlsa.solver.source import LineSource
 
 
 def dense_matrix(plate: Plate) -> ComplexArray:
@@ -39,19 +39,34 @@ def _waves(plate: Plate, edge: Edge) -> ComplexArray:
     ):
         current = (length * weights[0] + 1j * width * weights[1]) * np.exp(1j * angle)  # Mx + jMy
         turned = -1j * np.exp(1j * order * np.angle(place))[..., None] * np.array([current.T, current.T.conj()])
-        waves = np.einsum("mhpc,smhpn->mscn", mode_shapes(edge, np.abs(place)), [turned, turned.conj()], optimize=True)
+        waves = np.einsum("mhpc,smhpn->mscn", edge.shapes(np.abs(place)), [turned, turned.conj()], optimize=True)
         found.append(np.where(edge.outer[:, None], *(on_face(waves, face, plate.stack.faces) for face in (0, -1))))
     return np.concatenate(found, axis=-1)
+
+
+class _SummedRing:
+    """The ring as a `Source`, from the unknowns' own `waves`."""
+
+    def __init__(self, edge: RingEdge, waves: ComplexArray) -> None:
+        on_waves, on_ports = edge.fed()
+        self._reactions = np.append(np.tensordot(on_waves, waves, 3), on_ports) / edge.stack.unit_source
+        self.echo = edge.echo
+
+    def reactions(self, order: int) -> ComplexArray:
+        return self._reactions
+
+    def gradient(self, faces: ComplexArray, order: int) -> FloatArray:
+        raise NotImplementedError("the dense check has no adjoint")
 
 
 def solve_dense(plate: Plate) -> Solution:
     """The full matrix, factorised. It needs 16 (slots × unknowns)² bytes, and more with an edge."""
     plate = plate.squared()
-    if not plate.rim.returns:
-        loop = FeedLoop(plate)
+    if (edge := edge_for(plate)) is None:
+        loop = FeedLoop(plate, LineSource(plate))
         return loop.close(linalg.lu_solve(linalg.lu_factor(dense_matrix(plate).T, overwrite_a=True), loop.reactions))
-    edge = edge_of(plate.stack, plate.radius, plate.rim)
-    loop, waves = FeedLoop(plate, edge), _waves(plate, edge)
+    waves = _waves(plate, edge)
+    loop = FeedLoop(plate, _SummedRing(edge, waves) if isinstance(edge, RingEdge) else LineSource(plate, edge), edge)
     count = waves.shape[-1]
     returned = waves.reshape(-1, count).T @ (edge.returned[:, None] @ waves[:, ::-1]).reshape(-1, count)
     ports = np.einsum("mc,mscu->msu", edge.mixtures, waves[: edge.ports]).reshape(-1, count)
@@ -59,4 +74,4 @@ def solve_dense(plate: Plate) -> Solution:
     solution = loop.close(
         linalg.solve(np.block([[dense_matrix(plate) + returned, ports.T], [ports, -own]]), loop.reactions)
     )
-    return replace(solution, waves=with_ports(waves @ solution.voltages.ravel(), solution.ports))
+    return replace(solution, waves=edge.sent(waves @ solution.voltages.ravel(), solution.ports, solution.drive))

@@ -5,14 +5,22 @@ space above the plate. The edge sends each harmonic back in the same modes. The 
 so what comes back of it is an unknown of its own, a *port*, and nothing is divided by Jₘ(ka).
 """
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from slotwright.models.base import ComplexArray
+from slotwright.models.base import ComplexArray, FloatArray
 from slotwright.models.caches import cached
 from slotwright.models.rlsa.construction.rim import Body, Rim
 from slotwright.models.rlsa.construction.stack import Stack
-from slotwright.models.rlsa.solver.bessel import bessel_slopes, bessel_values, hankel_slopes
+from slotwright.models.rlsa.solver.bessel import (
+    bessel_ratios,
+    bessel_slopes,
+    bessel_values,
+    bessel_within,
+    hankel_slopes,
+)
 from slotwright.models.rlsa.solver.cylinder import Cylinder, PlaneWaves
 
 _FASTEST_DECAY = 15  # of a mode that is kept, over the guided wavenumber
@@ -23,18 +31,32 @@ def travelling_orders(size: float) -> int:
     return int(size + 3 * size ** (1 / 3)) + 3
 
 
+def held_orders(radius: float, wavelength: float) -> int:
+    """How many harmonics of the slots' fields are followed at this `radius`, with those that decay."""
+    return int(1.5 * 2 * np.pi * radius / wavelength) + 20
+
+
+def fitted(fit: FloatArray | None, values: ComplexArray) -> ComplexArray:
+    """`fit` (cells, radii) times `values` (..., radii, channels), as real numbers, which is twice as fast."""
+    return values if fit is None else (fit @ np.ascontiguousarray(values).view(float)).view(complex)
+
+
 class Edge:
-    """For a `stack` that ends in a `rim` at `radius` metres.
+    """For a `stack` that ends in a `rim` at `radius` metres, with so much `depth` more of body under its floor.
 
     Each channel has its `kappa`, whether it is `electric`, the `radii` at which it is reflected, whether it is `outer`,
     and its `strengths` (orders, channels): a slot meets it as that times Jₘ(κρ)/Jₘ(κ·radius).
     """
 
-    def __init__(self, stack: Stack, radius: float, rim: Rim) -> None:
+    sharp_radii: tuple[float, ...] = ()
+    """Where the channels change within a guide's height, besides the rim."""
+
+    def __init__(self, stack: Stack, radius: float, rim: Rim, depth: float = 0.0) -> None:
         self.stack, self.radius, self.rim, k = stack, radius, rim, stack.k.real
-        self.orders = int(1.5 * 2 * np.pi * radius / stack.shortest_wavelength) + 20
-        cylinder = Cylinder(stack, rim.body or Body(), radius + rim.wall)
-        regions = [cylinder.guide] * rim.reflects + [cylinder.above] * (rim.body is not None)
+        self.orders = held_orders(radius, stack.shortest_wavelength)
+        body = rim.body or Body()
+        cylinder = Cylinder(stack, replace(body, base_thickness=body.base_thickness + depth), radius + rim.wall)
+        regions = [cylinder.guide] * (rim.reflects or not rim.body) + [cylinder.above] * (rim.body is not None)
         self._kept = [(region, np.abs(region.kappa) < _FASTEST_DECAY * k) for region in regions]
         self.kappa, self.electric, face = (
             np.concatenate([getattr(region, name)[kept] for region, kept in self._kept])
@@ -42,10 +64,11 @@ class Edge:
         )
         self.outer = np.concatenate([np.full(kept.sum(), region is cylinder.above) for region, kept in self._kept])
         self.radii = radius + rim.wall * self.outer
-        halved = np.where(np.arange(self.orders), 1, 0.5**0.5)[:, None]  # the two signs of order 0 are one wave
+        self.halved = halved = np.where(np.arange(self.orders), 1, 0.5**0.5)[:, None]
+        """A factor (orders, 1) on each wave, since the two signs of order 0 are one."""
         self.strengths = halved * face
 
-        returned = self._closed()
+        returned = self.closed() * rim.returns
         far = np.zeros((0, 2, 2, 1, len(face)), complex)
         if rim.body or rim.is_open:
             far = self._through_the_side(cylinder, returned)
@@ -72,7 +95,32 @@ class Edge:
         )
         """A port's reaction with a line source of unit strength, over Jₘ(kρ) exp(±jmφ) there."""
 
-    def _closed(self) -> ComplexArray:
+    def shapes(self, radii: FloatArray, fit: FloatArray | None = None) -> ComplexArray:
+        """(orders, 2, radii, channels): what weighs Mx + jMy in harmonic m − 1, and Mx − jMy in m + 1, for the wave m.
+
+        With a `fit` (cells, radii), they are its products with those.
+        """
+        size = self.kappa * self.radii
+        within = fitted(fit, bessel_within(size, radii[:, None] / self.radii, self.orders + 1))
+        ratios = bessel_ratios(size, self.orders)[:, None]
+        above = within[1:] * ratios
+        below = np.vstack([-above[:1], within[:-2] / ratios[:-1]])
+        strengths = (self.strengths * self.kappa / 2)[:, None]
+        return np.stack([below * strengths, above * (np.where(self.electric, -1, 1) * strengths)], 1)
+
+    def sent(self, waves: ComplexArray, ports: ComplexArray, drive: complex) -> ComplexArray:
+        """The slots' `waves`, with each port's answer to the guided wave in place of that wave."""
+        waves = waves.astype(complex)
+        waves[: len(ports), :, 0] = ports[:, ::-1]
+        return waves
+
+    def on_sent(self, weights: ComplexArray) -> tuple[ComplexArray, ComplexArray, complex]:
+        """The transpose of `sent`."""
+        on_waves = weights.astype(complex)
+        on_waves[: self.ports, :, 0] = 0
+        return on_waves, weights[: self.ports, ::-1, 0], 0j
+
+    def closed(self) -> ComplexArray:
         """What would come back if the cylinder were all metal."""
         size, k = self.kappa * self.radii, self.stack.k_air
         inner, outer = bessel_slopes(size, self.orders), hankel_slopes(size, self.orders)

@@ -7,9 +7,9 @@ import numpy as np
 
 from slotwright.models.base import ComplexArray, FloatArray
 from slotwright.models.rlsa.construction.plate import Plate
-from slotwright.models.rlsa.solver.basis import on_face, point_gradient, sample_points, strengths, tested, to_faces
+from slotwright.models.rlsa.solver.basis import EXTRA, to_faces
 from slotwright.models.rlsa.solver.edge import Edge
-from slotwright.models.rlsa.solver.source import SourceWave
+from slotwright.models.rlsa.solver.source import Source
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class Solution:
     """The guided wave (ports, 2) that the rim sends back."""
     edge: Edge | None = None
     waves: ComplexArray | None = None
-    """Those that the slots send to the `edge`, with the ports in place of the guided wave."""
+    """Those that the slots send to the `edge`, as it has them `sent`."""
 
     @property
     def faces(self) -> ComplexArray:
@@ -38,24 +38,16 @@ class Solution:
 class FeedLoop:
     """The slots send a wave back to the feed, which passes part of it to its line and sends part of it out again."""
 
-    def __init__(self, plate: Plate, edge: Edge | None = None, coarse: bool = False) -> None:
-        self.plate, self.edge, self.scattering = plate, edge, plate.feed.scattering(plate.stack)
-        self._points, self._weights = sample_points(plate.slots, plate.functions, 5 if coarse else 8, coarse)
-        self._source, self._order = SourceWave(plate.stack, self._points), plate.feed.order
-        self._shape = len(plate.slots), plate.stack.faces * self._weights.shape[1]
-        self.reactions = self._reactions(self._order)
+    def __init__(self, plate: Plate, source: Source, edge: Edge | None = None) -> None:
+        self.plate, self.edge = plate, edge
+        self.scattering = plate.feed.scattering(plate.stack).with_echo(source.echo)
+        self._source, self._order = source, plate.feed.order
+        self._shape = len(plate.slots), plate.stack.faces * (plate.functions + EXTRA)
+        self.reactions = source.reactions(self._order)
         """f: each unknown's reaction with the feed's source, at unit strength."""
-        self.received = self._reactions(-self._order) if self._order else self.reactions
+        self.received = source.reactions(-self._order) if self._order else self.reactions
         """What takes the unknowns to the incoming wave. It is f, or for a source that rotates, its mirror image's."""
         self._to_incoming = 0.5j * plate.stack.unit_source
-
-    def _reactions(self, order: int) -> ComplexArray:
-        along_x, along_y = self._source.slopes(order)
-        slots = tested(self.plate.slots, self._weights, np.stack([along_y, -along_x], -1))
-        ports = np.zeros((self.edge.ports if self.edge else 0, 2), complex)
-        if self.edge and self.edge.ports:
-            ports[abs(order)] = self.edge.guided[abs(order)] * np.array([order <= 0, order >= 0])
-        return np.append(on_face(slots, -1, self.plate.stack.faces), ports)
 
     def parts(self, unknowns: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
         """The slots' voltages (slots, unknowns) and the ports (ports, 2)."""
@@ -98,9 +90,4 @@ class FeedLoop:
 
     def _gradient(self, weights: ComplexArray, order: int) -> FloatArray:
         """∂ Re(weights·f), for the source of this order."""
-        slots, inner = self.plate.slots, to_faces(self.parts(weights)[0], self.plate.stack.faces)[-1]
-        (along, across), (ax, ay) = strengths(slots, self._weights, inner), slots.axes.T[..., None]
-        mx, my = ax * along - ay * across, ay * along + ax * across
-        (x, y), (xx, xy, yy) = self._source.slopes(order), self._source.bends(order)
-        parts = [along * (ax * y - ay * x), -(mx * x + my * y), mx * xy - my * xx, mx * yy - my * xy]
-        return point_gradient(slots, self._points, np.stack(parts, -1).real)
+        return self._source.gradient(to_faces(self.parts(weights)[0], self.plate.stack.faces), order)

@@ -46,7 +46,8 @@ def solved(plate: Plate, deviation: Deviation, tolerance: float = 1e-5) -> tuple
     plate = plate.squared()
     with suppress(ModelError):
         for stack in (plate.stack, replace(plate.stack, frequency=built.stack.frequency)):
-            close = not plate.rim.reflects and abs(stack.k - built.stack.k) * plate.radius < _MOST_DRIFT
+            is_resonant = plate.rim.reflects or plate.lower
+            close = not is_resonant and abs(stack.k - built.stack.k) * plate.radius < _MOST_DRIFT
             if len(plate.slots) <= _MOST_SLOTS and (close or stack == built.stack):
                 content = plate.slots.table.tobytes(), stack, plate.radius, plate.functions, plate.feed, plate.rim
                 drawn = _as_drawn(_Layout(content, replace(plate, stack=stack)))

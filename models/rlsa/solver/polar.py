@@ -1,7 +1,7 @@
 """From the slots' currents to the waves that they send to the edge, and back, through a polar mesh.
 
 The currents are spread as on the square mesh. Around the plate an FFT takes their harmonics. Along the radius each
-mode is fitted by the mesh's windows, which crowd towards the rim, where the decaying modes live.
+mode is fitted by the mesh's windows, which crowd towards the rim and a ring, where the decaying modes live.
 """
 
 import numpy as np
@@ -9,30 +9,12 @@ from scipy import fft
 
 from slotwright.models.base import ComplexArray, FloatArray
 from slotwright.models.caches import cached
-from slotwright.models.rlsa.solver.bessel import bessel_ratios, bessel_within
 from slotwright.models.rlsa.solver.edge import Edge
 from slotwright.models.rlsa.solver.footprints import WIDTH, window, window_spectrum
 
 _CROWDING = 2.2  # more cells for each factor e by which the rim comes nearer
-
-
-def _radial_shapes(edge: Edge, radii: FloatArray) -> ComplexArray:
-    """Jₘ(κρ) over its value where the mode is reflected: (orders + 1, radii, channels)."""
-    size = edge.kappa * edge.radii
-    return bessel_within(size, radii[:, None] / edge.radii, edge.orders + 1)
-
-
-def _in_hands(edge: Edge, within: ComplexArray) -> ComplexArray:
-    ratios = bessel_ratios(edge.kappa * edge.radii, edge.orders)[:, None]
-    above = within[1:] * ratios
-    below = np.vstack([-above[:1], within[:-2] / ratios[:-1]])
-    strengths = (edge.strengths * edge.kappa / 2)[:, None]
-    return np.stack([below * strengths, above * (np.where(edge.electric, -1, 1) * strengths)], 1)
-
-
-def mode_shapes(edge: Edge, radii: FloatArray) -> ComplexArray:
-    """(orders, 2, radii, channels): what weighs Mx + jMy in harmonic m − 1, and Mx − jMy in m + 1, for the wave m."""
-    return _in_hands(edge, _radial_shapes(edge, radii))
+_RING_CROWDING = 1.5  # the same for each edge of a ring, down to a guide's height from it
+_OFF_AXIS = 1e-9  # metres; a point on the axis has no azimuth
 
 
 class PolarMesh:
@@ -40,6 +22,7 @@ class PolarMesh:
 
     def __init__(self, edge: Edge) -> None:
         self._cell, self._beyond = edge.stack.shortest_wavelength / 5, edge.radius + edge.stack.wavelength / 20
+        self._sharp_radii, self._height = edge.sharp_radii, edge.stack.height
         self.shape = (
             fft.next_fast_len(int(2.5 * edge.orders) + 8),
             int(self._outward(np.array(edge.radius))) + WIDTH // 2 + 2,
@@ -49,28 +32,40 @@ class PolarMesh:
             np.linspace(WIDTH / 2, self._outward(fine)[-1], 5 * self.shape[1] // 2), self._outward(fine), fine
         )
         fit = np.linalg.pinv(window(self._outward(radii)[:, None] - np.arange(self.shape[1])), 1e-7)
-        shapes: ComplexArray = _in_hands(edge, (fit @ _radial_shapes(edge, radii).view(float)).view(complex))
+        shapes = edge.shapes(radii, fit)
         # For exp(+jmφ) and then its mirror image: the harmonic of Mx ± jMy that each of the two shapes weighs.
         order = np.arange(edge.orders)[:, None] + np.array([-1, 1])
         self._harmonics, self._hands = np.stack([order, -order], 1), np.array([[0, 1], [1, 0]])
         shapes /= window_spectrum(2 * np.pi * order / self.shape[0]).real[..., None, None]
         shapes[np.abs(shapes) < 1e-12] = 0  # single precision would make denormal numbers of them, which are slow
-        flat = shapes.reshape(edge.orders, -1, len(edge.kappa)).astype(np.complex64)
+        flat = shapes.reshape(edge.orders, -1, len(edge.outer)).astype(np.complex64)
         self._shapes = {outer: np.ascontiguousarray(flat[..., edge.outer == outer]) for outer in (False, True)}
         self._signs = np.array([-1j, 1j], np.complex64)[:, None]
 
     def _outward(self, radius: FloatArray) -> FloatArray:
-        return WIDTH / 2 + radius / self._cell - _CROWDING * np.log1p(-radius / self._beyond)
+        cells = WIDTH / 2 + radius / self._cell - _CROWDING * np.log1p(-radius / self._beyond)
+        for sharp in self._sharp_radii:
+            cells = cells + _RING_CROWDING * (
+                np.arcsinh((radius - sharp) / self._height) + np.arcsinh(sharp / self._height)
+            )
+        return cells
+
+    def _density(self, radius: FloatArray) -> FloatArray:
+        """The slope of `_outward`."""
+        at_ring = sum(_RING_CROWDING / np.hypot(radius - sharp, self._height) for sharp in self._sharp_radii)
+        return 1 / self._cell + _CROWDING / (self._beyond - radius) + at_ring
 
     def places(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
         """In cells, for `points` (slots, n, 2); and the slopes (..., 2, 2) of those two along x and y."""
         place = points[..., 0] + 1j * points[..., 1]
-        middle, radius = place.mean(axis=1, keepdims=True), np.abs(place)
+        middle = place.mean(axis=1, keepdims=True)
+        place, middle = (np.where(np.abs(part) < _OFF_AXIS, _OFF_AXIS, part) for part in (place, middle))
+        radius = np.abs(place)
         around = self.shape[0] / (2 * np.pi)
         cells = np.stack(
             [around * (np.angle(middle) + np.angle(place / middle) + 4 * np.pi), self._outward(radius)], -1
         )
-        slopes = np.stack([1j * around / radius, 1 / self._cell + _CROWDING / (self._beyond - radius)], -1)
+        slopes = np.stack([1j * around / radius, self._density(radius)], -1)
         return cells, (slopes * (place / radius)[..., None])[..., None].view(float)
 
     def waves(self, currents: ComplexArray, outer: bool) -> ComplexArray:

@@ -7,9 +7,9 @@ only their own slot.
 """
 
 import math
+from functools import partial
 
 import numpy as np
-from scipy import special
 from scipy.spatial import cKDTree
 
 from slotwright.models.base import ComplexArray, FloatArray, IntArray
@@ -18,13 +18,14 @@ from slotwright.models.rlsa.slots import Slots
 from slotwright.models.rlsa.solver.basis import on_face, sample_points, tested, to_faces
 from slotwright.models.rlsa.solver.edge import Edge
 from slotwright.models.rlsa.solver.kernels import whole_kernel
+from slotwright.models.rlsa.solver.lumped import lumped_ports
 from slotwright.models.rlsa.solver.own_block import WHOLE, own_blocks
 from slotwright.models.rlsa.solver.reactions import block_product, pair_blocks
 from slotwright.models.rlsa.solver.symmetric import SymmetricFactors
 from slotwright.models.threads import compiled, on_threads, split
 
 _ONE_PATCH = 2600  # slots; a larger plate is cut up
-_ONE_PATCH_REFLECTED = 7000  # the same within a rim that reflects, whose waves cross every patch
+_ONE_PATCH_REFLECTED = 7000  # the same with a ring or a rim that reflects, whose waves cross every patch
 _CORE = 2300  # slots that a patch answers for, at most
 _SECTORED = range(5, 11)  # patches; so many sectors save a fifth of the iterations
 _MOST_DELAY = 0.05  # of the phase that the wave has anyway
@@ -79,38 +80,23 @@ def _fill_distant(
             matrix[i, j] = total
 
 
-def port_reactions(edge: Edge, slots: Slots, moments: ComplexArray) -> ComplexArray:
-    """(slots, ports × 2), for lowest functions with these `moments` a metre of length."""
-    k, phi = edge.stack.k, np.linspace(0, 2 * np.pi, 2 * edge.ports + 8, endpoint=False)
-    turn, order = phi - slots.table[:, 2:3], np.arange(edge.ports)[:, None]
-    half = k.real * slots.lengths[:, None] / 2 * np.cos(turn) + 1e-9
-    spectra = np.exp(1j * k * (slots.centres @ [np.cos(phi), np.sin(phi)])) * (
-        np.sin(turn) * 2 * special.j1(half) / half
-    )
-    harmonics = np.fft.ifft(spectra)[:, np.hstack([order, -order])] * (1j * k * edge.guided[:, None] * (-1j) ** order)
-    return harmonics.reshape(len(slots), -1) * (moments * slots.lengths)[:, None]
+def _off_axis(plate: Plate) -> FloatArray:
+    """The slots' radii. Over a ring, one may lie on the axis."""
+    return np.maximum(plate.slots.radii, plate.stack.wavelength / 20)
 
 
 def _delays(plate: Plate, others: ComplexArray) -> FloatArray:
-    """The phase that the unknowns left out take from the guided wave, on its way from the feed to each slot."""
+    """The phase that the unknowns left out take from the guided wave, on its way from the axis to each slot."""
     stack, slots = plate.stack, plate.slots
     points, weights = sample_points(slots, plate.functions)
-    outward = slots.centres / slots.radii[:, None]
+    outward = slots.outward
     wave = np.exp(1j * stack.k.real * ((points - slots.centres[:, None]) * outward[:, None]).sum(axis=2))
     met = on_face(tested(slots, weights, wave[..., None] * (outward[:, ::-1] * [-1, 1])[:, None]), -1, stack.faces)
     each = -(stack.k / (2 * stack.wave_height) * (met[:, None] @ others @ met.conj()[..., None]).ravel()).real
     order, reach = np.argsort(slots.radii, kind="stable"), stack.k.real * slots.radii
-    return np.cumsum((each / (2 * np.pi * slots.radii))[order])[np.argsort(order)].clip(
+    return np.cumsum((each / (2 * np.pi * _off_axis(plate)))[order])[np.argsort(order)].clip(
         -_MOST_DELAY * reach, _MOST_DELAY * reach
     )
-
-
-def _delayed_stiffness(edge: Edge, delay: float) -> ComplexArray:
-    """That of ports whose rim lies `delay` radians further out."""
-    order = np.arange(edge.ports)
-    unit = 2j * edge.stack.wave_height * edge.guided**2 * np.where(order, 1, 2)
-    turn = np.exp(2j * delay * np.sqrt(np.maximum(1 - (order / (edge.stack.k.real * edge.radius)) ** 2, 0)))
-    return (edge.stiffness + unit) * turn - unit
 
 
 class Preconditioner:
@@ -137,7 +123,7 @@ class Preconditioner:
         delays = _delays(plate, self.others)
         narrowing = np.sqrt(np.clip(1 + faces[-1, :, 2].real, 0.5, 1.5))  # so that the second moments are the shapes'
         ones = np.ones(len(slots))
-        outward = 1 + delays / (stack.k.real * slots.radii)
+        outward = 1 + delays / (stack.k.real * _off_axis(plate))
         # The slots as plain lowest functions, moved out as far as the unknowns left out would delay the wave.
         delayed = Slots(slots.table * np.column_stack([outward, outward, ones, narrowing, ones]))
         geometry = np.hstack([delayed.centres, slots.axes * delayed.lengths[:, None] / 2])
@@ -145,7 +131,7 @@ class Preconditioner:
             (np.pi / 4 * (1 - (stack.k * slots.widths) ** 2 / 32) / narrowing * faces[..., 0]).T
         )
         everyone = np.arange(len(slots))
-        most = _ONE_PATCH_REFLECTED if edge and edge.ports else _ONE_PATCH
+        most = _ONE_PATCH_REFLECTED if edge and (edge.ports or plate.lower) else _ONE_PATCH
         cores = [everyone] if len(slots) <= most else _cores(slots)
 
         def factorise(core: IntArray) -> Patch:
@@ -164,17 +150,13 @@ class Preconditioner:
 
         self._patches = on_threads(factorise, cores)
         self._ports = None
-        if edge and edge.ports:
-            reactions = port_reactions(edge, delayed, moments[:, -1]).astype(np.complex64)
+        if edge and (edge.ports or plate.lower):
+            by_radius = np.argsort(slots.radii, kind="stable")
+            delay = partial(np.interp, xp=slots.radii[by_radius], fp=delays[by_radius])
+            reactions, stiffness = lumped_ports(edge, delayed, moments[:, -1], delay)
+            reactions = reactions.astype(np.complex64)
             answers = self._patched(reactions)
-            self._ports = (
-                reactions,
-                answers,
-                np.linalg.inv(
-                    reactions.T @ answers
-                    + np.kron(np.diag(_delayed_stiffness(edge, delays[slots.radii.argmax()])), [[0, 1], [1, 0]])
-                ),
-            )
+            self._ports = reactions, answers, np.linalg.inv(reactions.T @ answers + stiffness)
 
     def _patched(self, tested: ComplexArray) -> ComplexArray:
         lowest = np.empty_like(tested)
@@ -191,8 +173,10 @@ class Preconditioner:
         lowest = self._patched(tested.astype(np.complex64))
         if self._ports:
             reactions, answers, inverse = self._ports
-            ports = (inverse @ (reactions.T @ lowest - ports)).astype(np.complex64)
-            lowest = lowest - answers @ ports
+            driven = reactions.T @ lowest
+            driven[: len(ports)] -= ports  # those of a ring come after, and nothing else drives them
+            amplitudes = (inverse @ driven).astype(np.complex64)
+            lowest, ports = lowest - answers @ amplitudes, amplitudes[: len(ports)]
         return lowest, ports
 
     def __call__(self, residual: ComplexArray, ports: ComplexArray) -> ComplexArray:

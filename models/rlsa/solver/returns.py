@@ -19,19 +19,13 @@ def reflected(edge: Edge, waves: ComplexArray, ports: ComplexArray) -> tuple[Com
     return weights, driven - edge.stiffness[:, None] * ports[:, ::-1]
 
 
-def with_ports(waves: ComplexArray, ports: ComplexArray) -> ComplexArray:
-    """The `waves`, with each port's answer to the guided wave in place of that wave."""
-    waves = waves.astype(complex)
-    waves[: len(ports), :, 0] = ports[:, ::-1]
-    return waves
-
-
 class Returns:
     """The slots of `plate` as its edge sees them."""
 
     def __init__(self, plate: Plate, edge: Edge, mesh: PolarMesh, coarse: bool = False) -> None:
         self.edge, self.mesh, self._faces = edge, mesh, plate.stack.faces
-        self.footprints = Footprints(mesh, plate.stack.wavelength / 6, plate.slots, plate.functions, coarse)
+        finest = min(plate.stack.wavelength / 6, plate.stack.height if edge.sharp_radii else np.inf)
+        self.footprints = Footprints(mesh, finest, plate.slots, plate.functions, coarse)
         self._sides = [
             (outer, 0 if outer else self._faces - 1) for outer in (False, True) if (edge.outer == outer).any()
         ]

@@ -10,7 +10,6 @@ import numpy as np
 from slotwright.models.base import ComplexArray, FloatArray, IntArray, ModelError
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.solver.basis import from_faces, to_faces
-from slotwright.models.rlsa.solver.edge import edge_of
 from slotwright.models.rlsa.solver.feed_loop import FeedLoop, Solution
 from slotwright.models.rlsa.solver.footprints import Footprints
 from slotwright.models.rlsa.solver.kernels import COUPLED, kernels_of
@@ -20,7 +19,9 @@ from slotwright.models.rlsa.solver.own_block import NEAR, own_blocks
 from slotwright.models.rlsa.solver.polar import polar_mesh
 from slotwright.models.rlsa.solver.preconditioner import Preconditioner
 from slotwright.models.rlsa.solver.reactions import block_product, pair_blocks, pair_gradient
-from slotwright.models.rlsa.solver.returns import Returns, reflected, with_ports
+from slotwright.models.rlsa.solver.returns import Returns, reflected
+from slotwright.models.rlsa.solver.ring_edge import edge_for
+from slotwright.models.rlsa.solver.source import source_of
 from slotwright.models.stopping import heed
 from slotwright.models.threads import on_threads
 
@@ -56,12 +57,10 @@ class System:
         self.plate = plate = plate.squared()
         self.tolerance, self.coarse = tolerance, coarse
         self.returns: Returns | None = None
-        if like and like.returns and like.plate.stack == plate.stack:
+        if like and like.returns and (like.plate.stack, like.plate.lower) == (plate.stack, plate.lower):
             self.returns = Returns(plate, like.returns.edge, like.returns.mesh, coarse)
-        elif plate.rim.returns:
-            self.returns = Returns(
-                plate, found := edge_of(plate.stack, plate.radius, plate.rim), polar_mesh(found), coarse
-            )
+        elif found := edge_for(plate):
+            self.returns = Returns(plate, found, polar_mesh(found), coarse)
         edge = self.returns.edge if self.returns else None
         is_lent = like is not None and not (coarse and like.wear.wasted * plate.stack.faces > _WORTH_RENEWING)
         self.preconditioner: Preconditioner = like.preconditioner if like and is_lent else Preconditioner(plate, edge)
@@ -70,7 +69,7 @@ class System:
         self._adjoint: ComplexArray | None = like._adjoint if like else None
         self.mesh = mesh or mesh_for(plate.stack, plate.extent)
         self.footprints = Footprints(self.mesh, self.mesh.cell, plate.slots, plate.functions, coarse)
-        self.loop = FeedLoop(plate, edge, coarse)
+        self.loop = FeedLoop(plate, source_of(plate, self.returns, coarse), edge)
         kernel = kernels_of(plate.stack).near_kernel
         self._kernel, reach = (kernel.real, _COARSE_COUPLED) if coarse else (kernel, COUPLED)
         self._pairs: IntArray = like._pairs if like and coarse else plate.slots.within_gap(reach * kernel.reach)
@@ -131,7 +130,8 @@ class System:
         if self._weights is not None:
             self.correction = float((self._weights * found.residual).sum().real)
         if self.returns:
-            return replace(solution, waves=with_ports(self.returns.waves(solution.faces), solution.ports))
+            waves = self.returns.waves(solution.faces)
+            return replace(solution, waves=self.returns.edge.sent(waves, solution.ports, solution.drive))
         return solution
 
     def _solve_adjoint(self, currents: ComplexArray) -> ComplexArray:
@@ -161,7 +161,8 @@ class System:
         plate, faces, returns = self.plate, solution.faces, self.returns
         on_faces, on_ports = np.array([self.footprints.gather(field) for field in fields]), 0 * solution.ports
         if returns and on_waves is not None:
-            on_ports, on_waves = on_waves[: len(on_ports), ::-1, 0], with_ports(on_waves, on_ports)
+            on_waves, on_ports, through_edge = returns.edge.on_sent(on_waves)
+            on_drive += through_edge
             on_faces = np.add(on_faces, returns.tested(on_waves))
         tested = np.append(from_faces(on_faces), on_ports)
         unknowns, gradient = self.loop.adjoint(solution, tested, self._solve_adjoint, on_reflection, on_drive)

@@ -30,6 +30,8 @@ _POWER_NAMES = {
     "outer_face": "Heat in the plate's outer face",
     "inner_face": "Heat in the plate's inner face",
     "floor": "Heat in the floor",
+    "over_ring": "Heat in the near field over the ring",
+    "lower_guide": "Heat in the lower guide",
 }
 _COLOURS = ["#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39", "#f2d925"]
 
