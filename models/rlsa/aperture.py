@@ -10,7 +10,16 @@ from scipy import special
 from scipy.interpolate import make_interp_spline
 
 from slotwright.models.arrays.tapers import circular_taylor, taylor_parameter
-from slotwright.models.base import DESIGN_FAILURES, BoolArray, Columns, ComplexArray, Deviation, FloatArray, decibels, wavenumber
+from slotwright.models.base import (
+    DESIGN_FAILURES,
+    BoolArray,
+    Columns,
+    ComplexArray,
+    Deviation,
+    FloatArray,
+    decibels,
+    wavenumber,
+)
 from slotwright.models.caches import cached
 from slotwright.models.pattern.cuts import crests, cut_lobes
 from slotwright.models.pattern.mask import Mask, cut_margins

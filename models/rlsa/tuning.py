@@ -8,7 +8,9 @@ from slotwright.models.rlsa.radiation.beam import Beam
 from slotwright.models.rlsa.slots import Slots
 
 
-def coherence(slots: Slots, stack: Stack, beam: Beam, scales: FloatArray, order: int = 0, entry: float = 0.0) -> FloatArray:
+def coherence(
+    slots: Slots, stack: Stack, beam: Beam, scales: FloatArray, order: int = 0, entry: float = 0.0
+) -> FloatArray:
     """How well the slots add up towards the beam's aim, at most 1, were the plate larger by each of these `scales`.
 
     Each slot is taken to radiate the undisturbed wave of a feed that varies as exp(−j·order·φ), and comes in at the

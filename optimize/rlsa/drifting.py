@@ -58,7 +58,9 @@ class _Problem:
         weights = simpson * np.sqrt(radii) * (radii[1] - radii[0]) / 3 * np.sqrt(2) / aperture.radius
         self._pattern = weights[:, None] * special.j0(wavenumber(aperture.frequency) * np.outer(radii, sines))
         self._couplings = np.exp([drift.coupling for drift in drifts])[:, None, None]
-        self._delays = np.exp(-1j * np.outer([drift.wavenumber for drift in drifts], abs(radii - aperture.entry)))[:, None]
+        self._delays = np.exp(-1j * np.outer([drift.wavenumber for drift in drifts], abs(radii - aperture.entry)))[
+            :, None
+        ]
         self._at_entry = make_interp_spline(radii, np.eye(_RINGS), k=1)(max(aperture.entry, radii[0]))
         upright = Beam(edge=beam.edge, sidelobe=beam.sidelobe, mask=beam.mask, mask_margin_db=beam.mask_margin_db)
         relative, absolute = upright.ceilings(about(UP, np.arcsin(sines), 0 * sines))

@@ -126,6 +126,11 @@ class DiscKind(Kind):
         return layers_of(self.layers) or (Layer(self.guide_height or 0.0, self.permittivity or 1.0),)
 
     @property
+    def guide_layers(self) -> tuple[Layer, ...]:
+        """All that lie under the plate, as errors number them."""
+        return self._layers
+
+    @property
     def stack(self) -> Stack:
         return Stack(self.frequency, self._layers, layers_of(self.cover), self.plate_thickness)
 
@@ -139,7 +144,7 @@ class DiscKind(Kind):
         if not self.has_guide:
             return []
         rows, stack = [], self.stack
-        for word, part in (("Layer", stack.layers), ("Cover", stack.cover)):
+        for word, part in (("Layer", self.guide_layers), ("Cover", stack.cover)):
             for number, layer in enumerate(part, 1):
                 keys = self.named_layers.get(name := f"{word} {number}")
                 rows.append({"part": name, "material": keys.material if keys else None, **asdict(layer)})
@@ -152,7 +157,7 @@ class DiscKind(Kind):
         """The model would hold a layer at its least, and so give the figures of a smaller error."""
         sizes = {"plate_thickness": (self.plate_thickness, 0)}
         for layers, depth, density in (
-            (self._layers, "layer_thickness", "permittivity"),
+            (self.guide_layers, "layer_thickness", "permittivity"),
             (layers_of(self.cover), "cover_thickness", "cover_permittivity"),
         ):
             for number, layer in enumerate(layers, 1):
@@ -169,7 +174,7 @@ class DiscKind(Kind):
         """Air keeps its permittivity. A cut and a shift count in the slots' width."""
         key, number = error_key(error), error.rpartition("_")[2]
         if key in BY_LAYER:
-            layers = layers_of(self.cover) if key.startswith("cover") else self._layers
+            layers = layers_of(self.cover) if key.startswith("cover") else self.guide_layers
             layer = layers[int(number) - 1] if number.isdigit() else max(layers, key=lambda each: each.permittivity)
             if key.endswith("thickness"):
                 return layer.thickness
@@ -179,14 +184,18 @@ class DiscKind(Kind):
         return self.plate_thickness if key == "plate_thickness" else self.slot_width
 
     def drift(self, study: Study) -> float:
-        """The change of the guided wavenumber, either way and in rad/m, for which the main lobe may widen."""
+        """The change of the guided wavenumber, either way and in rad/m, that the antenna is designed for."""
         return 0.0
+
+    def widening(self, study: Study) -> float:
+        """The drift of a centre-fed plate whose main lobe would widen as this one's may."""
+        return self.drift(study)
 
     def edge(self, sll_db: float | None, study: Study | None = None) -> float | None:
         """sinθ of the main lobe's edge, for a design that is to meet `sll_db` under the `study`'s drift."""
         if self.main_lobe_edge is not None:
             return math.sin(self.main_lobe_edge)
-        return None if sll_db is None else self.aperture.main_lobe_edge(sll_db, self.drift(study) if study else 0.0)
+        return None if sll_db is None else self.aperture.main_lobe_edge(sll_db, self.widening(study) if study else 0.0)
 
     def widened(self, study: Study, metrics: Mapping[str, float], beyond_edge_db: float) -> list[str]:
         """A caution if the main lobe has swallowed a sidelobe, which `peak_sll_db` then does not count."""

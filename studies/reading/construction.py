@@ -108,12 +108,21 @@ def _by_path(table: Mapping[str, Any], lists: set[str]) -> dict[str, Any]:
     """`layers = [{ thickness = … }]` as `layers.1.thickness`, which is how `--set` writes it."""
     return flattened(
         {
-            name: {str(number): entry for number, entry in enumerate(value, 1)}
-            if name in lists and isinstance(value, list)
+            path: {str(number): entry for number, entry in enumerate(value, 1)}
+            if path in lists and isinstance(value, list)
             else value
-            for name, value in table.items()
+            for path, value in flattened(table).items()
         }
     )
+
+
+def _in_lists(table: Mapping[str, Any], lists: set[str], prefix: str = "") -> dict[str, Any]:
+    """With a lone table as a list of one, at each of the dotted paths of the `lists`."""
+    found = dict(table)
+    for name, value in table.items():
+        if isinstance(value, dict):
+            found[name] = [value] if prefix + name in lists else _in_lists(value, lists, f"{prefix}{name}.")
+    return found
 
 
 def _given(table: Mapping[str, Any], name: str, keys: Mapping[str, OpenKey]) -> tuple[str, Any]:
@@ -135,13 +144,10 @@ def read_construction(
     read_range: Callable[[str, Quantity, Any, Mapping[str, float]], Variable],
 ) -> Construction | None:
     """None if `[variables]` names none of the `keys`."""
-    lists = {key.path.partition(".")[0] for key in keys.values() if key.family}
+    lists = {key.path.rsplit(".", 2)[0] for key in keys.values() if key.family}
     table = _by_path(document.get("variables", {}), lists)
     variables, choices, first = list[Variable](), dict[str, tuple[str, ...]](), dict[str, float]()
-    antenna = {
-        name: [value] if name in lists and isinstance(value, dict) else value
-        for name, value in document["antenna"].items()
-    }
+    antenna = _in_lists(document["antenna"], lists)
     for name, key in keys.items():
         word, entry = _given(table, name, keys)
         if entry is None:

@@ -175,6 +175,9 @@ class TolerancesSection(Section):
     probe_height: LengthError | None = None
     head_diameter: LengthError | None = None
     registration: LengthError | None = None
+    ring_width: LengthError | None = None
+    lower_diameter: LengthError | None = None
+    divider_thickness: LengthError | None = None
     depth_bias: LengthError | None = None
     length: Depth | None = None
     position: Depth | None = None
@@ -190,7 +193,8 @@ ERROR_DIMENSIONS = {
     "etch_bias": "length", "permittivity": "number", "depth_bias": "length", "length": "length", "position": "length",
     "depth": "length", "amplitude": "number", "phase": "angle", "plate_thickness": "length",
     "layer_thickness": "length", "cover_thickness": "length", "cover_permittivity": "number",
-    "probe_height": "length", "head_diameter": "length", "registration": "length",
+    "probe_height": "length", "head_diameter": "length", "registration": "length", "ring_width": "length",
+    "lower_diameter": "length", "divider_thickness": "length",
 }  # fmt: skip
 SectionType = TypeVar("SectionType", bound=Section)
 

@@ -18,6 +18,7 @@ _ERRORS = {
     "etch_bias": "0.05 mm", "permittivity": 0.02, "plate_thickness": "6%", "layer_thickness": "5%",
     "cover_thickness": "5%", "cover_permittivity": 0.02, "probe_height": "0.05 mm", "head_diameter": "0.05 mm",
     "registration": "0.1 mm", "depth_bias": "0.05 mm", "length": "0.02 mm", "position": "0.02 mm", "depth": "0.02 mm",
+    "ring_width": "0.05 mm", "lower_diameter": "0.1 mm", "divider_thickness": "5%",
     "amplitude": 0.02, "phase": "2 deg", "samples": 50, "robust": True,
 }  # fmt: skip
 _MOST = {

@@ -1,12 +1,13 @@
 """A second guide under the first, which carries the power from the probe out to a ring in the divider between them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 from slotwright.models.base import ComplexArray, Deviation, FloatArray, ModelError
 from slotwright.models.rlsa.construction.feed import Feed, FeedScattering
+from slotwright.models.rlsa.construction.holes import Hole
 from slotwright.models.rlsa.construction.layers import Layer
 from slotwright.models.rlsa.construction.stack import Stack
 
@@ -62,7 +63,7 @@ class LowerGuide:
             raise ModelError(f"in the lower guide, {error}") from None
 
     def own_errors(self, deviation: Deviation, stack: Stack) -> Deviation:
-        """As `under` takes them. Its layers are numbered on from those of the `stack`, and air keeps its permittivity."""
+        """As `under` takes them. Its layers are numbered on from those of the `stack`, and air stays air."""
         offsets = deviation.offsets
         own = {
             name: size for name, size in offsets.items() if not name.startswith(("permittivity", "layer_thickness_"))
@@ -85,15 +86,25 @@ class LowerGuide:
             diameter=self.diameter + deviation.offset("lower_diameter", self.diameter),
         )
 
-    def check(self, stack: Stack, rim_radius: float, launcher: Feed) -> None:
-        """Raises ModelError unless the ring lies between the `launcher`, and both the short and the rim."""
+    def within(self, rim_radius: float) -> Self:
+        """Where an error takes the ring beyond the short or the rim, that wall is its outer edge."""
         inner, outer = self.edges
+        if outer <= (wall := min(rim_radius, self.diameter / 2)) * (1 + _TOUCHING):
+            return self
+        return replace(self, ring_diameter=inner + wall, ring_width=wall - inner)
+
+    def check_width(self, stack: Stack) -> None:
         least, most = _NARROWEST_RING * stack.wavelength, WIDEST_RING * 2 * math.pi / stack.k_air
         if not least <= self.ring_width <= most:
             raise ModelError(
                 f"a ring {self.ring_width * 1e3:.4g} mm wide is beyond the model, which holds from {least * 1e3:.2g} "
                 f"to {most * 1e3:.3g} mm here"
             )
+
+    def check(self, stack: Stack, rim_radius: float, feed_radius: float, holes: Sequence[Hole] = ()) -> None:
+        """Raises ModelError unless the ring lies clear of the feed and the `holes`, within the short and the rim."""
+        inner, outer = self.edges
+        self.check_width(stack)
         if outer > rim_radius * (1 + _TOUCHING):
             raise ModelError(
                 f"the ring, {_across(outer)} at its outer edge, lies outside the rim, {_across(rim_radius)}"
@@ -102,11 +113,16 @@ class LowerGuide:
             raise ModelError(
                 f"the ring, {_across(outer)} at its outer edge, lies beyond the short, {_across(self.diameter / 2)}"
             )
-        if inner < (clear := launcher.radius + self.height):
+        if inner < (clear := feed_radius + self.height):
             raise ModelError(
                 f"the ring, {_across(inner)} at its inner edge, meets the probe or its near field, which are "
                 f"{_across(clear)} together"
             )
+        for hole in holes:
+            if hole.distance - hole.diameter / 2 <= outer and hole.distance + hole.diameter / 2 >= inner:
+                raise ModelError(
+                    f"the ring, {_across(self.ring_diameter / 2)}, cuts the hole {hole.distance * 1e3:.4g} mm from the feed"
+                )
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,7 @@ class Plate:
         slots, stack = self.slots, self.stack
         inner, outer = slots.radial_extent()
         if self.lower:
-            self.lower.check(stack, self.radius, self.launcher)
+            self.lower.check(stack, self.radius, self.launcher.radius, self.holes)
         for broken, reason in (
             (slots.table[:, 3:].min(axis=1) <= 0, "has no length or no width"),
             (
@@ -93,11 +93,14 @@ class Plate:
     def as_built(self, deviation: Deviation) -> Self:
         """An etch bias moves each wall by half of itself, so a round corner grows with it."""
         growth = deviation.offsets.get("etch_bias", 0.0) / 2
+        feed = self.feed.as_built(deviation, self.stack)
+        if isinstance(feed, RingFeed):
+            feed = replace(feed, lower=feed.lower.within(self.radius))
         return replace(
             self,
             stack=self.stack.as_built(deviation),
             slots=self.slots.as_built(deviation),
-            feed=self.feed.as_built(deviation, self.stack),
+            feed=feed,
             corner_radius=max(self.corner_radius + growth, 0.0) if self.corner_radius else 0.0,
         )
 

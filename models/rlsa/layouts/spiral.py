@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
-from slotwright.models.rlsa.aperture import Aperture
 from slotwright.models.base import FloatArray
+from slotwright.models.rlsa.aperture import Aperture
 from slotwright.models.rlsa.layouts.layout import Layout, fitted
 from slotwright.models.rlsa.layouts.pairs import PairFamily
 from slotwright.models.rlsa.slots import Slots

@@ -101,7 +101,9 @@ class Turns(Layout):
         slots = fitted(Slots(table), family, self.aperture.radii, self.min_wall, self.rim_margin)
         return slots.mirrored() if self.beam.hand < 0 else slots
 
-    def _rows(self, family: PairFamily, last: float, phases: _Phases, radii: FloatArray, own: FloatArray) -> list[FloatArray]:
+    def _rows(
+        self, family: PairFamily, last: float, phases: _Phases, radii: FloatArray, own: FloatArray
+    ) -> list[FloatArray]:
         """Tables of the slots on one wave."""
         rows = []
         for level, azimuth in self._lines(family, phases, last):

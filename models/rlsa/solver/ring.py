@@ -5,6 +5,7 @@ the ring is smooth, and it meets only a few *moments* of the field in the upper 
 """
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 from scipy import special
@@ -113,6 +114,10 @@ def bare_reflection(stack: Stack, feed: RingFeed) -> complex:
     return feed.scattering(stack).with_echo(Ring(stack, feed.lower, 1).echo).reflection
 
 
-def ring_reflection(stack: Stack, lower: LowerGuide, wall: float | None) -> complex:
-    """Of the lower guide's wave, where slots take all that the ring launches. A `wall` sends the outward wave back."""
-    return Ring(stack, lower, 1, wall, wall is not None, is_drained=True).echo
+def ring_reflection(stack: Stack, lower: LowerGuide, rim_radius: float, ways: Collection[int]) -> complex:
+    """Of the lower guide's wave, where slots take all that runs these `ways` from the ring: 1 outward, −1 inward.
+
+    Where none take it, the outward wave comes back from a shorted rim, and the inward one from the axis.
+    """
+    is_closed = 1 not in ways
+    return Ring(stack, lower, 1, rim_radius if is_closed else None, is_closed, is_drained=-1 in ways).echo

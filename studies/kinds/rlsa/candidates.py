@@ -20,7 +20,7 @@ from slotwright.studies.kinds.rlsa.files import slot_files
 from slotwright.studies.kinds.rlsa.fronts import FrontTracer, front_judge
 from slotwright.studies.kinds.rlsa.hardening import best_trial, secured
 from slotwright.studies.kinds.rlsa.keys import keys_of
-from slotwright.studies.kinds.rlsa.matching import match_probe
+from slotwright.studies.kinds.rlsa.matching import match_feed
 from slotwright.studies.kinds.rlsa.prospects import at_pitch, promising
 from slotwright.studies.kinds.rlsa.stages import (
     begun_from,
@@ -88,7 +88,7 @@ class ConstructionSearch:
         study = candidate(self.study, self.construction.spelt(self.construction.rounded(design)))
         study = at_pitch(study, design["pitch"])
         kind = keys_of(study)
-        starts = Starts(kind, study, runner, match_probe(kind, study, runner, earlier)[1])
+        starts = Starts(kind, study, runner, match_feed(kind, study, runner, earlier)[1])
         return starts, with_released_work(earlier, runner.journal, kind.stack.wavelength)
 
     @staticmethod
@@ -224,7 +224,9 @@ class ConstructionSearch:
         details = details | ({"front_points": rows} if rows else {})
         built, model = self._plate(runner, key, best)
         details = details | {"candidates": [self._row(problem, each) for each in found]}
-        details |= Starts(keys_of(built), built, runner, {}).announced(f"{study.origin}, as the search has built it")
+        details |= Starts(keys_of(built), built, runner, best.variables).announced(
+            f"{study.origin}, as the search has built it"
+        )
         begun = [known for each in found for _, known in each.reached.values() if "start" in known]
         details |= {"start": begun[0]["start"]} if begun else {}
         worst_case = best.metrics if holds_every_corner(study) else None

@@ -64,7 +64,7 @@ class PlateDesigner:
             return [], Trial({"pair_pitch": estimate.pitches[int(np.argmax(estimate.limits))]})
         objectives = [aim for aim in study.objectives if aim.metric in APERTURE_METRICS] or [Objective("efficiency")]
         variables = [
-            Variable(v.name, self.starts.probe[v.name]) if v.name in self.starts.probe else v for v in study.variables
+            Variable(v.name, self.starts.feed[v.name]) if v.name in self.starts.feed else v for v in study.variables
         ]
         limits = [limit for limit in study.constraints if limit.metric in (*APERTURE_METRICS, MASK_MARGIN)]
         problem = Problem(estimate, variables, objectives, limits)

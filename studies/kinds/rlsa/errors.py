@@ -1,7 +1,7 @@
 """A plate's errors: the defaults of its process, the model's own, the usual ones, and what they do to its wave."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -9,12 +9,12 @@ import numpy as np
 
 from slotwright.models.base import Deviation
 from slotwright.models.rlsa.aperture import Aperture
+from slotwright.models.rlsa.construction.lower_guide import LowerGuide
 from slotwright.models.rlsa.construction.processes import Process, permittivity_tolerance, thickness_tolerance
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.drift import rough_drift
 from slotwright.optimize.robust import Tolerances
 from slotwright.optimize.tolerancing.corners import given_up
-from slotwright.studies.kinds.layers import LayerKeys
 from slotwright.studies.reading.schema import Error
 from slotwright.studies.reading.study import Study
 from slotwright.studies.reading.tolerances import error_key
@@ -33,9 +33,9 @@ _DRAWS = 4000  # for a quantile of the drift, to 1%
 
 
 def process_errors(
-    process: Process, stack: Stack, layers: Sequence[LayerKeys], cover: Sequence[LayerKeys]
+    process: Process, stack: Stack, lower: LowerGuide | None, materials: Mapping[str, str]
 ) -> dict[str, Error | tuple[Error, ...]]:
-    """By their keys in `[tolerances]`. Each layer has its material's own."""
+    """By their keys in `[tolerances]`. Each layer has the errors of its own material, which `materials` may name."""
     errors: dict[str, Error | tuple[Error, ...]] = {
         "etch_bias": process.cut.of(stack.plate_thickness),
         "plate_thickness": round(process.plate_share * stack.plate_thickness, 7),
@@ -43,14 +43,18 @@ def process_errors(
         "length": process.scatter,
         "position": process.scatter,
     }
-    for density, depth, part, keys in (
-        ("permittivity", "layer_thickness", stack.layers, layers),
-        ("cover_permittivity", "cover_thickness", stack.cover, cover),
+    for density, depth, word, part in (
+        ("permittivity", "layer_thickness", "Layer", stack.layers + (lower.layers if lower else ())),
+        ("cover_permittivity", "cover_thickness", "Cover", stack.cover),
     ):
-        materials = [each.material for each in keys] or [None] * len(part)
+        names = [materials.get(f"{word} {number}") for number in range(1, len(part) + 1)]
         for key, tolerance in ((density, permittivity_tolerance), (depth, thickness_tolerance)):
-            sizes = tuple(map(tolerance, part, materials))
+            sizes = tuple(map(tolerance, part, names))
             errors[key] = sizes[0] if len(sizes) == 1 else sizes
+    if lower:
+        errors["ring_width"] = process.cut.of(lower.divider_thickness)
+        errors["divider_thickness"] = round(process.plate_share * lower.divider_thickness, 7)
+        errors["lower_diameter"] = process.registration
     return errors | dict.fromkeys(["probe_height", "head_diameter"], process.probe)
 
 
@@ -110,10 +114,11 @@ def total_drift(stack: Stack, tolerances: Tolerances, least_yield: float | None)
 
 
 def probe_corners(tolerances: Tolerances | None) -> tuple[Deviation, ...]:
-    """Where a probe's tip has the least susceptance to the plate, and the most."""
+    """Where a probe's tip and a ring have the least susceptance, and the most."""
     if tolerances is None:
         return (Deviation(),)
     signs = {"probe_height": 1, "head_diameter": 1, "permittivity": 1, "layer_thickness": -1}
+    signs |= {"ring_width": -1, "divider_thickness": 1, "lower_diameter": 1}
     closer = {name: signs[key] * size for name, size in tolerances.bounds.items() if (key := error_key(name)) in signs}
     ends = zip((-1, 1), tolerances.band or (None, None), strict=True)
     corners = tuple(Deviation(end, {name: sign * size for name, size in closer.items()}) for sign, end in ends)
@@ -131,12 +136,16 @@ def growth(tolerances: Tolerances, has_scatter: bool) -> tuple[float, float]:
     return 1.5 * etch + 2**0.5 * scatter, 0.75 * etch + shift + scatter
 
 
-def least_tip_gap(study: Study, stack: Stack, materials: Sequence[str | None]) -> float:
-    """Between a pin's tip and the plate, in metres. Where the study states no tolerance, the usual one counts."""
+def least_tip_gap(study: Study, stack: Stack, materials: Sequence[str | None], above: int = 0) -> float:
+    """Between a pin's tip and the top of this `stack`, in metres, which has so many layers `above` it.
+
+    Where the study states no tolerance, the usual one counts.
+    """
     stated = {*study.document.get("tolerances", {}), *study.default_errors}
     bounds = study.tolerances.bounds if study.tolerances else {}
     of_pin = Deviation(None, bounds).offset("probe_height", stack.height) if "probe_height" in stated else Process.probe
     of_layers = sum(map(thickness_tolerance, stack.layers, materials))
     if "layer_thickness" in stated:
-        of_layers = sum(size for name, size in bounds.items() if error_key(name) == "layer_thickness")
+        own = ["layer_thickness", *(f"layer_thickness_{above + n}" for n in range(1, len(stack.layers) + 1))]
+        of_layers = sum(bounds.get(name, 0.0) for name in own)
     return round(_TIP_GAP * (of_pin + of_layers), 7)

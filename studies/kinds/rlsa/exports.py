@@ -18,7 +18,6 @@ from slotwright.models.rlsa.solver.nearby import solved
 from slotwright.studies.errors import RunError
 from slotwright.studies.files.patterns import FarField
 from slotwright.studies.kinds.base import Export, Outcome
-from slotwright.studies.kinds.rlsa.errors import least_tip_gap
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
 from slotwright.studies.kinds.rlsa.workshop.openems import openems_script
 from slotwright.studies.kinds.rlsa.workshop.rules import checked_rules
@@ -48,7 +47,7 @@ def plate_field(radiation: Radiation) -> FarField:
 
 
 def rules_of(keys: RlsaKeys, study: Study, plate: Plate) -> list[Rule]:
-    return checked_rules(keys.package(plate), least_tip_gap(study, keys.stack, keys.layer_materials))
+    return checked_rules(keys.package(plate), keys.tip_gap(study))
 
 
 def _warn_of_rules(keys: RlsaKeys, study: Study, plate: Plate) -> list[str]:

@@ -9,6 +9,7 @@ from pydantic import model_validator
 
 from slotwright.models.base import Deviation
 from slotwright.models.rlsa.construction.probe import Coax, Probe
+from slotwright.models.rlsa.construction.processes import SHOP_STEP
 from slotwright.models.rlsa.construction.rim import Body, Rim
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.construction.via import Via
@@ -76,6 +77,15 @@ def narrowed(variable: Variable, least: float, most: float) -> Variable:
     """The part of a range that one candidate can use; all of it where there is none, so that it is refused."""
     low, top = max(variable.low, least), min(variable.top, most)
     return Variable(variable.name, low, top) if low <= top else variable
+
+
+def in_steps(variable: Variable, value: float) -> float:
+    """The nearest multiple of the shop's step within its range; `value` itself, if the range holds none."""
+    first, last = math.ceil(variable.low / SHOP_STEP - 1e-6), math.floor(variable.top / SHOP_STEP + 1e-6)
+    if first > last:
+        return value
+    stepped = round(min(max(round(value / SHOP_STEP), first), last) * SHOP_STEP, 9)
+    return min(max(stepped, variable.low), variable.top)
 
 
 def pin_parameters(coax: Coax, stack: Stack, room: float) -> dict[str, Parameter]:

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from slotwright.models.base import Deviation
+from slotwright.models.rlsa.aperture import Aperture
 from slotwright.models.rlsa.drift import Drift
 from slotwright.models.rlsa.layouts.response import cell_drift
 from slotwright.models.rlsa.model import LayoutEstimate
@@ -20,7 +21,14 @@ from slotwright.studies.reading.study import Study
 from slotwright.studies.reading.tolerances import error_key
 from slotwright.studies.report.tolerance import error_words
 
-_NOT_IN_THE_GUIDE = ("probe_height", "head_diameter", "registration")
+_NOT_IN_THE_GUIDE = (
+    "probe_height",
+    "head_diameter",
+    "registration",
+    "ring_width",
+    "lower_diameter",
+    "divider_thickness",
+)
 _USUAL_LEAK = 1.2  # nepers from the centre to the rim, of the pair that stands for all: it leaves a tenth of the power
 _AMPLE_LEAK = 8.0  # nepers over the radius; a limit twice as high adds under 0.03 of efficiency
 _STEP = 0.25  # of a bound, over which the cell's response is differenced
@@ -43,18 +51,26 @@ class Forecast:
     returning: bool = False
     _optima: dict[float | None, DriftOptimum] = field(default_factory=dict)
 
+    @property
+    def _aperture(self) -> Aperture:
+        """Fed where the estimate's is, in proportion to its size."""
+        own, estimated = self.kind.aperture, self.estimate.taper.aperture
+        return replace(own, entry=own.radius * (estimated.entry / estimated.radius))
+
     @cached_property
     def _drifts(self) -> dict[str, Drift]:
         """At the upper bound of the band and of each error that acts on the guided wave."""
         assert self.study.tolerances
-        kind, aperture = self.kind, self.kind.aperture
+        kind = self.kind
         space = ErrorSpace(kind.frequency, self.study.tolerances, has_model_errors=not self.study.robust)
         family = kind.arrangement(self.study).pairs(self.estimate.pitches[int(np.argmax(self.estimate.limits))])
-        path = (2 if self.returning else 1) * (aperture.radius - aperture.blocking_radius)
+        path = (2 if self.returning else 1) * self._aperture.longest_path
         coupling = min(_USUAL_LEAK / path, family.max_coupling / 2)
+        lower = range(len(kind.stack.layers) + 1, len(kind.guide_layers) + 1)
+        of_lower_guide = [f"{key}_{number}" for key in ("permittivity", "layer_thickness") for number in lower]
         found = {}
         for name, bound in space.bounds.items():
-            if error_key(name) not in _NOT_IN_THE_GUIDE:
+            if error_key(name) not in _NOT_IN_THE_GUIDE and name not in of_lower_guide:
                 step = _STEP * bound
                 deviation = Deviation(kind.frequency + step) if name == BAND else Deviation(None, {name: step})
                 found[name] = Drift(*np.divide(cell_drift(kind.stack, family, coupling, deviation), _STEP).tolist())
@@ -81,7 +97,7 @@ class Forecast:
         drifts = [Drift(each, self._slope * each + side * reaches.coupling) for each in stations for side in (-1, 1)]
         beam = self.kind.wanted_beam(self.study, level)
         strongest = max(*self.estimate.limits, _AMPLE_LEAK / self.kind.aperture.radius if self.returning else 0.0)
-        return drift_optimum(self.kind.aperture, beam, strongest, list(dict.fromkeys(drifts)))
+        return drift_optimum(self._aperture, beam, strongest, list(dict.fromkeys(drifts)))
 
     def optimum(self, level: float | None) -> DriftOptimum:
         """For sidelobes of `level` dB."""
@@ -97,8 +113,10 @@ class Forecast:
 
     @property
     def unheated(self) -> float:
-        """The share of the power that the guide does not turn into heat."""
-        return math.exp(2 * self.kind.stack.k.imag * _TRAVEL * self.kind.aperture.radius)
+        """The share of the power that the guides do not turn into heat."""
+        radius, entry = self._aperture.radius, self._aperture.entry
+        to_ring = self.kind.fed_stack.k.imag * entry
+        return math.exp(2 * (to_ring + self.kind.stack.k.imag * _TRAVEL * max(entry, radius - entry)))
 
     def record(self) -> dict[str, Any]:
         """For result.json. The efficiencies are None where no aperture was found that keeps the limits.

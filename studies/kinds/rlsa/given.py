@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from slotwright.models.rlsa.construction.holes import room_to_spare
-from slotwright.models.rlsa.construction.probe import VARIABLES
 from slotwright.models.rlsa.layouts.layout import clearance
 from slotwright.models.rlsa.slots import Slots, thinnest_wall
 from slotwright.studies.errors import InputError
@@ -42,7 +41,7 @@ def as_given(kind: RlsaKeys, study: Study, drawn: Slots, source: str, reading: R
             f"slot {outer.argmax() + 1} lies {outer.max() * 1e3:.4g} mm from the feed, "
             "far outside antenna.diameter; check the units and the origin"
         )
-    probe = fixed_values(study, VARIABLES)
+    probe = fixed_values(study, kind.feed_variables)
     model = kind.plate_model(study, slots, probe)
     rules = {
         "reach into the blocked centre": inner < kind.blocking_diameter / 2,

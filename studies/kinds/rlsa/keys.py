@@ -9,10 +9,13 @@ import numpy as np
 from pydantic import model_validator
 
 from slotwright.models.base import LIGHT_SPEED, Deviation, ModelError
-from slotwright.models.rlsa.aperture import TaperModel, own_level
+from slotwright.models.rlsa.aperture import Aperture, TaperModel, own_level
 from slotwright.models.rlsa.construction.feed import Feed, RotatingFeed
 from slotwright.models.rlsa.construction.holes import Hole, flange_radius
+from slotwright.models.rlsa.construction.layers import Layer
+from slotwright.models.rlsa.construction.lower_guide import RING_VARIABLES, LowerGuide, RingFeed
 from slotwright.models.rlsa.construction.plate import Plate
+from slotwright.models.rlsa.construction.probe import VARIABLES
 from slotwright.models.rlsa.construction.processes import BOARD, PROCESSES, SHOP_STEP
 from slotwright.models.rlsa.construction.rim import Body, OpenRim, Rim, ShortedRim
 from slotwright.models.rlsa.construction.stack import Stack
@@ -32,9 +35,15 @@ from slotwright.optimize.robust import Tolerances
 from slotwright.optimize.sampling import Transect
 from slotwright.studies.errors import InputError, blaming
 from slotwright.studies.kinds.disc import APERTURE_METRICS, DiscKind
-from slotwright.studies.kinds.layers import LOSS_TANGENT, open_layer_keys
+from slotwright.studies.kinds.layers import LOSS_TANGENT, LayerKeys, layers_of, open_layer_keys
 from slotwright.studies.kinds.rlsa.beam import RIPPLE_DB, BeamKeys, check_beam
-from slotwright.studies.kinds.rlsa.errors import MODEL_ERROR, checked_corners, process_errors, total_drift
+from slotwright.studies.kinds.rlsa.errors import (
+    MODEL_ERROR,
+    checked_corners,
+    least_tip_gap,
+    process_errors,
+    total_drift,
+)
 from slotwright.studies.kinds.rlsa.feed import (
     BodyKeys,
     FeedKeys,
@@ -46,6 +55,7 @@ from slotwright.studies.kinds.rlsa.feed import (
 )
 from slotwright.studies.kinds.rlsa.files import MOST_SLOTS
 from slotwright.studies.kinds.rlsa.holes import Holes, check_holes
+from slotwright.studies.kinds.rlsa.lower_guide import LowerGuideKeys, RingRoom
 from slotwright.studies.kinds.rlsa.usual import plate_values
 from slotwright.studies.kinds.rlsa.via import Materials, check_board, via_parameters, with_via
 from slotwright.studies.kinds.rlsa.workshop.board import Board, Names
@@ -90,6 +100,7 @@ class RlsaKeys(DiscKind):
     rim: Annotated[Literal["absorber", "short", "open"], Word] = "absorber"
     body: BodyKeys | None = None
     feed: FeedKeys | None = None
+    lower_guide: LowerGuideKeys | None = None
     holes: Holes = ()
 
     table_file: ClassVar[str | None] = "slots.csv"
@@ -97,7 +108,8 @@ class RlsaKeys(DiscKind):
     revision: ClassVar[int] = 4
     errors: ClassVar[tuple[str, ...]] = (
         "etch_bias", "permittivity", "plate_thickness", "layer_thickness", "cover_thickness", "cover_permittivity",
-        "probe_height", "head_diameter", "registration", "length", "position",
+        "probe_height", "head_diameter", "registration", "ring_width", "lower_diameter", "divider_thickness", "length",
+        "position",
     )  # fmt: skip
     search_keys: ClassVar[tuple[str, ...]] = ("steps", "levels", "points")
     most_wavelengths: ClassVar[int] = 110
@@ -142,11 +154,16 @@ class RlsaKeys(DiscKind):
                 "antenna.diameter must exceed antenna.blocking_diameter by three guide wavelengths, "
                 "to hold a turn of slots"
             )
+        if self.lower_guide:
+            self.lower_guide.check(self.stack)
+            if self.feed_mode:
+                raise InputError("antenna.feed_mode: the wave of a lower guide cannot rotate; leave out one of them")
         if self.holes:
             feed_radius = self._room / 2 if self.feed else self.stack.wavelength / 20
             check_holes(self.holes, self.diameter / 2, feed_radius, _WIDEST_HOLE * self.stack.wavelength)
         if self.feed and self.feed.is_via:
-            check_board(self.feed.coax, self.stack, self.layer_materials, self.process)
+            metal = "lower_guide.divider_thickness" if self.lower_guide else "plate_thickness"
+            check_board(self.feed.coax, self.fed_stack, self.layer_materials, self.process, metal)
         if self.body:
             check_body(self.ending, self.stack, self.diameter, self.most_wavelengths)
         if abs(self.etch_bias) >= (self.slot_width or 0):
@@ -198,6 +215,54 @@ class RlsaKeys(DiscKind):
             stack if self.layers else replace(stack, layers=(replace(stack.layers[0], loss_tangent=self.loss_tangent),))
         )
 
+    def lower_with(self, variables: Mapping[str, float]) -> LowerGuide | None:
+        """That of a design, if there is one."""
+        return self.lower_guide.guide(self.stack, variables) if self.lower_guide else None
+
+    @property
+    def fed_stack(self) -> Stack:
+        """That of the guide in which the probe stands."""
+        lower = self.lower_with({})
+        return lower.under(self.stack) if lower else self.stack
+
+    @property
+    def _lower_layers(self) -> tuple[LayerKeys, ...]:
+        return self.lower_guide.layers if self.lower_guide else ()
+
+    @property
+    def guide_layers(self) -> tuple[Layer, ...]:
+        return super().guide_layers + layers_of(self._lower_layers)
+
+    @property
+    def named_layers(self) -> dict[str, LayerKeys]:
+        """Those of a lower guide are numbered on from the upper one's."""
+        first = len(self.stack.layers) + 1
+        return super().named_layers | {f"Layer {n}": keys for n, keys in enumerate(self._lower_layers, first)}
+
+    @property
+    def ring_room(self) -> RingRoom:
+        lower = self.lower_with({})
+        assert lower
+        return RingRoom(self.stack, self.aperture, self.ending, lower, self.drilled)
+
+    def fed_aperture(self, variables: Mapping[str, float]) -> Aperture:
+        """With the entry of the design that has these `variables`; or of a centre feed, where they hold no ring."""
+        is_ring_fed = self.lower_guide and "ring_diameter" in variables
+        return self.ring_room.fed(variables["ring_diameter"]) if is_ring_fed else self.aperture
+
+    def usual_aperture(self, study: Study) -> Aperture:
+        """Before a ring has been placed, it lies in the middle of its range."""
+        return self.fed_aperture({each.name: (each.low + each.top) / 2 for each in study.variables})
+
+    @property
+    def feed_variables(self) -> tuple[str, ...]:
+        return VARIABLES * bool(self.feed) + RING_VARIABLES * bool(self.lower_guide)
+
+    def tip_gap(self, study: Study) -> float:
+        """The least between a pin's tip and the metal over it, in metres."""
+        above = len(self.stack.layers) if self.lower_guide else 0
+        return least_tip_gap(study, self.fed_stack, self.layer_materials, above)
+
     @property
     def ending(self) -> Rim:
         """The wall of a shorted rim is the flange too, so the model has all of that but its holes."""
@@ -215,7 +280,8 @@ class RlsaKeys(DiscKind):
 
     @property
     def layer_materials(self) -> Materials:
-        return [keys.material for keys in self.layers] or [None]
+        """Of the guide in which the probe stands."""
+        return [keys.material for keys in self._lower_layers or self.layers] or [None]
 
     @property
     def material_names(self) -> Names:
@@ -261,17 +327,24 @@ class RlsaKeys(DiscKind):
         return drawn.as_built(Deviation(offsets={"etch_bias": self.etch_bias}))
 
     def error_parts(self, name: str) -> int:
-        return len(self.cover if name.startswith("cover") else self.stack.layers)
+        return len(self.cover if name.startswith("cover") else self.guide_layers)
 
     def default_errors(self) -> Mapping[str, Error | tuple[Error, ...]]:
         if self.process is None:
             return {}
-        errors = process_errors(PROCESSES[self.process], self.stack, self.layers, self.cover)
+        errors = process_errors(PROCESSES[self.process], self.stack, self.lower_with({}), self.material_names)
         return {key: size for key, size in errors.items() if size and key in self.real_errors()}
 
     def real_errors(self) -> Sequence[str]:
         has_pin = self.feed is not None and not self.feed.is_via
-        parts = {"cover": self.cover, "probe": has_pin, "head": self.feed, "plate": self.plate_thickness}
+        parts: dict[str, object] = {
+            "cover": self.cover,
+            "probe": has_pin,
+            "head": self.feed,
+            "plate": self.plate_thickness,
+        }
+        lower = self.lower_with({})
+        parts |= {"ring": lower, "lower": lower, "divider": lower and lower.divider_thickness}
         return [key for key in self.errors if parts.get(key.partition("_")[0], True)]
 
     def model_errors(self) -> dict[str, float]:
@@ -281,6 +354,15 @@ class RlsaKeys(DiscKind):
         if study.tolerances is None or not study.is_hardened or self.is_shaped:
             return 0.0
         return total_drift(self.stack, study.tolerances, None if study.robust else study.least_yield)
+
+    def widening(self, study: Study) -> float:
+        """A ring shortens the path over which the wave drifts."""
+        return self.drift(study) * (self.usual_aperture(study).longest_path / self.aperture.longest_path)
+
+    def nominal_size(self, error: str) -> float | None:
+        if error_key(error) in ("ring_width", "lower_diameter"):
+            return None
+        return self.fed_stack.plate_thickness if error == "divider_thickness" else super().nominal_size(error)
 
     def wanted_beam(self, study: Study, level: float | None) -> Beam:
         """The beam whose sidelobes are to stay under `level`, in dB."""
@@ -302,17 +384,18 @@ class RlsaKeys(DiscKind):
         return replace(beam, theta=self.tilt, phi=asked.phi + np.pi * (asked.theta < 0)) if self.tilt else beam
 
     def feed_with(self, variables: Mapping[str, float]) -> Feed:
-        if self.feed:
-            return self.feed.probe(self.stack, variables)
-        return RotatingFeed(self.feed_mode) if self.feed_mode else Feed()
+        ideal = RotatingFeed(self.feed_mode) if self.feed_mode else Feed()
+        launcher = self.feed.probe(self.fed_stack, variables) if self.feed else ideal
+        lower = self.lower_with(variables)
+        return RingFeed(lower, launcher) if lower else launcher
 
     def arrangement(self, study: Study, variables: Mapping[str, float] | None = None) -> Layout:
-        """`variables` hold the probe's dimensions, if the slots are to keep clear of one."""
+        """`variables` hold the feed's dimensions, if the slots are to keep clear of a probe or to follow a ring."""
         beam, width = self.wanted_beam(study, study.sidelobe_limit), self.slot_width or 0.0
         walls = self.min_wall(study), self.margin(study)
         parts = (
             self.stack,
-            self.aperture,
+            self.fed_aperture(variables or {}),
             beam,
             width,
             *walls,
@@ -334,6 +417,9 @@ class RlsaKeys(DiscKind):
             | open_layer_keys("layers", "layer", table.get("layers"))
             | open_layer_keys("cover", "cover", table.get("cover"))
         )
+        if isinstance(lower := table.get("lower_guide"), dict):
+            keys |= open_layer_keys("lower_guide.layers", "lower_layer", lower.get("layers"))
+            keys["divider_thickness"] = OpenKey("lower_guide.divider_thickness", DEPTH)
         if "process" in table:
             keys |= {
                 name: replace(key, step=SHOP_STEP) for name, key in keys.items() if key.quantity in (LENGTH, DEPTH)
@@ -348,24 +434,41 @@ class RlsaKeys(DiscKind):
         stack = self.stack
         probe = {}
         if self.feed:
-            probe = (via_parameters if self.feed.is_via else pin_parameters)(self.feed.coax, stack, self._room)
+            probe = (via_parameters if self.feed.is_via else pin_parameters)(self.feed.coax, self.fed_stack, self._room)
+        ring = self.ring_room.parameters() if self.lower_guide else {}
         low, high = (0.5, 0.7) if self.hand else (0.65, 0.85)  # a linear set has twice the slots
         pitch = {"pair_pitch": Parameter(LENGTH, (low * stack.wavelength, high * stack.wavelength))}
-        return super().parameters() | probe | pitch
+        return super().parameters() | probe | ring | pitch
 
     @property
     def _room(self) -> float:
-        """The diameter within which a layout has no slots."""
+        """The diameter that a probe may take. A layout has no slots within it, unless the probe lies under a divider."""
+        if self.lower_guide:
+            return 0.8 * self.fed_stack.wavelength
         return self.blocking_diameter or 0.8 * self.stack.wavelength
 
     def _with_probe(self, study: Study, feed: FeedKeys, stacks: list[Stack]) -> Study:
         if feed.is_via:
-            study = with_via(study, self.stack, self.layer_materials, self._room)
+            study = with_via(study, self.fed_stack, self.layer_materials, self._room)
         else:
             study = with_pin(study, feed.coax, stacks, self._room)
         head = next(variable for variable in study.variables if variable.name == "head_diameter")
         limit = "antenna.blocking_diameter" if self.blocking_diameter else "a diameter of 0.8 guide wavelengths"
-        check_room(feed.coax, head, stacks, self._room, limit)
+        check_room(feed.coax, head, stacks, np.inf if self.lower_guide else self._room, limit)
+        return study
+
+    def _with_feed(self, study: Study) -> Study:
+        """With the ranges of the probe and of the ring, which must fit their guide at every corner."""
+        lower, stacks = self.lower_with({}), []
+        for corner in checked_corners(self.stack, study.tolerances) if study.tolerances else [Deviation()]:
+            with blaming(f"tolerances: at {deviation_label(corner)}", ModelError):
+                built = self.stack.as_built(corner)
+                stacks.append(lower.as_built(corner, self.stack).under(built) if lower else built)
+        if self.feed:
+            study = self._with_probe(study, self.feed, stacks)
+        if lower:
+            least = {each.name: each.low for each in study.variables}
+            study = self.ring_room.completed(study, self.feed.probe(self.fed_stack, least).radius if self.feed else 0.0)
         return study
 
     @property
@@ -422,12 +525,7 @@ class RlsaKeys(DiscKind):
             source = f', which process "{self.process}" brings,' * ("etch_bias" in study.default_errors)
             raise InputError(f"tolerances.etch_bias{source} must be smaller than antenna.slot_width")
         self.check_errors(dict.fromkeys(study.tolerances.bounds, 0.0) if study.tolerances else {}, "tolerances")
-        stacks = []
-        for corner in checked_corners(self.stack, study.tolerances) if study.tolerances else [Deviation()]:
-            with blaming(f"tolerances: at {deviation_label(corner)}", ModelError):
-                stacks.append(self.stack.as_built(corner))
-        if self.feed:
-            study = self._with_probe(study, self.feed, stacks)
+        study = self._with_feed(study)
         if study.limit("min_wall_mm") not in study.constraints:
             study = replace(
                 study, constraints=[*study.constraints, Constraint("min_wall_mm", round(self.min_wall(study) * 1e3, 9))]
@@ -459,9 +557,13 @@ class RlsaKeys(DiscKind):
 
     def check_errors(self, offsets: Mapping[str, float], place: str = "errors") -> None:
         super().check_errors(offsets)
+        if self.lower_guide and self.fed_stack.plate_thickness + offsets.get("divider_thickness", 0.0) < -1e-12:
+            raise InputError(f"{place}: they leave divider_thickness with a thickness under 0")
         for name in map(error_key, offsets):
             if name in ("probe_height", "head_diameter") and self.feed is None:
                 raise InputError(f"{place}.{name} needs a probe; add [antenna.feed]")
+            if name in ("ring_width", "lower_diameter", "divider_thickness") and self.lower_guide is None:
+                raise InputError(f"{place}.{name} needs a second guide; add [antenna.lower_guide]")
             if name == "probe_height" and name not in self.real_errors():
                 raise InputError(f"{place}.{name} does not apply to a via, which follows its face; use layer_thickness")
 
@@ -493,7 +595,10 @@ class RlsaKeys(DiscKind):
     def implied_keys(self) -> set[str]:
         return super().implied_keys() | {"rim_margin"}
 
-    def model(self, study: Study, runner: Runner | None = None) -> LayoutEstimate:
+    def model(
+        self, study: Study, runner: Runner | None = None, feed: Mapping[str, float] | None = None
+    ) -> LayoutEstimate:
+        """`feed` holds the dimensions of the ring, once they are known."""
         pitch = study.variables[-1]
         pitches = sorted(set(np.linspace(pitch.low, pitch.top, 5).tolist()))
         cell = partial(_cell_limit, self.arrangement(study))
@@ -504,7 +609,7 @@ class RlsaKeys(DiscKind):
         if not limits:
             raise ModelError(f"variables.pair_pitch: {found[-1]}")
         taper = TaperModel(
-            self.aperture,
+            self.fed_aperture(feed) if feed else self.usual_aperture(study),
             max(limits.values()),
             self.edge(study.sidelobe_limit, study),
             self.stack.effective_permittivity,
@@ -513,7 +618,7 @@ class RlsaKeys(DiscKind):
         return LayoutEstimate(taper, tuple(limits), tuple(limits.values()))
 
     def plate_model(self, study: Study, slots: Slots, variables: Mapping[str, float]) -> PlateModel:
-        """`variables` hold the probe's dimensions, if there is one."""
+        """`variables` hold the feed's dimensions, if it has any."""
         feed = self.feed_with(variables)
         plate = Plate(self.stack, self.diameter / 2, slots, feed=feed, rim=self.ending)
         plate = replace(plate, corner_radius=self.rounding, holes=self.drilled)

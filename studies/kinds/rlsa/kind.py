@@ -12,7 +12,6 @@ from typing import Any
 from slotwright.models.base import Deviation, FloatArray, ModelError, columns_of, rows_of
 from slotwright.models.rlsa.aperture import taylor_amplitude
 from slotwright.models.rlsa.construction.plate import Plate
-from slotwright.models.rlsa.construction.probe import VARIABLES, Probe
 from slotwright.models.rlsa.model import PlateModel
 from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.radiation.power import power_shares
@@ -66,7 +65,7 @@ from slotwright.studies.kinds.rlsa.fitting import fitted, made_for
 from slotwright.studies.kinds.rlsa.frequencies import frequency_sweep, prepared_meanwhile
 from slotwright.studies.kinds.rlsa.given import as_given, slots_from
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
-from slotwright.studies.kinds.rlsa.matching import match_probe
+from slotwright.studies.kinds.rlsa.matching import match_feed
 from slotwright.studies.kinds.rlsa.parts_list import parts_table
 from slotwright.studies.kinds.rlsa.planning import plate_plan
 from slotwright.studies.kinds.rlsa.sizing import SizeSearch
@@ -88,7 +87,7 @@ from slotwright.studies.tolerance import Assessor, deviation_rows
 
 log = logging.getLogger("slotwright")
 _PLATE_FILE = re.compile(r"(front/)?slots[\w.+-]*\.csv")
-_IDEAL_PORT = "The feed is ideal and matched, so this is the slots' own reflection; 50 ohms is nominal."
+_IDEAL_PORT = "The feed is ideal and matched, so this is the reflection of all that lies beyond it; 50 ohms is nominal."
 _STARTS = "Variables describe the layout that refinement started from; slots.csv is the design."
 _WORKSHOP = {"slots.dxf": "The plate, to cut or etch, in millimetres", "slots.csv": "The same slots as a table"}
 _PLANE = "On the coaxial line's own impedance, at the guide's floor."
@@ -156,8 +155,8 @@ class RlsaKind(RlsaKeys):
         if study.construction and study.chooses_construction:
             return ConstructionSearch(study, study.construction, earlier).design(runner)
         with prepared_meanwhile(self, study, runner):
-            trials, probe = match_probe(self, study, runner, earlier)
-            outcome = PlateDesigner(self, study, runner, Starts(self, study, runner, probe)).design(earlier)
+            trials, feed = match_feed(self, study, runner, earlier)
+            outcome = PlateDesigner(self, study, runner, Starts(self, study, runner, feed)).design(earlier)
         return replace(outcome, trials=trials + outcome.trials)
 
     def as_start(self, study: Study, outcome: Outcome, origin: str) -> Start:
@@ -228,8 +227,8 @@ class RlsaKind(RlsaKeys):
         return plate_field(Radiation(solved(model.plate, model.deviation)[1], model.beam))
 
     def _solution(self, plate: Plate, deviation: Deviation) -> Solution:
-        if isinstance(plate.feed, Probe) and (deviation.frequency or 0) >= plate.feed.coax.cut_off:
-            raise ModelError(f"the coaxial line carries a second mode from {plate.feed.coax.cut_off / 1e9:.3g} GHz")
+        if plate.probe and (deviation.frequency or 0) >= plate.probe.coax.cut_off:
+            raise ModelError(f"the coaxial line carries a second mode from {plate.probe.coax.cut_off / 1e9:.3g} GHz")
         return solved(plate, deviation)[1]
 
     def analysis(self, study: Study, outcome: Outcome, deviation: Deviation) -> Analysis:
@@ -265,7 +264,7 @@ class RlsaKind(RlsaKeys):
 
     def fixed(self, study: Study, layout: Path | None, placement: Placement) -> Outcome:
         if layout is None and self.is_shaped:
-            values = fixed_values(study, [*VARIABLES, "pair_pitch"])
+            values = fixed_values(study, [*self.feed_variables, "pair_pitch"])
             starts = Starts(self, study, Runner(), values)
             return Outcome(starts.searched(Trial(values), study.sidelobe_limit).subject.start, values)
         if layout is None:
@@ -312,9 +311,9 @@ class RlsaKind(RlsaKeys):
         answers = [power_table(shares, rows[0]["metrics"]["taper_efficiency"]), parts_table(self, model.plate)]
         if rules := self.rules(study, outcome):
             answers.append(rules_table(rules))
-        if isinstance(model.plate.feed, Probe):
+        if model.plate.probe:
             s11 = s11 or {self.frequency: complex(solution.reflection)}
-            files["antenna.s1p"] = touchstone_text(s11, model.plate.feed.coax.impedance, _PLANE)
+            files["antenna.s1p"] = touchstone_text(s11, model.plate.probe.coax.impedance, _PLANE)
         if "pair_pitch" in outcome.variables:
             family = self.arrangement(study).pairs(outcome.variables["pair_pitch"])
             files["cell.csv"] = cell_csv(family)

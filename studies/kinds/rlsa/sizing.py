@@ -15,7 +15,7 @@ from slotwright.studies.kinds.base import Outcome
 from slotwright.studies.kinds.registry import reread
 from slotwright.studies.kinds.rlsa.candidates import ConstructionSearch
 from slotwright.studies.kinds.rlsa.keys import DIAMETER, keys_of
-from slotwright.studies.kinds.rlsa.matching import match_probe
+from slotwright.studies.kinds.rlsa.matching import match_feed
 from slotwright.studies.kinds.rlsa.sized import GAINS, WIDTHS, SizedPlate
 from slotwright.studies.kinds.rlsa.stages import begun_from, ending_rows, is_checked, stage_rows, steps_of
 from slotwright.studies.kinds.rlsa.starts import Starts
@@ -100,7 +100,7 @@ class SizeSearch:
         for_gain = replace(study, objectives=[EFFICIENCY], constraints=limits)
         earlier = self.earlier if self._known.get("diameter") == diameter else WarmStart()
         kind, level = keys_of(study), study.sidelobe_limit
-        starts = Starts(kind, for_gain, self.runner, match_probe(kind, for_gain, self.runner, earlier)[1])
+        starts = Starts(kind, for_gain, self.runner, match_feed(kind, for_gain, self.runner, earlier)[1])
         if earlier.given:
             return SizedPlate(study, starts, *starts.given(earlier.given, level))
         inherited = starts.inherited(earlier, "slots.csv", level)

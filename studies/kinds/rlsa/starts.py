@@ -58,8 +58,8 @@ class Starts:
     kind: RlsaKeys
     study: Study
     runner: Runner
-    probe: Mapping[str, float]
-    """The dimensions that `match_probe` found."""
+    feed: Mapping[str, float]
+    """The dimensions that `match_feed` found."""
     _fields: dict[float | None, list[ApertureField]] = field(default_factory=dict)
 
     @cached_property
@@ -68,7 +68,7 @@ class Starts:
 
     @cached_property
     def estimate(self) -> LayoutEstimate:
-        return self.kind.model(self.study, self.runner)
+        return self.kind.model(self.study, self.runner, self.feed)
 
     def announced(self, subject: str) -> dict[str, Any]:
         """What the band and the errors will cost, as a further key of result.json. It is logged too."""
@@ -99,7 +99,7 @@ class Starts:
 
     @property
     def _layout(self) -> Layout:
-        return self.kind.arrangement(self.study, self.probe)
+        return self.kind.arrangement(self.study, self.feed)
 
     @property
     def _rules(self) -> Rules:
@@ -109,7 +109,7 @@ class Starts:
         if study.tolerances and study.is_hardened:
             at_walls, at_rim = growth(study.tolerances, has_scatter=study.least_yield is not None)
         return Rules(
-            max(kind.blocking_diameter / 2, clearance(kind.stack, kind.feed_with(self.probe))),
+            max(kind.blocking_diameter / 2, clearance(kind.stack, kind.feed_with(self.feed))),
             kind.min_wall(study) + at_walls,
             kind.margin(study) + at_rim,
             tuple(replace(hole, keep_out=hole.keep_out + at_rim) for hole in kind.drilled),
@@ -122,7 +122,7 @@ class Starts:
 
     def _job(self, label: str, slots: Slots, variables: dict[str, float], level: float | None) -> Job:
         """At a level of a trade-off, that level is the limit and the other objective the aim."""
-        variables = {**self.probe, **variables}
+        variables = {**self.feed, **variables}
         start = replace(
             self.kind.plate_model(self.study, slots, variables), beam=self.kind.wanted_beam(self.study, level)
         )
@@ -173,7 +173,7 @@ class Starts:
         assert isinstance(layout, Turns)
         if level not in self._fields:
             beam, limit = kind.wanted_beam(self.study, level), max(self.estimate.limits)
-            self._fields[level] = shaped_fields(kind.aperture, beam, kind.stack.k.real, limit, kind.has_even_rings)
+            self._fields[level] = shaped_fields(layout.aperture, beam, kind.stack.k.real, limit, kind.has_even_rings)
         return [
             job
             for number, each in enumerate(self._fields[level][:2], 1)
@@ -189,7 +189,7 @@ class Starts:
         limit, mask = float(self.estimate.max_coupling(np.array(pitch))), self.study.held_mask if masked else None
         held = self._lowest_sidelobe(level)
         edge = self.kind.edge(held, self.study)
-        bound = aperture_bound(self.kind.aperture, limit, held if masked else None, edge, mask=mask)
+        bound = aperture_bound(self._layout.aperture, limit, held if masked else None, edge, mask=mask)
         return self._laid_out("convex optimum", self._layout, bound.amplitude, pitch, level) if bound else []
 
     def for_drift(self, pitch: float, level: float | None) -> list[Job]:
@@ -237,8 +237,8 @@ class Starts:
         slots, reach = Slots(table), self.kind.diameter / 2 - self.kind.margin(self.study)
         if slots.reach > reach:
             slots = slots.within(reach - 1e-6).rounded()
-        held = Problem(self.estimate, self.study.variables, []).design({**self.probe, **(earlier.designs or [{}])[0]})
-        job = self._job("earlier best", slots, {name: held[name] for name in self.probe}, level)
+        held = Problem(self.estimate, self.study.variables, []).design({**self.feed, **(earlier.designs or [{}])[0]})
+        job = self._job("earlier best", slots, {name: held[name] for name in self.feed}, level)
         return replace(job, inherited=True, earlier_steps=_INHERITED_STEPS)
 
     def continued(self, table: FloatArray, variables: dict[str, float], level: float | None) -> Job:
@@ -250,8 +250,8 @@ class Starts:
         fitted = Slots(np.array(start.slots))
         slots = within_disc(fitted, self._rules, self.kind.diameter / 2, self.kind.stack.wavelength)
         changes = ruled(fitted, slots, "the rules beside the probe and at every corner")
-        if any(start.variables.get(name, value) != value for name, value in self.probe.items()):
-            changes.append("gave it the probe that is the best match within this study's ranges")
+        if any(start.variables.get(name, value) != value for name, value in self.feed.items()):
+            changes.append("gave it the feed that is the best match within this study's ranges")
         job = self._job("given plate", slots, {}, level)
         is_refined = start.made_for.get("guide") == made_for(self.kind, self.study)["guide"]
         return replace(job, inherited=is_refined, earlier_steps=_INHERITED_STEPS * is_refined), changes

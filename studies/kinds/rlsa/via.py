@@ -27,14 +27,14 @@ def is_bond_ply(layer: Layer, material: str | None) -> bool:
     return material in BOND_PLIES if material else layer.permittivity > 1 and layer.thickness <= _THICKEST_PLY
 
 
-def check_board(coax: Coax, stack: Stack, materials: Materials, process: str | None) -> None:
-    """That the guide is a board in which a via can be plated."""
+def check_board(coax: Coax, stack: Stack, materials: Materials, process: str | None, metal: str) -> None:
+    """That the guide is a board in which a via can be plated. `metal` is the key of the copper over it."""
     style = 'antenna.feed.style "via"'
     if process not in (None, "pcb"):
         raise InputError(f'{style} is plated in a board, and antenna.process is "{process}"; choose "pin" or "pcb"')
     if not 0 < stack.plate_thickness <= THICKEST_FOIL:
         raise InputError(
-            f"antenna.plate_thickness must be that of the board's copper, above 0 and at most "
+            f"antenna.{metal} must be that of the board's copper, above 0 and at most "
             f"{shown(THICKEST_FOIL, 'length')}, since a via's pad is of that copper"
         )
     for number, (layer, material) in enumerate(zip(stack.layers, materials, strict=True), 1):

@@ -1,0 +1,154 @@
+"""The ring that a plate is designed for: its place from the continuous aperture, and its width and short by match."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from slotwright.models.base import (
+    DESIGN_FAILURES,
+    Columns,
+    Deviation,
+    FloatArray,
+    ModelError,
+    columns_of,
+    decibels,
+    rows_of,
+)
+from slotwright.models.rlsa.construction.lower_guide import RING_VARIABLES
+from slotwright.models.rlsa.model import LayoutEstimate
+from slotwright.models.rlsa.solver.ring import ring_reflection
+from slotwright.optimize.parallel.runner import Runner
+from slotwright.optimize.problem import Objective, Problem, Trial, Variable
+from slotwright.optimize.rlsa.bound import aperture_bound
+from slotwright.optimize.searching.search import SearchError, Settings, search
+from slotwright.studies.kinds.rlsa.errors import probe_corners
+from slotwright.studies.kinds.rlsa.feed import in_steps, narrowed
+from slotwright.studies.kinds.rlsa.forecast import Forecast
+from slotwright.studies.kinds.rlsa.keys import RlsaKeys
+from slotwright.studies.reading.study import Study
+
+RING_TRIALS = 144
+_PLACES = 5  # across the range; then two about the best, and two about that
+_LEEWAY = 0.5  # guide wavelengths of diameter, by which the match may move a ring that lies against a wall
+_NO_LIMITS_KEPT = 0.1  # of its efficiency, at which an aperture that breaks the limits is ranked
+
+
+def ring_ranges(study: Study) -> list[Variable]:
+    return [next(each for each in study.variables if each.name == name) for name in RING_VARIABLES]
+
+
+def buildable(kind: RlsaKeys, ranges: Sequence[Variable], design: Mapping[str, float]) -> dict[str, float]:
+    """The nearest ring within these `ranges` that reaches neither beyond its short nor beyond the rim."""
+    ring, width, short = ranges
+    wide = min(max(design[width.name], width.low), width.top)
+    across = max(min(design[ring.name], ring.top, min(kind.diameter, short.top) - wide), ring.low)
+    behind = min(max(design[short.name], short.low, across + wide), short.top)
+    return {ring.name: across, width.name: wide, short.name: behind}
+
+
+@dataclass(frozen=True)
+class RingPlace:
+    """A model of the ring's diameter: the efficiency of the best continuous aperture that it feeds."""
+
+    kind: RlsaKeys
+    study: Study
+    estimate: LayoutEstimate
+    failures = DESIGN_FAILURES
+    batch_size = 1
+
+    @property
+    def label(self) -> str:
+        return f"ring's place within {self.kind.diameter!r}"
+
+    def _efficiency(self, design: Mapping[str, float]) -> float:
+        kind, study, level = self.kind, self.study, self.study.sidelobe_limit
+        aperture, width = kind.fed_aperture(design), ring_ranges(study)[1].top
+        if any(abs(2 * hole.distance - design["ring_diameter"]) < hole.diameter + width for hole in kind.drilled):
+            raise ModelError("the ring would cut a hole")
+        if kind.drift(study):
+            estimate = replace(self.estimate, taper=replace(self.estimate.taper, aperture=aperture))
+            optimum = Forecast(kind, study, estimate).optimum(level)
+            return optimum.efficiency * (1 if optimum.keeps_limits else _NO_LIMITS_KEPT)
+        strongest = max(self.estimate.limits)
+        bound = aperture_bound(aperture, strongest, level, kind.edge(level, study), mask=study.held_mask)
+        return bound.efficiency if bound else 0.0
+
+    def evaluate(self, designs: Columns) -> dict[str, FloatArray]:
+        return columns_of([{"efficiency": self._efficiency(design)} for design in rows_of(designs)])
+
+
+@dataclass(frozen=True)
+class RingMatch:
+    """A model of a `buildable` ring whose waves the slots take; `reflection_db` is the worst over the `corners`."""
+
+    kind: RlsaKeys
+    ranges: Sequence[Variable]
+    corners: tuple[Deviation, ...]
+    failures = DESIGN_FAILURES
+
+    @property
+    def label(self) -> str:
+        return f"ring within {self.kind.diameter!r}"
+
+    def _reflection(self, design: Mapping[str, float]) -> float:
+        kind, stack, radius = self.kind, self.kind.stack, self.kind.diameter / 2
+        design = buildable(kind, self.ranges, design)
+        lower, ways = kind.lower_with(design), kind.fed_aperture(design).ways
+        assert lower
+        lower.check(stack, radius, kind.feed.bore_diameter / 2 if kind.feed else 0.0, kind.drilled)
+        built = ((stack.as_built(each), lower.as_built(each, stack).within(radius)) for each in self.corners)
+        return max(abs(ring_reflection(*guides, radius, ways)) for guides in built)
+
+    def evaluate(self, designs: Columns) -> dict[str, FloatArray]:
+        return {"reflection_db": decibels(np.square([self._reflection(design) for design in rows_of(designs)]))}
+
+
+def _best_place(kind: RlsaKeys, study: Study, runner: Runner) -> tuple[list[Trial], float]:
+    """A shaped beam's field is too dear to find at each place, so its ring lies in the middle of the range."""
+    ring = ring_ranges(study)[0]
+    if ring.low == ring.top or kind.is_shaped:
+        return [], in_steps(ring, (ring.low + ring.top) / 2)
+    problem = Problem(RingPlace(kind, study, kind.model(study, runner)), [ring], [Objective("efficiency")])
+    places, step = np.linspace(ring.low, ring.top, _PLACES, retstep=True)
+    trials: list[Trial] = []
+    for _ in range(3):
+        designs = [{ring.name: in_steps(ring, each)} for each in places.tolist() if ring.low <= each <= ring.top]
+        trials += runner.trials(problem.model, designs, "place", stoppable=False)
+        best, step = min(trials, key=problem.rank), step / 2
+        places = best.variables[ring.name] + step * np.array([-1, 1])
+    if best.error:
+        raise SearchError(best.error)
+    return trials, best.variables[ring.name]
+
+
+def _best_match(kind: RlsaKeys, study: Study, runner: Runner, place: float, trials: int) -> tuple[list[Trial], Trial]:
+    """A ring keeps its `place`, unless its distance from the rim or from a short that cannot follow it is to be found."""
+    ring, width, short = ring_ranges(study)
+    room, wavelength = kind.ring_room, kind.stack.wavelength
+    is_against_wall = 1 not in room.fed(place).ways or short.top - short.low < wavelength
+    leeway = _LEEWAY * wavelength * is_against_wall
+    ring = narrowed(ring, place - leeway, place + leeway)
+    ranges = [ring, width, room.shorts(ring, width, short)]
+    model = RingMatch(kind, ranges, probe_corners(study.tolerances if study.is_hardened else None))
+    settings = Settings(study.settings.engine, trials=trials, seed=study.search.seed, population=12)
+    found = search(Problem(model, ranges, [Objective("reflection_db", False)]), settings, runner)
+    exact = buildable(kind, ranges, found.best.variables)
+    rounded = buildable(kind, ranges, {each.name: in_steps(each, exact[each.name]) for each in ranges})
+    (best,) = runner.trials(
+        model, [{name: round(size, 9) for name, size in rounded.items()}], "rounded", stoppable=False
+    )
+    tried = [replace(each, variables=buildable(kind, ranges, each.variables)) for each in found.trials]
+    return [*tried, best], replace(found.best, variables=exact) if best.error else best
+
+
+def best_ring(
+    kind: RlsaKeys, study: Study, runner: Runner, place: float | None = None, trials: int = RING_TRIALS
+) -> tuple[list[Trial], Trial]:
+    """All that were tried, and the best. A plate that was laid out for a ring of one diameter gives that `place`."""
+    try:
+        placed, place = _best_place(kind, study, runner) if place is None else ([], place)
+        matched, best = _best_match(kind, study, runner, place, trials)
+    except SearchError as error:
+        raise ModelError(f"variables.ring_diameter: {error}") from None
+    return placed + matched, best
