@@ -16,6 +16,7 @@ from slotwright.models.base import LIGHT_SPEED, Deviation, decibels, gauss_panel
 from slotwright.models.farfield import unit_vectors
 from slotwright.models.rlsa.aperture import Aperture, TaperModel, six_step_baseline
 from slotwright.models.rlsa.construction.layers import Layer
+from slotwright.models.rlsa.construction.lower_guide import LowerGuide, RingFeed
 from slotwright.models.rlsa.construction.probe import VARIABLES, Coax, Probe
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.model import PlateModel
@@ -23,6 +24,7 @@ from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.slots import Slots, rounding_length
 from slotwright.models.rlsa.solver.cell import single_row
 from slotwright.models.rlsa.solver.feed_loop import Solution
+from slotwright.models.rlsa.solver.ring import bare_reflection
 from slotwright.models.rlsa.solver.system import solve as solve_plate
 from slotwright.models.waveguide.apertures import Opening
 from slotwright.models.waveguide.decay import blind_angle, fit_decay
@@ -197,6 +199,34 @@ def probes() -> Iterator[Row]:
         yield name, 0, abs(ours - complex(float(row["s11_re"]), float(row["s11_im"]))), 0.02
 
 
+def ring_feeds() -> Iterator[Row]:
+    """Finite elements, a probe and a ring under an endless guide at 12 GHz: distance in the complex plane"""
+    for row in _reference("fem-ring-feeds.csv"):
+        sizes = [float(text) / 1e3 for name, text in row.items() if name.endswith("_mm")]
+        feed = RingFeed(LowerGuide(_layers(row["lower_layers"]), *sizes[:4]), Probe(Coax(), *sizes[4:]))
+        ours = bare_reflection(Stack(12e9, _layers(row["layers"])), feed)
+        name = (
+            "⌀{ring_diameter_mm} × {ring_width_mm} mm, short ⌀{lower_diameter_mm}, {lower_layers} under {layers}: S11"
+        )
+        yield name.format(**row), 0, abs(ours - complex(float(row["s11_re"]), float(row["s11_im"]))), 0.005
+
+
+def _small_antenna(
+    build: str, layout: str, references: tuple[float, float, float], tolerances: tuple[float, float, float, float]
+) -> Iterator[Row]:
+    """The peak gain, |S11| and the radiated share; and last among the `tolerances`, that of the field in dB."""
+    model = _reference_model(f"small-{build}.toml", layout)
+    radiation = Radiation(solve_plate(model.plate), model.beam)
+    yield f"{build}: peak gain, dBi", references[0], float(decibels(radiation.lobes().peak)), tolerances[0]
+    yield f"{build}: |S11|", references[1], abs(radiation.solution.reflection), tolerances[1]
+    yield f"{build}: radiated share", references[2], radiation.radiated_power(), tolerances[2]
+    table = np.loadtxt(_REFERENCES / f"small-{build}-pattern.csv", delimiter=",", skiprows=1)
+    theta, phi, theirs = *np.radians(table[:, :2].T), 10 ** (table[:, 2:].T / 20)
+    ours = np.abs([radiation.field(unit_vectors(theta, phi), cross) for cross in (False, True)])
+    difference = np.abs(ours - theirs).max() / theirs.max()
+    yield f"{build}: greatest difference in the field, over its peak", 0, difference, 10 ** (tolerances[3] / 20)
+
+
 def small_antennas() -> Iterator[Row]:
     """Finite elements, a whole antenna of 51 slots in a 0.5 mm sheet"""
     for build, gain, gain_tolerance, reflection, radiated in (
@@ -204,20 +234,13 @@ def small_antennas() -> Iterator[Row]:
         ("shorted", 18.94, 0.25, 0.121, 0.983),
         ("open", 18.78, 0.25, 0.193, 0.959),
     ):
-        model = _reference_model(f"small-{build}.toml", "small-plate.csv")
-        radiation = Radiation(solve_plate(model.plate), model.beam)
-        yield f"{build}: peak gain, dBi", gain, float(decibels(radiation.lobes().peak)), gain_tolerance
-        yield f"{build}: |S11|", reflection, abs(radiation.solution.reflection), 0.03
-        yield f"{build}: radiated share", radiated, radiation.radiated_power(), 0.025
-        table = np.loadtxt(_REFERENCES / f"small-{build}-pattern.csv", delimiter=",", skiprows=1)
-        theta, phi, theirs = *np.radians(table[:, :2].T), 10 ** (table[:, 2:].T / 20)
-        ours = np.abs([radiation.field(unit_vectors(theta, phi), cross) for cross in (False, True)])
-        yield (
-            f"{build}: greatest difference in the field, over its peak",
-            0,
-            np.abs(ours - theirs).max() / theirs.max(),
-            10 ** (-27 / 20),
-        )
+        references, tolerances = (gain, reflection, radiated), (gain_tolerance, 0.03, 0.025, -27)
+        yield from _small_antenna(build, "small-plate.csv", references, tolerances)
+
+
+def small_ring() -> Iterator[Row]:
+    """Finite elements, a whole antenna of 24 slots that is fed through a ring"""
+    yield from _small_antenna("ring", "small-ring.csv", (13.12, 0.191, 0.961), (0.3, 0.05, 0.025, -24))
 
 
 def _thesis_line(count: int, pitch: float, axis: float = 90, stubs: Stubs | None = None) -> WaveguideModel:
@@ -323,7 +346,9 @@ def validate() -> list[Comparison]:
                 fdtd,
                 slot_rows,
                 probes,
+                ring_feeds,
                 small_antennas,
+                small_ring,
                 thesis_decay,
                 thesis_patterns,
                 line_arrays,

@@ -1,6 +1,6 @@
-"""An antenna as plain numbers, and what its check will cost. Lengths are in millimetres, with z = 0 on the floor."""
+"""An antenna as plain numbers, and what its check will cost. Lengths are in millimetres, with z = 0 on the base."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
@@ -9,6 +9,7 @@ from slotwright.models.base import FloatArray
 
 Slab = tuple[float, complex]
 """A thickness, and a complex permittivity."""
+_RING_SCALE = 12  # widths of a narrow ring, which count as a wavelength for the size of its elements
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,16 @@ class Pin:
     @property
     def radius(self) -> float:
         return max([self.bore, *(radius for radius, _, _ in self.discs)])
+
+
+@dataclass(frozen=True)
+class Lower:
+    """A guide of `layers` out to a `radius`, under a `divider` so thick, which is open between the `ring`'s radii."""
+
+    layers: tuple[Slab, ...]
+    divider: float
+    ring: tuple[float, float]
+    radius: float
 
 
 @dataclass(frozen=True)
@@ -61,6 +72,12 @@ class Build:
     base: float | None = None
     wall: float = 0.0
     probe: Pin | None = None
+    lower: Lower | None = None
+
+    @property
+    def fed(self) -> "Build":
+        """With only the guide in which the probe stands."""
+        return replace(self, layers=self.lower.layers, lower=None) if self.lower else self
 
     @property
     def k(self) -> float:
@@ -73,6 +90,8 @@ class Build:
     @property
     def is_body_too_thin(self) -> bool:
         wall = self.wall if self.rim == "short" else np.inf
+        if self.lower:
+            wall = min(wall, self.radius + self.wall - self.lower.radius)
         return self.base is not None and min(self.base, wall) < self.wavelength / 200
 
     @property
@@ -107,11 +126,22 @@ def slot_size(build: Build, fineness: Fineness) -> float:
     return float(np.clip(2 * build.slots[:, 3:].sum() / fineness.edges, 0.015 * guided, fineness.slot * guided))
 
 
+def ring_size(build: Build, fineness: Fineness) -> float:
+    """Of the elements along a ring's edges. Its field hardly changes that way, so few slots need no finer ones."""
+    assert build.lower
+    inner, outer = build.lower.ring
+    guided = 2 * np.pi / build.guided_wave()[0].real
+    return float(fineness.slot * min(guided, _RING_SCALE * (outer - inner)) / 2)
+
+
 def gigabytes(build: Build, fineness: Fineness) -> float:
     """About what the whole antenna's factors take, from the unknowns that its slots and its area bring."""
     guided = 2 * np.pi / build.guided_wave()[0].real
     edges = 2 * build.slots[:, 3:].sum() / slot_size(build, fineness)
     inside = np.pi * (build.radius / (fineness.guide * guided)) ** 2 * (len(build.layers) + len(build.cover))
+    if lower := build.lower:
+        edges += 4 * np.pi * lower.ring[1] / ring_size(build, fineness)
+        inside += np.pi * (lower.radius / (fineness.guide * guided)) ** 2 * len(lower.layers)
     outside = np.pi * (build.radius / build.wavelength + 0.7) ** 2 / fineness.air**3 * (1 if build.base is None else 2)
     unknowns = (20 * edges + 8 * inside + 6 * outside) * 0.78 * fineness.order**3
     return float(0.6 + 4.2 * (unknowns / 4e5) ** 1.35)

@@ -12,7 +12,7 @@ import numpy as np
 from netgen import occ
 
 from slotwright.models.base import ComplexArray, FloatArray
-from slotwright.models.fem.build import Build, Fineness
+from slotwright.models.fem.build import Build, Fineness, Slab
 
 ABSORBER = 0.35
 """The depth of the absorbing layers, in wavelengths."""
@@ -21,11 +21,18 @@ STRETCH = 1.3 - 1.7j
 
 
 class Levels:
-    """The slabs from the floor to the top of the cover, at the heights at which they are meshed."""
+    """The slabs from the base to the top of the cover, at the heights at which they are meshed.
+
+    `plate` is the number of the slotted one, and `divider` that of a divider; −1 where there is none.
+    """
 
     def __init__(self, build: Build) -> None:
         thinnest = float(build.slots[:, 4].min()) / 2
-        slabs = [*(slab for slab in build.layers if slab[0]), (max(build.plate, 1e-3 * thinnest), 1)]
+        slabs: list[Slab] = []
+        if build.lower:
+            slabs += [*(slab for slab in build.lower.layers if slab[0]), (max(build.lower.divider, 1e-3 * thinnest), 1)]
+        self.divider = len(slabs) - 1
+        slabs += [*(slab for slab in build.layers if slab[0]), (max(build.plate, 1e-3 * thinnest), 1)]
         self.plate = len(slabs) - 1
         slabs += [slab for slab in build.cover if slab[0]]
         self.permittivities = [value for _, value in slabs]

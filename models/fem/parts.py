@@ -13,13 +13,14 @@ from slotwright.models.fem.maxwell import ABSORBER, STRETCH, Levels, guided_ampl
 from slotwright.models.fem.row_mesh import row_mesh
 
 _ROW_ORDER = 2  # with its graded mesh, the third order costs four times as much and moves S by under 0.01
+_THINNEST = 1e-3  # of a ring's width: a divider of no thickness is meshed as this one
 
 
 def slot_row(
     build: Build, length: float, width: float, angle: float, pitch: float, fineness: Fineness
 ) -> tuple[complex, complex]:
     """S11 and S21 at the centres of an endless row of slots, `pitch` apart across a plane guided wave."""
-    build = replace(build, slots=np.array([[0, 0, angle, length, width]]), probe=None)
+    build = replace(build, slots=np.array([[0, 0, angle, length, width]]), probe=None, lower=None)
     levels, k = Levels(build), build.guided_wave()[0]
     guided, depth = 2 * np.pi / k.real, ABSORBER * build.wavelength
     clear = length / 2 + 0.6 * guided
@@ -53,11 +54,15 @@ def slot_row(
 
 
 def probe_reflection(build: Build, fineness: Fineness) -> complex:
-    """S11 at the floor, in the guide with no slots. The probe is round, so the unknown is ρH in one half plane."""
+    """S11 at the floor, where the slots' guide is endless and has none.
+
+    The probe and a ring are round, so the unknown is ρH in one half plane.
+    """
     probe, k = build.probe, build.k
     assert probe is not None
     guided, depth = 2 * np.pi / build.guided_wave()[0].real, 3 * (probe.bore - probe.pin)
-    clear = probe.radius + guided
+    lower = build.lower
+    clear = (lower.radius if lower else probe.radius) + guided
 
     def rectangle(left: float, right: float, bottom: float, top: float) -> Any:
         return occ.MoveTo(left, bottom).Rectangle(right - left, top - bottom).Face()
@@ -68,8 +73,12 @@ def probe_reflection(build: Build, fineness: Fineness) -> complex:
     faces = [rectangle(probe.pin, probe.bore, -depth, 0) - metal]
     level, values = 0.0, {"line": complex(probe.permittivity)}
     faces[0].faces.name, faces[0].edges.Min(occ.Y).name = "line", "port"
-    for number, (thickness, permittivity) in enumerate(slab for slab in build.layers if slab[0]):
-        for left, right in ((0, clear), (clear, clear + guided)):
+    slabs = [(slab, [0, clear, clear + guided]) for slab in build.layers]
+    if lower:
+        divider = max(lower.divider, _THINNEST * (lower.ring[1] - lower.ring[0])), 1 + 0j
+        slabs = [*((slab, [0, lower.radius]) for slab in lower.layers), (divider, list(lower.ring)), *slabs]
+    for number, ((thickness, permittivity), radii) in enumerate(each for each in slabs if each[0][0]):
+        for left, right in pairwise(radii):
             faces.append(rectangle(left, right, level, level + thickness) - metal)
             faces[-1].faces.name = f"slab{number}"
         level, values[f"slab{number}"] = level + thickness, permittivity.real

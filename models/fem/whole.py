@@ -11,7 +11,7 @@ from netgen import occ
 from scipy import special
 
 from slotwright.models.base import ComplexArray, FloatArray
-from slotwright.models.fem.build import Build, Fineness, slot_size
+from slotwright.models.fem.build import Build, Fineness, ring_size, slot_size
 from slotwright.models.fem.maxwell import (
     ABSORBER,
     STRETCH,
@@ -55,7 +55,9 @@ class _Antenna:
         )
         own = ((build.slots[:, 0] + 1j * build.slots[:, 1]) * np.exp(-1j * build.slots[:, 2]))[:, None].view(float)
         self.bare = float(np.hypot(*np.maximum(np.abs(own) - build.slots[:, 3:] / 2, 0).T).min())
-        """The radius within which there is no slot."""
+        """The radius within which the feed's guide has no opening."""
+        if build.lower:
+            self.bare = min(build.lower.ring[0] - build.fed.height / 2, self.guided)
 
     def _solids(self) -> list[Any]:
         build, levels, fineness = self.build, self.levels, self.fineness
@@ -69,18 +71,24 @@ class _Antenna:
                 ring = disc(outer, bottom, top) - disc(inner, bottom, top) if inner else disc(outer, bottom, top)
                 solids.append(
                     named(
-                        ring - pin if pin and not inner and 0 <= bottom < levels.of(build.height) else ring, name, size
+                        ring - pin if pin and not inner and 0 <= bottom < levels.of(build.fed.height) else ring,
+                        name,
+                        size,
                     )
                 )
 
         for number, (bottom, top) in enumerate(pairwise(levels.meshed)):
             size = fineness.guide * min(self.guided, build.wavelength / abs(levels.permittivities[number]) ** 0.5)
-            if number < levels.plate:
-                source = [0.0] if build.probe else [0, self.bare / 4, 0.9 * self.bare]
+            if number == levels.divider:
+                solids.append(self._ring(bottom, top))
+            elif number < levels.plate:
+                is_fed = build.lower is None or number < levels.divider
+                source = [0, self.bare / 4, 0.9 * self.bare] if is_fed and not build.probe else [0.0]
+                ends = [near, far] if build.rim == "absorber" else [build.radius]
                 rings(f"slab{number}", source, bottom, top, min(size, self.bare / 3.5))
                 rings(
                     f"slab{number}",
-                    [source[-1], *([near, far] if build.rim == "absorber" else [build.radius])],
+                    [source[-1], *([build.lower.radius] if build.lower and is_fed else ends)],
                     bottom,
                     top,
                     size,
@@ -103,6 +111,15 @@ class _Antenna:
             solids.append(named(around, "air", air))
             rings("air", [near, far], bottom, top, air)
         return solids
+
+    def _ring(self, bottom: float, top: float) -> Any:
+        """The air in the divider."""
+        assert self.build.lower
+        inner, outer = self.build.lower.ring
+        ring = disc(outer, bottom, top) - disc(inner, bottom, top)
+        for edge in ring.edges:
+            edge.maxh = ring_size(self.build, self.fineness)
+        return ring.mat("air")
 
     def _probe(self, solids: list[Any]) -> Any:
         """Adds the coaxial line to `solids`, and returns the probe's metal."""
@@ -145,17 +162,18 @@ class _Antenna:
             norm = ng.Integrate(wave * wave * port, mesh)
             reflection = (ng.Integrate(field.Trace() * wave * port, mesh) / norm - 1) * np.exp(2j * line * self.port)
             return field, complex(reflection), probe.permittivity**0.5 * norm / 2
-        inside = ng.IfPos(rho - self.bare / 4, 0, 1) * ng.IfPos(
-            ng.z * (float(levels.meshed[levels.plate]) - ng.z), 1, 0
-        )
+        ceiling = float(levels.of(build.fed.height))
+        inside = ng.IfPos(rho - self.bare / 4, 0, 1) * ng.IfPos(ng.z * (ceiling - ng.z), 1, 0)
         field = solve(build, levels, mesh, self.fineness, stretches, True, lambda test: inside * test[2] * ng.dx)
         # A matched feed would leave the same field about it, with the outgoing wave as the one that it offers.
         k, radii, around = (
-            build.guided_wave()[0],
+            build.fed.guided_wave()[0],
             self.bare * np.linspace(0.4, 0.85, 16),
             np.exp(2j * np.pi * np.arange(24) / 24),
         )
-        amplitude = guided_amplitude(build, levels, field, np.outer(radii, around)[..., None].view(float)).mean(axis=1)
+        amplitude = guided_amplitude(build.fed, levels, field, np.outer(radii, around)[..., None].view(float)).mean(
+            axis=1
+        )
         out, back = np.linalg.lstsq(
             np.column_stack([special.hankel2(0, k * radii), special.hankel1(0, k * radii)]), amplitude
         )[0]

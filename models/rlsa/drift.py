@@ -13,6 +13,8 @@ from slotwright.models.rlsa.construction.stack import Stack
 
 STEP = 0.15
 """Radians of drift between samples; the turns' reflections add up over about twice as much."""
+WORTH_A_RING = 0.5
+"""Radians by which a band drifts from the centre to the rim. Under that, halving the path gains next to nothing."""
 _MIXABLE = 0.9  # radians between two solves whose mixtures stand for those between. At 1.4, steps exploit the gap
 
 
@@ -40,7 +42,8 @@ def solves_to_mix(phase: float) -> int:
 
 def phase_spanned(plate: Plate, deviations: Sequence[Deviation]) -> float:
     """By how many radians these differ in the phase that the wave gains from the first slot to the last."""
-    return float(np.ptp([rough_drift(plate.stack, each) for each in deviations]) * np.ptp(plate.slots.radii))
+    paths = np.abs(plate.slots.radii - (plate.lower.ring_diameter / 2 if plate.lower else 0.0))
+    return float(np.ptp([rough_drift(plate.stack, each) for each in deviations]) * np.ptp(paths))
 
 
 def drift(aperture: Aperture, wavelength: float) -> float:

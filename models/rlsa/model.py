@@ -49,6 +49,9 @@ class LayoutEstimate:
     def at(self, deviation: Deviation) -> Self:
         return replace(self, taper=self.taper.at(deviation))
 
+    def on(self, aperture: Aperture) -> Self:
+        return replace(self, taper=replace(self.taper, aperture=aperture))
+
     def max_coupling(self, pitch: FloatArray) -> FloatArray:
         return np.exp(np.interp(pitch, self.pitches, np.log(self.limits), left=np.nan, right=np.nan))
 

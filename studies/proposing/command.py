@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from slotwright.models.base import ModelError
+from slotwright.models.rlsa.drift import WORTH_A_RING
 from slotwright.optimize.parallel.pools import one_blas_thread
 from slotwright.studies.errors import InputError, computing
 from slotwright.studies.kinds.rlsa.sizing import round_sizes
@@ -24,6 +25,8 @@ _GOOD_MATCH = MOST_REFLECTION - 5  # dB of the bare probe, which leaves room for
 _LEAST_MATCH = MOST_REFLECTION - 2
 _LUCK = 1.0  # dB by which designed plates have beaten their estimate
 _ROOM = 1.3  # times the expected diameter, to which the search may go
+_RING_GAIN = 0.05  # of efficiency, for which a second guide is worth its parts
+_SLOWNESS = 1.5  # of the guided wave in the stock sheets, beside one in air
 _HALVINGS = 4  # of the band, in search of one that can be held
 
 
@@ -33,17 +36,28 @@ def _millimetres(diameter: float) -> str:
 
 @dataclass(frozen=True)
 class _Attempt:
-    """A requirement, by one process."""
+    """A requirement, by one process, fed at the centre unless it `has_ring`."""
 
     asked: Requirement
     process: str
+    has_ring: bool = False
+
+    def __str__(self) -> str:
+        return self.process + " with a ring feed" * self.has_ring
+
+    @property
+    def efficiency(self) -> float:
+        """At the worst corner; 0 where the requirement is not expected to be met."""
+        if self.obstacle or isinstance(self.outlook, str) or not self.diameter:
+            return 0.0
+        return self.outlook.efficiency(self.diameter)
 
     @cached_property
     def outlook(self) -> Outlook | str:
         """Of the first construction that is well matched, or else of the best; or why there is none."""
         found, reason = [], "no stock sheet and connector suit this frequency"
         for construction in constructions(self.asked, self.process):
-            outlook = Outlook(self.asked, construction)
+            outlook = Outlook(self.asked, replace(construction, has_ring=self.has_ring))
             try:
                 if outlook.reflection_db <= _LEAST_MATCH:
                     outlook.check()
@@ -106,6 +120,19 @@ class _Attempt:
         return Proposal(asked, outlook.construction, diameter, sizes, [remark])
 
 
+def _feeds(asked: Requirement, process: str) -> list[_Attempt]:
+    """At the centre; and through a ring too, where the band may call for one."""
+    radius = (asked.diameter or asked.diameter_for(LEAST_EFFICIENCY)) / 2
+    phase = math.pi * asked.bandwidth / asked.frequency * _SLOWNESS * radius / asked.wavelength
+    return [_Attempt(asked, process), *[_Attempt(asked, process, has_ring=True)] * (phase >= WORTH_A_RING)]
+
+
+def _better(feeds: list[_Attempt]) -> _Attempt | None:
+    """Of those that are expected to meet the requirement."""
+    hopeful = [each for each in feeds if not each.obstacle]
+    return max(hopeful, key=lambda each: each.efficiency - _RING_GAIN * each.has_ring, default=None)
+
+
 def _other_size(attempt: _Attempt) -> list[str]:
     """What this construction could give instead."""
     asked, outlook = attempt.asked, attempt.outlook
@@ -147,11 +174,11 @@ def _refusal(attempts: list[_Attempt]) -> InputError:
     asked = attempts[0].asked
     modelled = [each for each in attempts if isinstance(each.outlook, Outlook)]
     options = [f"{option} (by {each.process})" for each in modelled[:1] for option in _other_size(each) + _easier(each)]
-    others = (_Attempt(asked, name) for name in usual_processes(asked) if asked.process not in (None, name))
-    if other := next((each for each in others if not each.obstacle), None):
+    others = (_better(_feeds(asked, name)) for name in usual_processes(asked) if asked.process not in (None, name))
+    if other := next(filter(None, others), None):
         options.append(f"all of it, with --process {other.process}")
     lines = [f"{asked}: this is not expected to be met."]
-    lines += [f"  By {each.process}, {each.obstacle}." for each in attempts]
+    lines += [f"  By {each}, {each.obstacle}." for each in attempts]
     lines += ["What could be had:", *(f"  {option}" for option in options)] if options else []
     if not modelled and not options:
         lines.append("Stock suits about 1.5 to 65 GHz; else begin from `slotwright examples rlsa-sheet`.")
@@ -176,8 +203,8 @@ def new(
     """
     stated = {"frequency": frequency, "gain": gain, "diameter": diameter, "bandwidth": bandwidth, "sidelobe": sidelobe}
     asked = read_requirement(stated | {"polarization": polarization, "process": process})
-    attempts = [_Attempt(asked, name) for name in ([asked.process] if asked.process else usual_processes(asked))]
+    attempts = [_feeds(asked, name) for name in ([asked.process] if asked.process else usual_processes(asked))]
     with one_blas_thread(), computing():
-        if chosen := next((each for each in attempts if not each.obstacle), None):
+        if chosen := next(filter(None, map(_better, attempts)), None):
             return str(chosen.proposal())
-        raise _refusal(attempts)
+        raise _refusal([each for feeds in attempts for each in feeds])

@@ -12,14 +12,17 @@ from slotwright.studies.kinds.rlsa.forecast import Forecast
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
 from slotwright.studies.kinds.rlsa.matching import best_probe
 from slotwright.studies.kinds.rlsa.prospects import at_pitch
+from slotwright.studies.kinds.rlsa.ring_search import best_ring
 from slotwright.studies.proposing.requirement import Requirement
 from slotwright.studies.proposing.stock import Construction
 from slotwright.studies.proposing.text import Proposal
 from slotwright.studies.reading.study import Study
 
 _PITCH = 1.0  # of its range; the widest leaves room for the strongest pairs
-_PIN_TRIALS = 36  # enough to show whether a pin can be matched
+_PIN_TRIALS = 36  # enough to show whether a pin, or a ring, can be matched
 _FEWEST_TURNS = 2  # guide wavelengths of radius, beyond the centre
+_RINGS = (0.4, 0.5, 0.6)  # of the diameter; a wide band and low sidelobes call for the first
+_USUAL_SIZE = 10  # wavelengths across, which every construction can have; a smaller plate has no use for a ring
 _MOST_WAVELENGTHS = 60  # across; a larger plate's design for all its errors takes days
 _BEST = 0.95  # the efficiency at which the search for a size begins
 _ITERATIONS = 8
@@ -37,8 +40,7 @@ class Outlook:
 
     @cached_property
     def _study(self) -> Study:
-        """At a size that every construction can have."""
-        diameter = round(10 * self.asked.wavelength, 3)
+        diameter = round(_USUAL_SIZE * self.asked.wavelength, 3)
         return at_pitch(load_study(tomllib.loads(str(Proposal(self.asked, self.construction, diameter)))), _PITCH)
 
     @property
@@ -48,8 +50,12 @@ class Outlook:
 
     @cached_property
     def reflection_db(self) -> float:
-        """Of the probe in the bare guide, at its worst corner."""
-        return best_probe(self._kind, self._study, Runner(), trials=_PIN_TRIALS)[1].metrics["reflection_db"]
+        """Of the probe in the bare guide, at its worst corner; and of a ring, as if the two added in phase."""
+        kind, study = self._kind, self._study
+        parts = [best_probe(kind, study, Runner(), trials=_PIN_TRIALS)[1]]
+        if self.construction.has_ring:
+            parts.append(best_ring(kind, study, Runner(), kind.diameter / 2, _PIN_TRIALS)[1])
+        return 20 * math.log10(sum(10 ** (part.metrics["reflection_db"] / 20) for part in parts))
 
     @cached_property
     def _forecast(self) -> Forecast:
@@ -58,6 +64,8 @@ class Outlook:
     @property
     def least_diameter(self) -> float:
         kind = self._kind
+        if self.construction.has_ring:
+            return kind.diameter
         return kind.blocking_diameter + 2 * (_FEWEST_TURNS * kind.stack.wavelength + kind.margin(self._study))
 
     @property
@@ -67,12 +75,13 @@ class Outlook:
     def efficiency(self, diameter: float) -> float:
         """At the worst corner, with every loss; 0 where no aperture is found that keeps the sidelobes."""
         if diameter not in self._efficiencies:
-            forecast = self._forecast.resized(diameter)
-            optimum = forecast.optimum(self.asked.sidelobe)
-            accepted = 1 - 10 ** (self.reflection_db / 10)
-            kept = optimum.efficiency * forecast.unheated * accepted
-            self._efficiencies[diameter] = kept if optimum.keeps_limits else 0.0
+            entries = _RINGS if self.construction.has_ring else (0.0,)
+            self._efficiencies[diameter] = max(self._kept(self._forecast.resized(diameter, each)) for each in entries)
         return self._efficiencies[diameter]
+
+    def _kept(self, forecast: Forecast) -> float:
+        optimum, accepted = forecast.optimum(self.asked.sidelobe), 1 - 10 ** (self.reflection_db / 10)
+        return optimum.efficiency * forecast.unheated * accepted if optimum.keeps_limits else 0.0
 
     def gain(self, diameter: float) -> float:
         efficiency = self.efficiency(diameter)

@@ -58,6 +58,8 @@ class Construction:
     """The diameter that has no slots."""
     connector: Connector
     is_via: bool = False
+    has_ring: bool = False
+    """Then a second guide of the same layers feeds the first."""
 
     @property
     def sheet(self) -> Sheet:

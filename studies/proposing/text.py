@@ -39,23 +39,27 @@ class Proposal:
     def _name(self) -> str:
         asked = self.asked
         size = f"{self.diameter * 1e3:g}mm" if asked.gain is None else f"{asked.gain:g}dbi"
-        return f"rlsa-{asked.frequency / 1e9:g}ghz-{size}-{self.construction.process}"
+        return (
+            f"rlsa-{asked.frequency / 1e9:g}ghz-{size}-{self.construction.process}"
+            + "-ring" * self.construction.has_ring
+        )
 
-    def _layers(self) -> list[str]:
+    def _layers(self, under: str = "plate") -> list[str]:
         listed = self.construction.layers
         rows = [f'    {{ thickness = "{thickness}", material = "{material}" }},' for thickness, material in listed]
-        return [_line("layers = [", "From the plate down. Check each against your supplier's data."), *rows, "]"]
+        return [_line("layers = [", f"From the {under} down. Check each against your supplier's data."), *rows, "]"]
 
     def _antenna(self) -> list[str]:
         made, is_board = self.construction, self.construction.process == "pcb"
         size = "The first size that is tried." if self.sizes else "To the inside of the rim."
+        centre = _line(f"blocking_diameter = {_millimetres(made.centre)}", "No slot lies this near the feed.")
         return [
             "[antenna]",
             _line('kind = "rlsa"', "A radial line slot antenna, designed slot by slot."),
             f'frequency = "{self.asked.frequency / 1e9:.9g} GHz"',
             f'polarization = "{self.asked.polarization}"',
             _line(f'diameter = "{shown(self.diameter, "length")}"', size),
-            _line(f"blocking_diameter = {_millimetres(made.centre)}", "No slot lies this near the feed."),
+            *([] if made.has_ring else [centre]),
             _line(f'process = "{made.process}"', f"{_MAKERS[made.process]}. This brings its usual tolerances."),
             *self._layers(),
             _line(f"plate_thickness = {_millimetres(made.plate_thickness)}", f"The slotted {made.sheet.metal}."),
@@ -63,6 +67,16 @@ class Proposal:
             *([_line('roughness = "1 um"', "That of a low-profile foil.")] if is_board else []),
             f"slot_width = {_millimetres(made.slot_width)}",
             _line('rim = "short"', f"Closed by {'a fence of vias' if made.is_via else 'a ring of metal'}."),
+        ]
+
+    def _lower_guide(self) -> list[str]:
+        if not self.construction.has_ring:
+            return []
+        divider = f"divider_thickness = {_millimetres(self.construction.plate_thickness)}"
+        return [
+            _line("[antenna.lower_guide]", "It feeds the plate through a ring, which halves the drift over the band."),
+            *self._layers("divider"),
+            _line(divider, "The run finds the ring's place and width, and the short."),
         ]
 
     def _body_and_feed(self) -> list[str]:
@@ -121,5 +135,5 @@ class Proposal:
     def __str__(self) -> str:
         remarks = [f"# {line}" for remark in self.remarks for line in textwrap.wrap(remark, _WIDTH)]
         head = [f"# {self.asked}.", *remarks, f'name = "{self._name}"']
-        tables = head, self._antenna(), self._body_and_feed(), self._aims(), self._tolerances()
-        return "\n\n".join("\n".join(lines) for lines in tables) + "\n"
+        tables = head, self._antenna(), self._lower_guide(), self._body_and_feed(), self._aims(), self._tolerances()
+        return "\n\n".join("\n".join(lines) for lines in tables if lines) + "\n"

@@ -121,7 +121,8 @@ class LowerGuide:
         for hole in holes:
             if hole.distance - hole.diameter / 2 <= outer and hole.distance + hole.diameter / 2 >= inner:
                 raise ModelError(
-                    f"the ring, {_across(self.ring_diameter / 2)}, cuts the hole {hole.distance * 1e3:.4g} mm from the feed"
+                    f"the ring, {_across(self.ring_diameter / 2)}, cuts the hole that lies "
+                    f"{hole.distance * 1e3:.4g} mm from the feed"
                 )
 
 

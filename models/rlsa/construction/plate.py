@@ -8,6 +8,7 @@ import numpy as np
 from slotwright.models.base import Deviation, ModelError
 from slotwright.models.rlsa.construction.feed import Feed
 from slotwright.models.rlsa.construction.holes import Hole
+from slotwright.models.rlsa.construction.layers import Layer
 from slotwright.models.rlsa.construction.lower_guide import LowerGuide, RingFeed
 from slotwright.models.rlsa.construction.probe import Probe
 from slotwright.models.rlsa.construction.rim import Rim
@@ -73,6 +74,11 @@ class Plate:
     @property
     def fed_stack(self) -> Stack:
         return self.lower.under(self.stack) if self.lower else self.stack
+
+    @property
+    def layers(self) -> tuple[Layer, ...]:
+        """Those of both guides, from the plate down."""
+        return self.stack.layers + (self.lower.layers if self.lower else ())
 
     @property
     def floor(self) -> float:

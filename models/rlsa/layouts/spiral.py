@@ -41,7 +41,8 @@ def _arm(family: PairFamily, aperture: Aperture, coupling: FloatArray, way: int)
 
 
 def spiral(
-    family: PairFamily, aperture: Aperture, coupling: FloatArray, min_wall: float, hand: int = 1, rim_margin: float = 0.0
+    family: PairFamily, aperture: Aperture, coupling: FloatArray, min_wall: float, hand: int = 1,
+    rim_margin: float = 0.0,
 ) -> Slots:  # fmt: skip
     """Pairs that leak `coupling` (Np/m) at the aperture's radii, all in phase.
 

@@ -50,7 +50,7 @@ def ring_tail(solution: Solution, cut_off: float) -> float:
     annulus, (nepers, weights) = ring.annulus, gauss_panels(_TAIL, 4)
     k, across = cut_off * np.exp(nepers), upper * annulus.areas * annulus.is_radial
     spectra = across @ np.exp(1j * np.outer(annulus.radii - annulus.inner, np.append(k, -k)))
-    squares = (np.abs(spectra) ** 2).sum(axis=(0, 1)) * abs(ring.upper.floor_over_ceiling(0)) ** 2
+    squares = (np.abs(spectra) ** 2).sum(axis=(0, 1)) * np.abs(ring.upper.floor_over_ceiling(0)) ** 2
     return float(squares @ np.tile(weights / k, 2) / annulus.radii.mean())
 
 
@@ -64,9 +64,9 @@ def _guided_heat(ring: Ring, lower: ComplexArray, source: complex) -> float:
     at_nodes = of_ring - source * guide.potentials(of_line, first)[:, 0]
     square = float((annulus.areas[~annulus.is_radial] @ np.abs(at_nodes) ** 2).sum())
 
-    for end, span in ((0, (0, annulus.inner)), (-1, (annulus.outer, guide.wall))):
-        panels = int(_PANELS * (span[1] - span[0]) / guide.stack.wavelength) + 2
-        radii, weights = gauss_panels(np.linspace(*span, panels + 1), 6)
+    for end, start, stop in ((0, 0.0, annulus.inner), (-1, annulus.outer, guide.wall)):
+        panels = int(_PANELS * (stop - start) / guide.stack.wavelength) + 2
+        radii, weights = gauss_panels(np.linspace(start, stop, panels + 1), 6)
         shapes = guide.continued(radii, first, end)[0]
         wave = shapes * at_nodes[:, None, end]
         if not end:
@@ -82,7 +82,7 @@ def _guided_heat(ring: Ring, lower: ComplexArray, source: complex) -> float:
 
 
 def ring_heat(solution: Solution) -> dict[str, float]:
-    """The shares of the power that the ring's near field leaves in the upper guide, and all that the lower one takes."""
+    """The share of the power that the ring's near field leaves in the upper guide, and the lower guide's share."""
     if (found := _solved_ring(solution)) is None:
         return {}
     ring, *faces = found

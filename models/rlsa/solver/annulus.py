@@ -1,6 +1,6 @@
 """The electric field in a face of the ring, one cylindrical harmonic at a time, on spectral elements along the radius.
 
-In harmonic m the field is (e_ρ, j e_φ) exp(jmφ). Its *unknowns* are e_ρ at the line's points, and then e_φ at its nodes.
+In harmonic m the field is (e_ρ, j e_φ) exp(jmφ). Its *unknowns* are e_ρ at the line's points, then e_φ at its nodes.
 Reactions are for one radian of the ring. A guide takes the field as the sources of TM and TE potentials, and those are
 written in the *shapes*: the eigenfunctions of −∇² across the ring. Arrays have a first axis for the harmonics.
 """
@@ -51,7 +51,7 @@ class Annulus:
         return np.hstack([values * self.is_radial[:, None], values * ~self.is_radial[:, None]])
 
     def through(self, k: float, thickness: float) -> ComplexArray:
-        """The reactions (orders, 2 × unknowns, 2 × unknowns) of both faces through the air between them: equation (39)."""
+        """The reactions of both faces' unknowns through the air between them, for each order: equation (39)."""
         half = max(thickness, _THINNEST * (self.outer - self.inner)) / 2
         held, vectors = np.linalg.eigh(self._laplacian[:, 1:-1, 1:-1])  # a TM potential vanishes on the walls
         magnetic = (vectors / self._root[1:-1, None]).swapaxes(1, 2) @ self._tests[0, :, 1:-1]

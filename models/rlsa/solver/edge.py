@@ -79,7 +79,7 @@ class Edge:
         scale = stack.k_air / np.sqrt(2 * np.pi * radius * (k**2 + np.abs(slope / radius) ** 2))
         self.mixtures = ported[:, 0] / ported[:, :1, 0] * scale[:, None]
         """(ports, channels): the waves that drive each port, and in which it answers."""
-        self.stiffness = scale**2 / ported[:, 0, 0]
+        self.stiffness: ComplexArray = scale**2 / ported[:, 0, 0]
         """What drives a port, over its amplitude. It is 0 where the empty guide resonates."""
         ported -= self.mixtures[:, :, None] * self.mixtures[:, None] / self.stiffness[:, None, None]
         self.returned = returned.astype(np.complex64)
@@ -88,7 +88,7 @@ class Edge:
         through_port = far[:shared, ..., :1] / scale[:shared, None, None, None, None]
         far[:shared] -= through_port * self.mixtures[:shared, None, None, None]
         far[:shared, ..., :1] = through_port * self.stiffness[:shared, None, None, None, None]
-        self.far = far.reshape(len(far), 4 * far.shape[3], len(face))
+        self.far: ComplexArray = far.reshape(len(far), 4 * far.shape[3], len(face))
         """(orders, field along θ and φ × front and back × Chebyshev terms, channels), with a port as channel 0."""
         self.guided = (
             -scale * self.strengths[: self.ports, 0] / bessel_values(self.kappa[:1] * radius, self.ports)[:, 0]

@@ -32,7 +32,8 @@ class Guide:
     """
 
     def __init__(
-        self, stack: Stack, annulus: Annulus, opening: Face, wall: float | None, is_closed: bool, is_drained: bool = False
+        self, stack: Stack, annulus: Annulus, opening: Face, wall: float | None, is_closed: bool,
+        is_drained: bool = False,
     ) -> None:  # fmt: skip
         self.stack, self.annulus = stack, annulus
         self.wall = max(wall or 0.0, annulus.outer * (1 + _NO_GAP))

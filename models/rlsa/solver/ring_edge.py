@@ -60,7 +60,7 @@ class RingEdge(Edge):
         self.returned = whole.astype(np.complex64)
         self.mixtures = self._widened(plain.mixtures, of_rim)
         self.mixtures[:shared] += (ports @ coupled[:shared] @ channels[:shared].swapaxes(1, 2))[:, 0]
-        self.stiffness = plain.stiffness.copy()
+        self.stiffness = plain.stiffness.astype(complex)
         self.stiffness[:shared] -= (ports @ coupled[:shared] @ ports.swapaxes(1, 2)).ravel()
 
         channels[:shared, :1] = ports

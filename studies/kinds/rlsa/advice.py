@@ -6,7 +6,7 @@ from typing import Any
 
 from slotwright.models.base import columns_of, rows_of
 from slotwright.models.rlsa.construction.processes import PROCESSES
-from slotwright.models.rlsa.drift import drift
+from slotwright.models.rlsa.drift import WORTH_A_RING, drift
 from slotwright.optimize.problem import Constraint, Trial
 from slotwright.optimize.refining.state import HAS_CONVERGED
 from slotwright.optimize.rlsa.steering import USUAL_LOSS
@@ -27,6 +27,18 @@ _ONE_DB = 0.48  # radians of phase error, rms, that cost it
 _OVER_SIDELOBE = 1.5  # how far the error's own field may exceed the limit; refinement takes back about as much
 CIRCULAR_DB, LINEAR_DB = 3.0, 15.0  # the usual bound of circular polarisation, and the same purity of a linear one
 _NARROWER = "a narrower tolerances.band, a smaller antenna.diameter or a lower permittivity"
+_RING = (
+    "a second guide that feeds the plate through a ring ([antenna.lower_guide]; see `slotwright examples rlsa-ring`)"
+)
+_SPOILT_BY_BAND = (
+    "peak_sll_db",
+    "hpbw_deg",
+    "gain_dbi",
+    "efficiency",
+    "mask_margin_db",
+    "gain_ripple_db",
+    "bandwidth_mhz",
+)
 _CURES = {
     "peak_sll_db": "a smaller antenna.blocking_diameter, a larger antenna.diameter or a wider antenna.main_lobe_edge",
     "hpbw_deg": "a larger antenna.diameter, or a higher limit on sidelobes",
@@ -51,13 +63,27 @@ _ALIKE = {
 }  # fmt: skip
 
 
+def _ring_cure(study: Study) -> str:
+    """To go before the other cures of a band that is missed, where the plate is fed at its centre."""
+    assert isinstance(study.antenna, RlsaKeys)
+    return "" if study.antenna.lower_guide or study.antenna.feed_mode else f"{_RING}; "
+
+
+def _is_wide(study: Study) -> bool:
+    """Whether the band alone puts a phase on the aperture that costs it a good part of a decibel."""
+    kind, band = study.antenna, study.tolerances and study.tolerances.band
+    assert isinstance(kind, RlsaKeys)
+    reach = max(abs(end - kind.frequency) for end in band) if band and study.is_hardened else 0.0
+    return reach * drift(kind.aperture, kind.stack.wavelength) >= WORTH_A_RING
+
+
 def band_warning(kind: RlsaKeys, study: Study) -> list[str]:
     """A rule of thumb, equation (24): off its frequency the guided wave puts a conical phase on the aperture."""
     if kind.is_shaped or not (study.tolerances and (band := study.tolerances.band)):
         return []
     level = None if study.is_hardened and kind.main_lobe_edge is None else study.sidelobe_limit  # the beam may widen
     allowed = min(_ONE_DB, math.inf if level is None else _OVER_SIDELOBE * 10 ** (level / 20))
-    holds = allowed / (_SPREAD * drift(kind.aperture, kind.stack.wavelength))
+    holds = allowed / (_SPREAD * drift(kind.usual_aperture(study), kind.stack.wavelength))
     if (asked := max(abs(end - kind.frequency) for end in band)) <= holds:
         return []
     what = "its gain within 1 dB" if allowed == _ONE_DB else f"sidelobes of {level:g} dB"
@@ -65,7 +91,7 @@ def band_warning(kind: RlsaKeys, study: Study) -> list[str]:
     return [
         f"tolerances.band reaches {asked / 1e6:.4g} MHz from the design frequency, and a plate of "
         f"{shown(kind.diameter, 'length')} holds {what} over about ±{holds:g} MHz. Expect a missed limit or a "
-        f"low efficiency; {_NARROWER} would help"
+        f"low efficiency. What would help: {_ring_cure(study)}{_NARROWER}"
     ]
 
 
@@ -92,10 +118,14 @@ def process_warning(kind: RlsaKeys) -> list[str]:
     ]
 
 
-def _yield_advice(result: Mapping[str, Any], missed: Mapping[str, Any]) -> str:
+def _yield_advice(study: Study, result: Mapping[str, Any], missed: Mapping[str, Any]) -> str:
     costs = [row for row in result["tolerances"].get("costs", ()) if row["error"] != "model_error"]
     error = max(costs, key=lambda row: (row["yield"] or 0, row["pattern_db"]), default={"error": BAND})["error"]
-    cure = "a narrower tolerances.band" if error == BAND else f"a tighter tolerances.{error_key(error)}"
+    cure = (
+        f"{_ring_cure(study)}a narrower tolerances.band"
+        if error == BAND
+        else f"a tighter tolerances.{error_key(error)}"
+    )
     broken = [entry["limit"] for entry in result["violations"] if entry is not missed]
     cause = f", and builds break {' and '.join(broken)} most" if broken else ""
     return (
@@ -131,7 +161,7 @@ def advice(study: Study, trials: Sequence[Trial], result: Mapping[str, Any]) -> 
     if result.get("stopped"):
         return [f"the run was stopped ({result['stopped']}) before it had met its limits; the same command goes on"]
     if missed := next((entry for entry in result["violations"] if entry["metric"] == YIELD), None):
-        return [_yield_advice(result, missed)]
+        return [_yield_advice(study, result, missed)]
     missed = max(result["violations"], key=lambda entry: study.limit(entry["metric"]).excess(entry["value"]))
     limit = study.limit(missed["metric"])
     assert isinstance(study.antenna, RlsaKeys)
@@ -144,6 +174,9 @@ def advice(study: Study, trials: Sequence[Trial], result: Mapping[str, Any]) -> 
             "so that does not show it to be out of reach; limit a figure that is steered, or search the construction"
         ]
     place, cure = _cure(study, limit, result)
+    is_of_band = cure == _NARROWER or limit.metric == "bandwidth_mhz" or _is_wide(study)
+    if is_of_band and _ALIKE.get(limit.metric, limit.metric) in _SPOILT_BY_BAND:
+        cure = _ring_cure(study) + cure
     *before, last = [limit.excess(t.metrics[limit.metric]) for t in trials if "slot_count" in t.metrics] or [math.inf]
     gaining = last < 0.9 * min(before[-1:], default=math.inf)
     return [

@@ -122,6 +122,8 @@ def workshop_exporter(keys: RlsaKeys, form: str) -> Export | str | None:
     if form == "step":
         if not keys.plate_thickness:
             return "a plate of no thickness is no solid; state antenna.plate_thickness, and design again"
+        if not keys.fed_stack.plate_thickness:
+            return "a divider of no thickness is no solid; state its divider_thickness, and design again"
         return partial(_step, keys)
     if form == "openems":
         ideal = {"[antenna.feed]": not keys.feed, "[antenna.body]": not keys.body, "a rim": keys.rim == "absorber"}

@@ -53,6 +53,7 @@ def _plate(solution: Solution, blocking_radius: float) -> Figure:
     ]
     traces += [_outline(0, 0, radius) for radius in (solution.plate.radius, blocking_radius)]
     traces += [_outline(hole.x, hole.y, hole.diameter / 2) for hole in solution.plate.holes]
+    traces += [_outline(0, 0, edge) for edge in (solution.plate.lower.edges if solution.plate.lower else ())]
     scale = {
         "color": [0],
         "cmin": -16,
@@ -65,7 +66,8 @@ def _plate(solution: Solution, blocking_radius: float) -> Figure:
         "The plate, coloured by excitation",
         traces,
         axes("x (mm)", "y (mm)", equal=True) | {"showlegend": False},
-        "Seen from the radiating side.",
+        "Seen from the radiating side."
+        + " The double circle is the ring, under the slots." * bool(solution.plate.lower),
     )
 
 

@@ -9,8 +9,8 @@ from scipy.spatial import cKDTree
 
 from slotwright.models.base import Deviation, ModelError, decibels, rows_of
 from slotwright.models.rlsa.construction.feed import Feed
+from slotwright.models.rlsa.construction.lower_guide import RING_VARIABLES, RingFeed
 from slotwright.models.rlsa.construction.plate import Plate
-from slotwright.models.rlsa.construction.probe import VARIABLES
 from slotwright.models.rlsa.drift import drift
 from slotwright.models.rlsa.radiation.beam import Beam
 from slotwright.models.rlsa.radiation.fields import Radiation
@@ -24,6 +24,7 @@ from slotwright.optimize.rlsa.directions import Sky
 from slotwright.optimize.rlsa.rules import Rules, brought_within
 from slotwright.studies.errors import InputError
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
+from slotwright.studies.kinds.rlsa.lower_guide import ring_ranges
 from slotwright.studies.kinds.start import Start
 from slotwright.studies.reading.study import Study, canonical
 from slotwright.studies.reading.units import shown
@@ -54,10 +55,11 @@ def made_for(kind: RlsaKeys, study: Study) -> dict[str, Any]:
     tolerances = study.tolerances and (study.tolerances.band, study.tolerances.bounds)
     asked = study.objectives, sorted(study.named_metrics), study.mask, study.cross_mask, tolerances, study.robust
     style = [kind.feed.style] if kind.feed and kind.feed.is_via else []
+    lower = [kind.lower_with({})] if kind.lower_guide else []
     share = [study.least_yield] if study.least_yield else []
     return {
         "wavelength": kind.stack.wavelength,
-        "guide": digest(canonical([guide, kind.feed and kind.feed.coax, *style])),
+        "guide": digest(canonical([guide, kind.feed and kind.feed.coax, *style, *lower])),
         "task": digest(canonical([kind.identity(), asked, *share])),
         "bounds": _bounds(study),
     }
@@ -89,6 +91,19 @@ class _Trial:
 class _Fitting:
     kind: RlsaKeys
     study: Study
+    start: Start
+
+    def ring(self, scale: float) -> dict[str, float]:
+        """The start's own, as near as the study's ranges allow; none where the plate is fed at its centre."""
+        if not self.kind.lower_guide:
+            return {}
+        ranges, known = ring_ranges(self.study), self.start.variables
+        if "ring_diameter" not in known and ranges[0].low < ranges[0].top:
+            raise InputError("it does not say where its ring lies; give variables.ring_diameter one value")
+        sizes = {
+            each.name: scale * known[each.name] if each.name in known else (each.low + each.top) / 2 for each in ranges
+        }
+        return self.kind.ring_room.buildable(ranges, sizes)
 
     @property
     def beam(self) -> Beam:
@@ -103,7 +118,9 @@ class _Fitting:
 
     def tried(self, slots: Slots, scale: float) -> _Trial:
         kind = self.kind
-        feed = Feed() if kind.feed else kind.feed_with({})
+        feed = Feed() if kind.feed or kind.lower_guide else kind.feed_with({})
+        if lower := kind.lower_with(self.ring(scale)):
+            feed = RingFeed(lower, feed)
         try:
             placed = self._in_place(slots, scale)
             plate = Plate(
@@ -121,7 +138,8 @@ class _Fitting:
         """The scale at which the slots add up best towards the aim, and whether their mirror image does better."""
         scales = np.geomspace(MOST_SCALE**-2, MOST_SCALE**2, 801)
         hands = [slots, slots.mirrored()] if self.kind.hand else [slots]
-        sums = np.array([coherence(each, self.kind.stack, self.beam, scales, self.kind.feed_mode) for each in hands])
+        feed = self.kind.feed_mode, self.kind.fed_aperture(self.ring(1.0)).entry
+        sums = np.array([coherence(each, self.kind.stack, self.beam, scales, *feed) for each in hands])
         hand, place = np.unravel_index(sums.argmax(), sums.shape)
         return float(scales[place]), bool(hand)
 
@@ -189,13 +207,14 @@ def _check_serves(kind: RlsaKeys, trial: _Trial, count: int) -> None:
 
 
 def _as_given(kind: RlsaKeys, study: Study, start: Start, slots: Slots) -> dict[str, float] | None:
-    """With its own probe or the study's, where that is one design."""
-    probe = {each.name: each.low for each in study.variables if each.name in VARIABLES and each.top == each.low}
-    probe = {name: start.variables[name] for name in VARIABLES if name in start.variables} | probe
-    if kind.feed and probe.keys() != set(VARIABLES):
+    """With its own feed or the study's, where that is one design."""
+    names = kind.feed_variables
+    feed = {each.name: each.low for each in study.variables if each.name in names and each.top == each.low}
+    feed = {name: start.variables[name] for name in names if name in start.variables} | feed
+    if feed.keys() != set(names):
         return None
     try:
-        return rows_of(kind.plate_model(study, slots, probe).evaluate({}))[0]
+        return rows_of(kind.plate_model(study, slots, feed).evaluate({}))[0]
     except ModelError:
         return None
 
@@ -203,7 +222,8 @@ def _as_given(kind: RlsaKeys, study: Study, start: Start, slots: Slots) -> dict[
 def fitted(kind: RlsaKeys, study: Study, start: Start) -> Start:
     """The plate that refinement is to begin with, and what was changed. Raises InputError if it cannot serve."""
     slots = Slots(np.array(start.slots))
-    trial, is_mirrored = _best_trial(_Fitting(kind, study), start, slots)
+    fitting = _Fitting(kind, study, start)
+    trial, is_mirrored = _best_trial(fitting, start, slots)
     _check_serves(kind, trial, len(slots))
     changes = []
     if is_mirrored:
@@ -219,6 +239,8 @@ def fitted(kind: RlsaKeys, study: Study, start: Start) -> Start:
     as_given = _as_given(kind, study, start, slots) if changes else None
     if (bare := kind.diameter / 2 - kind.margin(study) - trial.slots.reach) > _FILLED * kind.stack.wavelength:
         changes.append(f"added no slots to the outer {bare * 1e3:.3g} mm of its radius, where a fresh design has some")
+    if trial.scale != 1 and start.variables.keys() >= set(RING_VARIABLES):
+        start = replace(start, variables={**start.variables, **fitting.ring(trial.scale)})
     return replace(start, slots=trial.slots.table.tolist(), changes=[*start.changes, *changes], as_given=as_given)
 
 

@@ -53,9 +53,7 @@ class Forecast:
 
     @property
     def _aperture(self) -> Aperture:
-        """Fed where the estimate's is, in proportion to its size."""
-        own, estimated = self.kind.aperture, self.estimate.taper.aperture
-        return replace(own, entry=own.radius * (estimated.entry / estimated.radius))
+        return self.estimate.taper.aperture
 
     @cached_property
     def _drifts(self) -> dict[str, Drift]:
@@ -105,9 +103,11 @@ class Forecast:
             self._optima[level] = self._best(level, self._reaches())
         return self._optima[level]
 
-    def resized(self, diameter: float) -> "Forecast":
-        """Of the same construction at another size. The cell's response to the errors is not found again."""
-        other = Forecast(self.kind.model_copy(update={"diameter": diameter}), self.study, self.estimate, self.returning)
+    def resized(self, diameter: float, entry: float = 0.0) -> "Forecast":
+        """Of the same construction at another size, fed at this share of its radius. The cell is not solved again."""
+        kind = self.kind.model_copy(update={"diameter": diameter})
+        estimate = self.estimate.on(replace(kind.aperture, entry=entry * diameter / 2))
+        other = Forecast(kind, self.study, estimate, self.returning)
         vars(other)["_drifts"] = self._drifts
         return other
 

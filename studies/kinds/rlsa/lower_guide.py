@@ -59,6 +59,10 @@ class LowerGuideKeys(Section):
             )
 
 
+def ring_ranges(study: Study) -> list[Variable]:
+    return [next(each for each in study.variables if each.name == name) for name in RING_VARIABLES]
+
+
 @dataclass(frozen=True)
 class RingRoom:
     """Where a ring may lie: under a `stack` with this `aperture` and `rim`, and over a `guide` of any ring."""
@@ -68,6 +72,8 @@ class RingRoom:
     rim: Rim
     guide: LowerGuide
     holes: Sequence[Hole] = ()
+    ledge: float = 0.0
+    """The metal that a search leaves between the ring and a wall, in metres."""
 
     @property
     def _diameter(self) -> float:
@@ -97,40 +103,45 @@ class RingRoom:
         least = max(ring.low + width.low, short.low)
         return narrowed(short, least, max(ring.top + width.top, least) + 2 * stub)
 
-    def _check(self, variable: str, feed_radius: float, sizes: Sequence[float], holes: Sequence[Hole] = ()) -> None:
-        with blaming(f"variables.{variable}", ModelError):
-            guide = replace(self.guide, ring_diameter=sizes[0], ring_width=sizes[1], diameter=sizes[2])
-            guide.check(self.stack, self.aperture.radius, feed_radius, holes)
+    def buildable(self, ranges: Sequence[Variable], design: Mapping[str, float]) -> dict[str, float]:
+        """The nearest ring within these `ranges` that keeps its ledge from both the short and the rim."""
+        ring, width, short = ranges
+        outermost = min(self._diameter, short.top) - 2 * self.ledge
+        wide = max(min(design[width.name], width.top, outermost - ring.low), width.low)
+        across = max(min(design[ring.name], ring.top, outermost - wide), ring.low)
+        behind = min(max(design[short.name], short.low, across + wide + 2 * self.ledge), short.top)
+        return {ring.name: across, width.name: wide, short.name: behind}
 
-    def completed(self, study: Study, feed_radius: float) -> Study:
-        """With ranges that have been checked, and that leave out what no ring could use. The feed is this wide at least."""
-        stated, ranges = set(study.document.get("variables", {})), {each.name: each for each in study.variables}
-        ring, width, short = (ranges[name] for name in RING_VARIABLES)
-        if (
-            "lower_diameter" not in stated
-            and not self.rim.is_shorted
-            and ring.low + width.low < short.top - 2 * Body.wall
-        ):
-            short = replace(short, high=short.top - 2 * Body.wall)  # the body is no wider than its guide
+    def _check(self, ring: Variable, width: Variable, short: Variable, feed_radius: float) -> None:
+        """Each end of the ring's range must be one that some width and some short can go with."""
         if self.rim.body and short.top > (outside := self._diameter + 2 * self.rim.wall) * (1 + 1e-9):
             raise InputError(
                 f"variables.lower_diameter ({shown(short.top, 'length')}) lies outside the body, which is "
                 f"{shown(outside, 'length')} across" + "; widen antenna.body.wall" * self.rim.is_shorted
             )
-        walls, nearest = min(self._diameter, short.top), 2 * (feed_radius + self.guide.height)
-        if study.construction or "ring_diameter" not in stated:
-            ring = narrowed(ring, nearest + width.low * (1 + 1e-6), walls - width.low)
-        elif ring.low + width.low <= walls and ring.top <= self._diameter:
-            ring = narrowed(ring, 0, walls - width.low)
-
         with blaming("variables.ring_width", ModelError):
             for each in (width.low, width.top):
                 replace(self.guide, ring_width=each).check_width(self.stack)
-        is_one_ring = ring.low == ring.top
-        for each in (ring.top, ring.low):
-            self._check("ring_diameter", feed_radius, (each, width.low, short.top), self.holes if is_one_ring else ())
-        ranges |= {
-            "ring_diameter": ring,
-            "lower_diameter": short if "lower_diameter" in stated else self.shorts(ring, width, short),
+        with blaming("variables.ring_diameter", ModelError):
+            for each in (ring.top, ring.low):
+                guide = replace(self.guide, ring_diameter=each, ring_width=width.low, diameter=short.top)
+                guide.check(self.stack, self.aperture.radius, feed_radius, self.holes if ring.low == ring.top else ())
+
+    def completed(self, study: Study, feed_radius: float, least_width: float) -> Study:
+        """With ranges that have been checked, and that leave out what no ring could use, or the process not cut."""
+        stated, (ring, width, short) = set(study.document.get("variables", {})), ring_ranges(study)
+        if width.name not in stated:
+            width = narrowed(width, least_width, math.inf)
+        if short.name not in stated and not self.rim.is_shorted:  # such a body is no wider than its guide
+            short = replace(short, high=min(max(short.top - 2 * Body.wall, ring.low + width.low), short.top))
+        widest = min(self._diameter, short.top) - width.low
+        if study.construction or ring.name not in stated:
+            ring = narrowed(ring, 2 * (feed_radius + self.guide.height) + 1.001 * width.low, widest)
+        elif ring.top <= self._diameter:
+            ring = narrowed(ring, 0, widest)
+        self._check(ring, width, short, feed_radius)
+        own = {
+            each.name: each
+            for each in (ring, width, short if short.name in stated else self.shorts(ring, width, short))
         }
-        return replace(study, variables=list(ranges.values()))
+        return replace(study, variables=[own.get(each.name, each) for each in study.variables])

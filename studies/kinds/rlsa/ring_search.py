@@ -15,7 +15,6 @@ from slotwright.models.base import (
     decibels,
     rows_of,
 )
-from slotwright.models.rlsa.construction.lower_guide import RING_VARIABLES
 from slotwright.models.rlsa.model import LayoutEstimate
 from slotwright.models.rlsa.solver.ring import ring_reflection
 from slotwright.optimize.parallel.runner import Runner
@@ -26,25 +25,13 @@ from slotwright.studies.kinds.rlsa.errors import probe_corners
 from slotwright.studies.kinds.rlsa.feed import in_steps, narrowed
 from slotwright.studies.kinds.rlsa.forecast import Forecast
 from slotwright.studies.kinds.rlsa.keys import RlsaKeys
+from slotwright.studies.kinds.rlsa.lower_guide import ring_ranges
 from slotwright.studies.reading.study import Study
 
 RING_TRIALS = 144
 _PLACES = 5  # across the range; then two about the best, and two about that
 _LEEWAY = 0.5  # guide wavelengths of diameter, by which the match may move a ring that lies against a wall
 _NO_LIMITS_KEPT = 0.1  # of its efficiency, at which an aperture that breaks the limits is ranked
-
-
-def ring_ranges(study: Study) -> list[Variable]:
-    return [next(each for each in study.variables if each.name == name) for name in RING_VARIABLES]
-
-
-def buildable(kind: RlsaKeys, ranges: Sequence[Variable], design: Mapping[str, float]) -> dict[str, float]:
-    """The nearest ring within these `ranges` that reaches neither beyond its short nor beyond the rim."""
-    ring, width, short = ranges
-    wide = min(max(design[width.name], width.low), width.top)
-    across = max(min(design[ring.name], ring.top, min(kind.diameter, short.top) - wide), ring.low)
-    behind = min(max(design[short.name], short.low, across + wide), short.top)
-    return {ring.name: across, width.name: wide, short.name: behind}
 
 
 @dataclass(frozen=True)
@@ -67,8 +54,7 @@ class RingPlace:
         if any(abs(2 * hole.distance - design["ring_diameter"]) < hole.diameter + width for hole in kind.drilled):
             raise ModelError("the ring would cut a hole")
         if kind.drift(study):
-            estimate = replace(self.estimate, taper=replace(self.estimate.taper, aperture=aperture))
-            optimum = Forecast(kind, study, estimate).optimum(level)
+            optimum = Forecast(kind, study, self.estimate.on(aperture)).optimum(level)
             return optimum.efficiency * (1 if optimum.keeps_limits else _NO_LIMITS_KEPT)
         strongest = max(self.estimate.limits)
         bound = aperture_bound(aperture, strongest, level, kind.edge(level, study), mask=study.held_mask)
@@ -93,7 +79,7 @@ class RingMatch:
 
     def _reflection(self, design: Mapping[str, float]) -> float:
         kind, stack, radius = self.kind, self.kind.stack, self.kind.diameter / 2
-        design = buildable(kind, self.ranges, design)
+        design = kind.ring_room.buildable(self.ranges, design)
         lower, ways = kind.lower_with(design), kind.fed_aperture(design).ways
         assert lower
         lower.check(stack, radius, kind.feed.bore_diameter / 2 if kind.feed else 0.0, kind.drilled)
@@ -123,8 +109,9 @@ def _best_place(kind: RlsaKeys, study: Study, runner: Runner) -> tuple[list[Tria
 
 
 def _best_match(kind: RlsaKeys, study: Study, runner: Runner, place: float, trials: int) -> tuple[list[Trial], Trial]:
-    """A ring keeps its `place`, unless its distance from the rim or from a short that cannot follow it is to be found."""
+    """A ring keeps its `place`, unless it must find its distance from the rim, or from a short that is fixed."""
     ring, width, short = ring_ranges(study)
+    place = min(max(place, ring.low), ring.top)
     room, wavelength = kind.ring_room, kind.stack.wavelength
     is_against_wall = 1 not in room.fed(place).ways or short.top - short.low < wavelength
     leeway = _LEEWAY * wavelength * is_against_wall
@@ -133,12 +120,12 @@ def _best_match(kind: RlsaKeys, study: Study, runner: Runner, place: float, tria
     model = RingMatch(kind, ranges, probe_corners(study.tolerances if study.is_hardened else None))
     settings = Settings(study.settings.engine, trials=trials, seed=study.search.seed, population=12)
     found = search(Problem(model, ranges, [Objective("reflection_db", False)]), settings, runner)
-    exact = buildable(kind, ranges, found.best.variables)
-    rounded = buildable(kind, ranges, {each.name: in_steps(each, exact[each.name]) for each in ranges})
+    exact = room.buildable(ranges, found.best.variables)
+    rounded = room.buildable(ranges, {each.name: in_steps(each, exact[each.name]) for each in ranges})
     (best,) = runner.trials(
         model, [{name: round(size, 9) for name, size in rounded.items()}], "rounded", stoppable=False
     )
-    tried = [replace(each, variables=buildable(kind, ranges, each.variables)) for each in found.trials]
+    tried = [replace(each, variables=room.buildable(ranges, each.variables)) for each in found.trials]
     return [*tried, best], replace(found.best, variables=exact) if best.error else best
 
 

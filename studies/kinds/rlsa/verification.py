@@ -1,6 +1,8 @@
 """A plate beside its finite-element solve: whole where it is small, and otherwise its probe and rows of its slots."""
 
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -9,14 +11,16 @@ import psutil
 
 from slotwright.models.base import decibels
 from slotwright.models.farfield import hemisphere, unit_vectors
-from slotwright.models.fem.build import COARSE, FINE, Build, Fineness, Pin, gigabytes
+from slotwright.models.fem.build import COARSE, FINE, Build, Fineness, Lower, Pin, Slab, gigabytes
+from slotwright.models.rlsa.construction.layers import Layer
+from slotwright.models.rlsa.construction.lower_guide import RingFeed
 from slotwright.models.rlsa.construction.plate import Plate
-from slotwright.models.rlsa.construction.probe import Probe
 from slotwright.models.rlsa.model import PlateModel
 from slotwright.models.rlsa.radiation.diffraction import spherical_weights
 from slotwright.models.rlsa.radiation.fields import Radiation
 from slotwright.models.rlsa.slots import Slots
 from slotwright.models.rlsa.solver.cell import single_row
+from slotwright.models.rlsa.solver.ring import bare_reflection
 from slotwright.models.rlsa.solver.system import solve
 from slotwright.studies.errors import InputError
 from slotwright.studies.report.parts import Comparison, Verification
@@ -26,25 +30,25 @@ _PARTS_GIGABYTES = 2.5
 _SOURCE = "Finite elements"
 
 
+def _slabs(layers: Sequence[Layer]) -> tuple[Slab, ...]:
+    thick = [layer for layer in layers if layer.thickness]
+    return tuple((layer.thickness * 1e3, layer.permittivity * (1 - 1j * layer.loss_tangent)) for layer in thick)
+
+
 def _build(plate: Plate, rim: str) -> Build:
-    stack, feed, body = plate.stack, plate.feed, plate.rim.body
-    layers, cover = (
-        tuple(
-            (layer.thickness * 1e3, layer.permittivity * (1 - 1j * layer.loss_tangent))
-            for layer in part
-            if layer.thickness
-        )
-        for part in (stack.layers[::-1], stack.cover)
-    )
-    pin = None
-    if isinstance(feed, Probe):
-        coax, height = feed.coax, min(feed.height, stack.height) * 1e3
+    stack, feed, body = plate.stack, plate.probe, plate.rim.body
+    layers, cover, pin, lower = _slabs(stack.layers[::-1]), _slabs(stack.cover), None, None
+    if guide := plate.lower:
+        ring = guide.edges[0] * 1e3, min(guide.edges[1], guide.diameter / 2, plate.radius) * 1e3
+        lower = Lower(_slabs(guide.layers[::-1]), guide.divider_thickness * 1e3, ring, guide.diameter * 500)
+    if feed:
+        coax, height = feed.coax, min(feed.height, plate.fed_stack.height) * 1e3
         discs = tuple((disc.radius * 1e3, disc.bottom * 1e3, min(disc.top * 1e3, height)) for disc in feed.discs)
         pin = Pin(coax.pin_diameter * 500, coax.bore_diameter * 500, coax.permittivity, height, discs)
     return Build(
         2e3 * np.pi / stack.k_air, layers, stack.plate_thickness * 1e3, cover, stack.skin_depth * 1e3,
         plate.slots.table * [1e3, 1e3, 1, 1e3, 1e3], plate.radius * 1e3, rim,
-        body.base_thickness * 1e3 if body else None, plate.rim.wall * 1e3, pin,
+        body.base_thickness * 1e3 if body else None, plate.rim.wall * 1e3, pin, lower,
     )  # fmt: skip
 
 
@@ -98,12 +102,21 @@ def _complex(name: str, theirs: complex, ours: complex) -> list[Comparison]:
     ]
 
 
+def _bare_reflection(plate: Plate) -> complex:
+    """Of the feed with no slots and no loss."""
+    if not isinstance(feed := plate.feed, RingFeed):
+        return feed.scattering(plate.stack).reflection
+    lower = replace(feed.lower, layers=plate.fed_stack.lossless().layers)
+    return bare_reflection(plate.stack.lossless(), replace(feed, lower=lower))
+
+
 def _parts(plate: Plate, build: Build, fineness: Fineness) -> list[Comparison]:
     from slotwright.models.fem.parts import probe_reflection, slot_row
 
     rows, stack, order = [], plate.stack, np.argsort(plate.slots.lengths)
     if build.probe:
-        rows += _complex("Probe: S11", probe_reflection(build, fineness), plate.feed.scattering(stack).reflection)
+        name = "Probe and ring: S11" if plate.lower else "Probe: S11"
+        rows += _complex(name, probe_reflection(build, fineness), _bare_reflection(plate))
     places = {"Median": len(order) // 2, "Shortest": 0, "Longest": -1}
     sizes = {tuple(plate.slots.table[order[index], 3:].tolist()): name for name, index in reversed(places.items())}
     for (length, width), name in sorted(sizes.items()):
@@ -142,7 +155,10 @@ def verify_plate(model: PlateModel, rim: str, coarse: bool, parts: bool) -> Veri
 
     with running():
         rows = _parts(plate, build, fineness) if reason else _whole(model, build, fineness)
-    solved = "the probe, and " * bool(build.probe) + "rows of the shortest, median and longest slots at 45°"
+    solved = (
+        f"the probe{' with the ring' * bool(build.lower)}, and " * bool(build.probe)
+        + "rows of the shortest, median and longest slots at 45°"
+    )
     scope = (
         f"{reason}, the antenna was not solved whole. Only these were: {solved}."
         if reason

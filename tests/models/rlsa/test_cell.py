@@ -59,7 +59,7 @@ def test_matched_pairs_cancel_their_reflection_and_are_circular():
 def test_the_spiral_keeps_the_rules_and_the_cells_promise(hand):
     family, disc = pair_family(GUIDE, 13e-3, 1e-3, 0.4e-3), Aperture(12e9, 0.15, 0.02)
     coupling, loss = power_budget(disc, np.ones(len(disc.radii)), 8.0)
-    slots = spiral(family, disc.radii, coupling, 2.6e-3, hand)
+    slots = spiral(family, disc, coupling, 2.6e-3, hand)
     inner, outer = slots.radial_extent()
     assert 0.02 < inner.min() < outer.max() < 0.15
     assert thinnest_wall(slots)[0] >= 2.6e-3

@@ -71,7 +71,7 @@ def findings(plate: Plate, known_bias: float, fit: Fit, rival: Fit | None, prior
         "correlations": pairs,
         "gap_held": fit.held,
         "gap_place": f"in layer {index + 1}" if stated else "under the first layer" if index else "under the plate",
-        "layer_permittivities": [layer.permittivity for layer in with_errors(plate, fit.errors).stack.layers],
+        "layer_permittivities": [layer.permittivity for layer in with_errors(plate, fit.errors).layers],
         "rival": rival
         and {key: x + change for key, x, change in zip(Errors._fields, designed, rival.errors, strict=True)},
         "measurements": rows,

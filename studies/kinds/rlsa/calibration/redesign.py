@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from slotwright.models.rlsa.construction.layers import Layer
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.construction.probe import Probe
 from slotwright.models.rlsa.measurement import gap_place, with_errors
@@ -39,7 +40,7 @@ def _tolerances(study: Study, stated: Mapping[str, Any], plate: Plate, fit: Fit,
     found = {key: value for key, value in stated.items() if study.is_hardened or key in (*RANDOM, "samples")}
     if not study.is_hardened:  # or its process would bring them back
         found |= {key: "0%" for key in study.antenna.default_errors() if key not in RANDOM}
-    layers = plate.stack.layers
+    layers = plate.layers
     permittivity, etch = map(_rounded_up, map(max, _SPREADS * fit.spreads_at_this_gap, _LEAST))
     etch = max(min(etch, float(plate.slots.widths.min()) / 4), bounds.get("etch_bias", 0))
 
@@ -56,6 +57,11 @@ def _tolerances(study: Study, stated: Mapping[str, Any], plate: Plate, fit: Fit,
     return found | {"etch_bias": shown(etch, "length"), "robust": study.robust or study.least_yield is None}
 
 
+def _layer_keys(layer: Layer) -> dict[str, Any]:
+    thickness = shown(round(layer.thickness, 7), "length")
+    return {"thickness": thickness, "permittivity": round(layer.permittivity, 5), "loss_tangent": layer.loss_tangent}
+
+
 def redesign(keys: RlsaKeys, study: Study, variables: Mapping[str, Any], plate: Plate, fit: Fit) -> dict[str, Any]:
     """`variables` are those of the design that was built; a construction that was searched stays as it was chosen."""
     chosen = study.construction
@@ -66,14 +72,9 @@ def redesign(keys: RlsaKeys, study: Study, variables: Mapping[str, Any], plate: 
     built, antenna = with_errors(plate, fit.errors), document["antenna"]
     for key in ("guide_height", "permittivity", "loss_tangent"):
         antenna.pop(key, None)
-    antenna["layers"] = [
-        {
-            "thickness": shown(round(layer.thickness, 7), "length"),
-            "permittivity": round(layer.permittivity, 5),
-            "loss_tangent": layer.loss_tangent,
-        }
-        for layer in built.stack.layers
-    ]
+    antenna["layers"] = list(map(_layer_keys, built.stack.layers))
+    if built.lower:
+        antenna["lower_guide"]["layers"] = list(map(_layer_keys, built.lower.layers))
     antenna["etch_bias"] = shown(round(keys.etch_bias + fit.errors.etch_bias, 7), "length")
     if isinstance(built.feed, Probe) and built.feed != plate.feed:
         height = sum(round(layer.thickness, 7) for layer in built.stack.layers)

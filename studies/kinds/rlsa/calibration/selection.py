@@ -11,7 +11,6 @@ from typing import TypeVar
 import numpy as np
 
 from slotwright.models.base import LIGHT_SPEED
-from slotwright.models.rlsa.construction.probe import Probe
 from slotwright.models.rlsa.measurement import on_range
 from slotwright.models.rlsa.model import PlateModel
 from slotwright.models.rlsa.radiation.fields import Radiation
@@ -101,7 +100,7 @@ class Selection:
             self._keep(gains, series, check_gain(series, designed))
             return
         doubts = check_reflection(series)
-        if not isinstance(self.model.plate.feed, Probe):
+        if self.model.plate.probe is None:
             doubts.append("the study has an ideal feed, so a real one's reflection will not be explained")
         self._keep(Reflections(str(path), series.places, series.values), series, doubts)
 
@@ -131,7 +130,7 @@ class Selection:
 
     def add(self, path: Path) -> None:
         plate, beam = self.model.plate, self.model.beam
-        ohms = plate.feed.coax.impedance if isinstance(plate.feed, Probe) else 50.0
+        ohms = plate.probe.coax.impedance if plate.probe else 50.0
         aim = (math.radians(self.metrics["beam_deg"]), None) if beam.shape else (beam.theta, beam.phi)
         every = read_measurement(path, plate.stack.frequency, ohms, beam.hand, beam.angle, aim)
         self.doubts += [f"{path}: {doubt}" for doubt in every[0].doubts]

@@ -77,6 +77,15 @@ def copper_layer(
     return _gerber(function, [("ConnectorPad", land), ("Conductor", _PEN)], [*body, "%LPD*%", *_flashes(10, [(0, 0)])])
 
 
+def divider_layer(function: str, diameter: float, ring: tuple[float, float], openings: Iterable[Circle]) -> str:
+    """A disc of copper, less the `ring` between two radii, and less round `openings`."""
+    body = [*_regions([_circle(diameter / 2)]), "%LPC*%", *_regions([_circle(ring[1])])]
+    body += ["%LPD*%", *_regions([_circle(ring[0])])]
+    if cleared := [_circle(size / 2, x, y) for x, y, size in openings]:
+        body += ["%LPC*%", *_regions(cleared)]
+    return _gerber(function, [("Conductor", _PEN)], body)
+
+
 def _flashes(aperture: int, places: Iterable[Sequence[float]]) -> list[str]:
     return [f"D{aperture}*", *(f"{_at(x, y)}D03*" for x, y in places)]
 
@@ -97,22 +106,27 @@ def outline_layer(diameter: float) -> str:
 
 
 class Drill(NamedTuple):
-    """Holes of these `diameters` at `places` (n, 2): through the board, or blind and `depth` deep from its bottom."""
+    """Holes of these `diameters` at `places` (n, 2): through the board, or blind and `depth` deep.
+
+    Blind ones join the `span` of copper layers, counted from the top; or where none is given, the last two.
+    """
 
     diameters: Sequence[float]
     places: FloatArray
     is_plated: bool = False
     depth: float | None = None
+    span: tuple[int, int] | None = None
 
 
 def drill_file(drill: Drill, layers: int = 2) -> str:
     """In a board with so many `layers` of copper. No standard attribute holds a depth, so `DrillDepth` is our own."""
     through = "PTH" if drill.is_plated else "NPTH"
     plating = "Plated" if drill.is_plated else "NonPlated"
-    span = f"{layers - 1},{layers},Blind" if drill.depth else f"1,{layers},{through}"
+    first, last = drill.span or (layers - 1, layers)
+    span = f"{first},{last},Blind" if drill.depth else f"1,{layers},{through}"
     header = [f"; #@! TF.FileFunction,{plating},{span}"]
     if drill.depth:
-        header.append(f"; #@! TFDrillDepth,{drill.depth:.4f},mm,FromBottom")
+        header.append(f"; #@! TFDrillDepth,{drill.depth:.4f},mm,From{'Bottom' if last == layers else 'Top'}")
     header += ["METRIC", f";TYPE={'PLATED' if drill.is_plated else 'NON_PLATED'}"]
     body = []
     for tool, diameter in enumerate(sorted(set(drill.diameters)), 1):

@@ -18,6 +18,7 @@ from slotwright.studies.kinds.rlsa.workshop.package import Package
 from slotwright.studies.kinds.rlsa.workshop.parts import millimetres
 from slotwright.studies.kinds.rlsa.workshop.schedule import Block, schedule
 from slotwright.studies.kinds.rlsa.workshop.section import section_figure
+from slotwright.studies.report import parts
 from slotwright.studies.report.parts import Rule
 from slotwright.studies.report.pictures import draw
 
@@ -77,7 +78,11 @@ def _plan(view: Axes, package: Package) -> None:
     for x, y, diameter in hole_circles(plate.holes):
         view.add_patch(Circle((x, y), diameter / 2, fill=False, linewidth=0.6))
         view.plot(x, y, "k+", markersize=4, markeredgewidth=0.3)
-    if fence := package.fence:
+    for edge in plate.lower.edges if plate.lower else ():
+        view.add_patch(
+            Circle((0, 0), millimetres(edge), fill=False, linewidth=0.3, linestyle=(0, (3, 2)), color="#1f5fa8")
+        )
+    for fence in package.fences:
         places = {"offsets": fence.places, "offset_transform": view.transData}
         view.add_collection(EllipseCollection(fence.drill, fence.drill, 0, units="xy", facecolors="#b06000", **places))
     view.plot(0, 0, "k+", markersize=9, markeredgewidth=0.5)
@@ -88,8 +93,7 @@ def _plan(view: Axes, package: Package) -> None:
     view.set(xlim=(-0.52 * widest, 0.52 * widest), ylim=(-0.61 * widest, 0.52 * widest))
 
 
-def _section(view: Axes, package: Package) -> None:
-    figure = section_figure(package)
+def _section(view: Axes, figure: parts.Figure) -> None:
     for trace in figure.traces:
         draw(view, {**trace, "line": {**trace["line"], "width": 0.4}, "mode": "lines"})
     for label in figure.layout["annotations"]:
@@ -156,7 +160,8 @@ def _sheet(contents: Contents) -> Figure:
     sheet.set_axis_off()
     sheet.add_patch(Rectangle((_BORDER, _BORDER), *(side - 2 * _BORDER for side in _SHEET), fill=False, linewidth=0.8))
     _plan(_view(figure, 14, 88, 200, 192, "PLAN, FROM THE RADIATING SIDE"), contents.package)
-    _section(_view(figure, 14, 12, 185, 68, "SECTION THROUGH THE FEED AND THE RIM"), contents.package)
+    section = section_figure(contents.package)
+    _section(_view(figure, 14, 12, 185, 68, section.title.upper()), section)
     _write(sheet, schedule(contents.package, contents.tolerances, contents.rules))
     _title_block(sheet, contents)
     return figure

@@ -6,7 +6,6 @@ import math
 import zipfile
 from collections.abc import Mapping, Sequence
 
-from slotwright.models.rlsa.construction.probe import Probe
 from slotwright.models.rlsa.construction.processes import BOARD
 from slotwright.models.rlsa.construction.via import Via
 from slotwright.studies.errors import InputError
@@ -15,6 +14,7 @@ from slotwright.studies.kinds.rlsa.files import hole_circles, slot_outlines
 from slotwright.studies.kinds.rlsa.workshop.artwork import (
     copper_function,
     copper_layer,
+    divider_layer,
     drill_file,
     outline_layer,
     pad_layer,
@@ -45,7 +45,9 @@ def _via_layers(via: Via, layers: int) -> dict[str, str]:
     ground = [(radius * math.cos(angle), radius * math.sin(angle), dot) for angle in angles]
     files = {"bottom-paste.gbp": paste_layer(millimetres(2 * via.land.radius), ground)}
     if via.has_head:
-        files["inner-copper.g2"] = pad_layer(copper_function(2, layers), millimetres(via.head_diameter))
+        files[f"inner-copper.g{layers - 1}"] = pad_layer(
+            copper_function(layers - 1, layers), millimetres(via.head_diameter)
+        )
     return files
 
 
@@ -56,8 +58,15 @@ def _layers(package: Package) -> dict[str, str]:
     function, openings = copper_function(1 if is_top else count, count), _openings(package)
     slotted = copper_layer(function, package.copper_diameter, slot_outlines(plate) * 1e3, openings)
     files = {"top-copper.gtl" if is_top else "bottom-copper.gbl": slotted}
-    if board.is_two_sided:
-        bore = [(0.0, 0.0, millimetres(plate.feed.coax.bore_diameter))] if isinstance(plate.feed, Probe) else []
+    if plate.lower:
+        ring, size = (millimetres(plate.lower.edges[0]), millimetres(plate.lower.edges[1])), package.copper_diameter
+        if not board.is_two_sided:
+            size = max(part.diameter for part in package.loose[1])
+            openings = hole_circles(plate.holes)
+        name = "divider-copper.g2" if package.has_inner_divider else "bottom-copper.gbl"
+        files[name] = divider_layer(copper_function(2, count), size, ring, openings)
+    if board.reaches_base:
+        bore = [(0.0, 0.0, millimetres(plate.probe.coax.bore_diameter))] if plate.probe else []
         land = millimetres(2 * via.land.radius) if via else 0.0
         function = copper_function(count, count)
         files["bottom-copper.gbl"] = copper_layer(function, package.copper_diameter, (), bore + openings, land)
@@ -88,8 +97,11 @@ def _zipped(files: Mapping[str, str | bytes]) -> bytes:
 
 def gerber_zip(name: str, package: Package, broken_rules: Sequence[str], further: Mapping[str, bytes]) -> bytes:
     """With these `further` files. The study's `name` stands in the notes alone."""
-    if package.via and not package.board.is_two_sided:
-        raise InputError("a layer of air parts this board, so it cannot be plated; take that out and design again")
+    if package.via and not package.board.reaches_base:
+        raise InputError(
+            "a layer of air, or one that is no laminate, parts this board, so it cannot be plated; take that out and "
+            "design again"
+        )
     if package.is_fenced and not package.fence:
         room = millimetres(package.plate.radius - package.plate.slots.reach)
         raise InputError(

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from slotwright.models.rlsa.construction.holes import Hole
-from slotwright.models.rlsa.construction.probe import Probe
+from slotwright.models.rlsa.construction.lower_guide import LowerGuide
 from slotwright.models.rlsa.measurement import THICKEST_FOIL
 from slotwright.studies.kinds.rlsa.workshop.board import Part, flange_diameter, material_of
 from slotwright.studies.kinds.rlsa.workshop.fence import LEAST_RING
@@ -25,15 +25,18 @@ def _stack_warnings(package: Package) -> list[str]:
             f"no laminate: a carrier would detune it. The other parts are drawn in {listed}."
         )
     elif not board.is_two_sided:
-        bare = "bottom" if board.is_in_guide else "top"
+        bare, floor = "bottom" if board.is_in_guide else "top", "divider" if package.plate.lower else "base"
         warnings.append(
             f"This stack is not one board. The board is SINGLE-SIDED: leave no copper on its {bare}, or the antenna "
-            f"will not work. The base is the guide's floor. The other parts are drawn in {listed}."
+            f"will not work. The {floor} is the guide's floor. The other parts are drawn in {listed}."
         )
     elif listed:
         warnings.append(f"The board is not the whole antenna. The other parts are drawn in {listed}.")
     if len(board.carriers) > 1:
-        inner = "no inner copper but the via's pad" if package.copper_layers > 2 else "NO inner copper"
+        within = ["the divider"] * board.holds_lower_guide + ["the via's pad"] * bool(
+            package.via and package.via.has_head
+        )
+        inner = f"no inner copper but {' and '.join(within)}" if within else "NO inner copper"
         warnings.append(
             f"The board is {len(board.carriers)} dielectrics with {inner}. Any bond ply that is not listed "
             "was not simulated, and will detune it."
@@ -48,15 +51,16 @@ def _stack_warnings(package: Package) -> list[str]:
 
 
 def _feed_warnings(package: Package) -> list[str]:
-    probe, stack = package.plate.feed, package.plate.stack
-    if not isinstance(probe, Probe):
+    probe, stack = package.plate.probe, package.plate.fed_stack
+    over = "divider" if package.plate.lower else "top copper"
+    if probe is None:
         return ["The study has an ideal feed, so there is no hole for one. Add [antenna.feed] and design again."]
     warnings = []
     if (via := package.via) and via.has_head:
         warnings.append(
             f"The feed is a BLIND via from the bottom copper to the inner pad, {size_text(via.face)} mm deep. Drill "
             "and plate it, and etch its pad, before the layers above it are bonded on. Fill it, and plate over its "
-            "land. It must not reach the top copper."
+            f"land. It must not reach the {over}."
         )
     for hole in package.recesses:
         if not hole.opens_below:
@@ -67,10 +71,36 @@ def _feed_warnings(package: Package) -> list[str]:
         elif not hole.is_through:
             warnings.append(
                 f"The feed's hole is BLIND and flat-bottomed: from the bottom, {size_text(hole.high / 1e3)} mm into "
-                "the dielectric. Keep the top copper."
+                f"the dielectric. Keep the {over}."
             )
     if probe.is_joined(stack):
-        warnings.append("The probe is joined to the slotted metal: clear none of that about the feed.")
+        metal = "divider" if package.plate.lower else "slotted metal"
+        warnings.append(f"The probe is joined to the {metal}: clear none of that about the feed.")
+    return warnings
+
+
+def _ring_warnings(package: Package) -> list[str]:
+    if (lower := package.plate.lower) is None:
+        return []
+    warnings = ["The ring parts the divider in two. Keep its inner disc concentric, and leave no bridge of metal."]
+    if not package.board.is_two_sided:
+        warnings.append(
+            "divider-copper.g2 is a sheet of its own, and no layer of the slotted part. Locate its inner disc with a "
+            "jig, or bond it to a spacer."
+        )
+    if not package.board.holds_lower_guide:
+        warnings.append("Join the short to the divider and to the base all round, as by solder or conductive adhesive.")
+    elif package.short_fence:
+        warnings.append(
+            "The short is a fence of BLIND vias from the bottom copper to the divider, which they must not pass."
+        )
+    elif package.has_fenced_short:
+        warnings.append("No fence of vias fits behind the ring. Close the lower guide with solid metal.")
+    if package.board.holds_lower_guide and lower.divider_thickness > THICKEST_FOIL:
+        warnings.append(
+            f"The divider is {size_text(lower.divider_thickness)} mm thick, and its ring must hold air. In a board's "
+            "usual foil, or filled with resin, the ring would be mismatched."
+        )
     return warnings
 
 
@@ -88,13 +118,14 @@ def _rim_warnings(package: Package) -> list[str]:
     if not fence and rim.is_shorted:
         seat = "lies within the rim, flush with it" if package.board.is_in_guide else "lies on the rim"
         means = "copper tape that covers the bare edge" if package.pull_back else "solder or conductive adhesive"
-        return [f"The slotted metal {seat}. Join the rim to it and to the base all round, as by {means}."]
+        floor = "divider" if package.plate.lower else "base"
+        return [f"The slotted metal {seat}. Join the rim to it and to the {floor} all round, as by {means}."]
     return []
 
 
 def assembly(package: Package) -> list[str]:
-    """Of the feed and the rim."""
-    return _feed_warnings(package) + _rim_warnings(package)
+    """Of the feed, the ring and the rim."""
+    return _feed_warnings(package) + _ring_warnings(package) + _rim_warnings(package)
 
 
 def warnings(package: Package) -> list[str]:
@@ -153,23 +184,34 @@ def _part_lines(part: Part) -> list[str]:
     return [line + (f"; {part.file}" if part.file else ""), *(f"    {each}" for each in details)]
 
 
+def _divider_words(lower: LowerGuide) -> str:
+    inner, outer = (size_text(2 * edge) for edge in lower.edges)
+    return f"{size_text(lower.divider_thickness)} thick, with a ring from {inner} to {outer} across"
+
+
 def _board_lines(package: Package) -> list[str]:
     plate, board, via = package.plate, package.board, package.via
     thickness = millimetres(plate.stack.plate_thickness)
     copper = [f"Slotted metal, {len(plate.slots)} slots: " + (f"{thickness:g} thick" if thickness else "thin foil")]
     if plate.corner_radius:
         copper.append(f"    with corners of radius {millimetres(plate.corner_radius):g}, as drawn")
-    carriers = []
+    carriers: list[str] = []
     for slab in board.carriers:
+        if plate.lower and slab.is_lower and not any(line.startswith("Divider") for line in carriers):
+            carriers.append(f"Divider: {_divider_words(plate.lower)}")
         if via and via.has_head and abs(slab.top - via.face) < 1e-9:
-            carriers.append(f"Inner copper: one pad, {size_text(via.head_diameter)} across and {thickness:g} thick")
+            carriers.append(
+                f"Inner copper: one pad, {size_text(via.head_diameter)} across and {size_text(via.copper)} thick"
+            )
         carriers.append(f"{slab.name}: {millimetres(slab.layer.thickness):g} thick; {material_of(slab, package.names)}")
     stack = copper + carriers if board.is_in_guide else carriers + copper
     if board.is_two_sided:
-        stack.append("Bottom copper: the guide's floor")
+        is_divider = plate.lower and not board.holds_lower_guide
+        floor = f"the divider, {_divider_words(plate.lower)}" if plate.lower and is_divider else "the guide's floor"
+        stack.append(f"Bottom copper: {floor}")
     title = "Sheet" if not board.carriers else f"Board, {'two' if board.is_two_sided else 'single'}-sided"
     holes = [*(f"with {recess}" for recess in package.recesses), *hole_lines(package.holes)]
-    if fence := package.fence:
+    for fence in package.fences:
         holes.append(
             f"with {len(fence.places)} plated vias of {fence.drill:g}, on a circle {2 * fence.radius:.2f} across"
         )
@@ -177,7 +219,7 @@ def _board_lines(package: Package) -> list[str]:
 
 
 def _probe_lines(package: Package) -> list[str]:
-    if not isinstance(probe := package.plate.feed, Probe):
+    if (probe := package.plate.probe) is None:
         return []
     coax, pin = probe.coax, size_text(probe.coax.pin_diameter)
     if via := package.via:

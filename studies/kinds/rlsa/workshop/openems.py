@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from slotwright.models.rlsa.construction.probe import Probe
 from slotwright.models.rlsa.construction.via import Via
 from slotwright.models.rlsa.model import PlateModel
 from slotwright.studies.kinds.rlsa.workshop.parts import millimetres, slabs
@@ -19,11 +18,15 @@ _LARGE = 40e6  # cells
 
 
 def _figures(name: str, model: PlateModel) -> dict[str, Any]:
-    plate, stack, probe, body = model.plate, model.plate.stack, model.plate.feed, model.plate.rim.body
-    assert isinstance(probe, Probe) and body
+    plate, stack, probe, body = model.plate, model.plate.stack, model.plate.probe, model.plate.rim.body
+    assert probe and body
+    lower, floor = plate.lower, plate.floor
     gap = (probe.coax.bore_diameter - probe.coax.pin_diameter) / 2
+    ring = lower.ring_width if lower else np.inf
     lengths = {
-        "cell": min(float(np.median(plate.slots.widths)) / _CELLS_ACROSS, gap / 2.5, stack.wavelength / 40),
+        "cell": min(
+            float(np.median(plate.slots.widths)) / _CELLS_ACROSS, gap / 2.5, stack.wavelength / 40, ring / _CELLS_ACROSS
+        ),
         "diameter": 2 * plate.radius,
         "wall": plate.rim.wall,
         "base_thickness": body.base_thickness,
@@ -39,7 +42,13 @@ def _figures(name: str, model: PlateModel) -> dict[str, Any]:
         "name": name,
         "frequency_hz": stack.frequency,
         **{key: millimetres(value) for key, value in lengths.items()},
-        "plate": (millimetres(stack.height), millimetres(stack.height + stack.plate_thickness)),
+        "plate": (millimetres(floor + stack.height), millimetres(floor + stack.height + stack.plate_thickness)),
+        "lower_guide": lower
+        and {
+            "divider": (millimetres(lower.height), millimetres(floor)),
+            "ring_radii": tuple(map(millimetres, lower.edges)),
+            "radius": millimetres(lower.diameter / 2),
+        },
         "shorted": plate.rim.is_shorted,
         "line_permittivity": probe.coax.permittivity,
         "line_ohms": round(probe.coax.impedance, 2),
@@ -52,7 +61,7 @@ def _figures(name: str, model: PlateModel) -> dict[str, Any]:
                 "permittivity": slab.layer.permittivity,
                 "loss_tangent": slab.layer.loss_tangent,
             }
-            for slab in slabs(stack)
+            for slab in slabs(stack, lower)
         ],
         "slots": (plate.slots.table * [1e3, 1e3, 180 / np.pi, 1e3, 1e3]).round(4).tolist(),
     }

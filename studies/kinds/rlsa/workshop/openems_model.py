@@ -5,7 +5,7 @@ reflection, and writes summary.json, pattern.csv and antenna.s1p, with model.xml
 
 All metal is perfect, and staircased. Each slot is resized for the mesh so that it resonates as the true one does;
 --as-drawn leaves that out. Repeat with a smaller --cell to see how far the figures have settled.
-Lengths are in millimetres, with z = 0 on the guide's floor. Time dependence is exp(+jwt).
+Lengths are in millimetres, with z = 0 on the base. Time dependence is exp(+jwt).
 """
 
 import argparse
@@ -29,6 +29,8 @@ PIN, BORE = ANTENNA["pin_diameter"] / 2, ANTENNA["bore_diameter"] / 2
 RIM, OUTSIDE = ANTENNA["diameter"] / 2, ANTENNA["diameter"] / 2 + ANTENNA["wall"]
 LAYERS = ANTENNA["layers"]
 UNDERSIDE, FACE = ANTENNA["plate"]
+LOWER = ANTENNA["lower_guide"]
+DIVIDER = LOWER["divider"] if LOWER else (0.0, 0.0)
 RECESS = 0.35
 """A staircase's nodes lie within the metal, so its currents along z flow about this share of a cell further in. Its
 charges do not, so the coaxial line and the probe, which depend on both, are given half of it."""
@@ -68,7 +70,7 @@ def mesh(grid: Any, cell: float) -> None:
     half += growing(half[-1], cell, 1)
     for axis in "xy":
         grid.SetLines(axis, np.round([-place for place in half[:0:-1]] + half, 6))
-    faces = [UNDERSIDE, FACE, ANTENNA["probe_height"], neck, *(layer["top"] for layer in LAYERS), -BASE]
+    faces = [UNDERSIDE, FACE, *DIVIDER, ANTENNA["probe_height"], neck, *(layer["top"] for layer in LAYERS), -BASE]
     heights = spaced([-step * LINE_STEP for step in range(12)] + faces + [FACE + 2 * cell], cell)
     grid.SetLines("z", np.round(growing(heights[0], cell, -1)[::-1] + heights + growing(heights[-1], cell, 1), 6))
     cells = np.prod([len(grid.GetLines(axis)) for axis in "xyz"], dtype=float)
@@ -105,19 +107,38 @@ def cut_slots(air: Any, face: float, cell: float, as_drawn: bool) -> None:
         print(f"The meshed slots resonate within {np.sqrt(np.mean(np.square(misses))):.1%} rms of the true", flush=True)
 
 
+def shell(part: Any, inner: float, outer: float, bottom: float, top: float, priority: int) -> None:
+    part.AddCylindricalShell(
+        [0, 0, bottom - 1e-5], [0, 0, top + 1e-5], (inner + outer) / 2, outer - inner, priority=priority
+    )
+
+
+def lower_guide(metal: Any, cell: float) -> None:
+    """The divider with its ring, and the short."""
+    recess, (inner, outer) = RECESS * cell, LOWER["ring_radii"]
+    top = DIVIDER[1] if cell / 4 < DIVIDER[1] - DIVIDER[0] else DIVIDER[0]  # a foil is a sheet
+    outside = max(OUTSIDE + recess, LOWER["radius"] - recess + 1.5 * cell)
+    disc(metal, inner + recess / 2, DIVIDER[0], top, 2)
+    shell(metal, outer - recess / 2, outside, DIVIDER[0], top, 2)
+    shell(metal, LOWER["radius"] - recess, outside, 0, DIVIDER[0], 2)
+
+
 def build(structure: Any, cell: float, as_drawn: bool) -> None:
     metal, recess = structure.AddMetal("metal"), RECESS * cell
     for number, layer in enumerate(LAYERS, 1):
         loss = 2 * np.pi * FREQUENCY * layer["permittivity"] * layer["loss_tangent"] / (LIGHT_SPEED * FREE_SPACE_OHMS)
         material = structure.AddMaterial(f"layer{number}", epsilon=layer["permittivity"], kappa=loss)
         within = RIM + cell * ANTENNA["shorted"]  # up to the staircase of the wall
+        within = LOWER["radius"] + cell if layer["top"] <= DIVIDER[0] else within
         disc(material, within if layer["top"] <= UNDERSIDE else OUTSIDE, layer["bottom"], layer["top"], 1)
     face = FACE if cell / 4 < FACE - UNDERSIDE else UNDERSIDE  # a foil is a sheet
     disc(metal, OUTSIDE + recess, -BASE, 0, 2)
     disc(metal, OUTSIDE + recess, UNDERSIDE, face, 2)
     if ANTENNA["shorted"]:
         wall = max(ANTENNA["wall"] + 2 * recess, 1.5 * cell)  # a thinner staircase would leak
-        metal.AddCylindricalShell([0, 0, 0], [0, 0, face], RIM - recess + wall / 2, wall, priority=2)
+        shell(metal, RIM - recess, RIM - recess + wall, DIVIDER[0], face, 2)
+    if LOWER:
+        lower_guide(metal, cell)
     cut_slots(structure.AddMaterial("air", epsilon=1), face, cell, as_drawn)
     end, tip = -10 * LINE_STEP, ANTENNA["probe_height"]
     line = structure.AddMaterial("line", epsilon=ANTENNA["line_permittivity"])

@@ -23,7 +23,7 @@ from slotwright.studies.kinds.rlsa.workshop.board import (
     outer_diameter,
     recesses,
 )
-from slotwright.studies.kinds.rlsa.workshop.fence import Fence, fence_reach, via_fence
+from slotwright.studies.kinds.rlsa.workshop.fence import Fence, fence_reach, short_fence, via_fence
 from slotwright.studies.kinds.rlsa.workshop.parts import millimetres, slabs
 
 _CLEARANCE = 0.3  # from a via or a slot to the copper's edge
@@ -47,12 +47,12 @@ class Package:
     def board(self) -> Board:
         """A sheet that is cut has no carrier, even where it lies on a solid layer."""
         if self.process in (None, "pcb"):
-            return Board.of(self.plate.stack, self.names)
-        return Board([], slabs(self.plate.stack)[::-1])
+            return Board.of(self.plate.stack, self.names, self.plate.lower)
+        return Board([], slabs(self.plate.stack, self.plate.lower)[::-1])
 
     @property
     def via(self) -> Via | None:
-        return self.plate.feed if isinstance(self.plate.feed, Via) else None
+        return self.plate.probe if isinstance(self.plate.probe, Via) else None
 
     @property
     def is_fenced(self) -> bool:
@@ -61,7 +61,32 @@ class Package:
     @cached_property
     def fence(self) -> Fence | None:
         """None also where no drill is fine enough."""
-        return via_fence(self.plate) if self.is_fenced else None
+        return via_fence(self.plate, self.thickness / 1e3) if self.is_fenced else None
+
+    @property
+    def _beyond_rim(self) -> float:
+        """How far the board's own short lies outside the rim; negative where it has none."""
+        lower = self.plate.lower if self.board.holds_lower_guide else None
+        return millimetres((lower.diameter if lower else 0.0) / 2 - self.plate.radius)
+
+    @property
+    def is_fenced_through(self) -> bool:
+        """False where the rim's fence must end on the divider, so as not to cut a wider lower guide short."""
+        return self._beyond_rim <= 0
+
+    @property
+    def has_fenced_short(self) -> bool:
+        """False also where the rim's fence is the short too."""
+        return self.board.holds_lower_guide and not (self.is_fenced and self._beyond_rim == 0)
+
+    @cached_property
+    def short_fence(self) -> Fence | None:
+        """None also where no drill is fine enough."""
+        return short_fence(self.plate) if self.has_fenced_short else None
+
+    @property
+    def fences(self) -> list[Fence]:
+        return [fence for fence in (self.fence, self.short_fence) if fence]
 
     @property
     def pull_back(self) -> float:
@@ -73,14 +98,21 @@ class Package:
     def _is_own_flange(self) -> bool:
         """True of a board with no base under it that could be the flange."""
         body = self.plate.rim.body
-        return self.board.is_two_sided and not (body and body.base_thickness > THICKEST_FOIL)
+        return self.board.reaches_base and not (body and body.base_thickness > THICKEST_FOIL)
 
     @cached_property
     def _bare_diameter(self) -> float:
+        if not (self.plate.lower and self.has_fenced_short):
+            return self._upper_diameter
+        reach = fence_reach(self.plate.lower.diameter / 2, self.plate.fed_stack)
+        return max(self._upper_diameter, _diameter_about(reach + _CLEARANCE + self.pull_back))
+
+    @property
+    def _upper_diameter(self) -> float:
         """A board in the guide has the guide's size, unless it holds the rim too."""
         plate, margin = self.plate, _CLEARANCE + self.pull_back
         if self.is_fenced:
-            return max(outer_diameter(plate), _diameter_about(fence_reach(plate) + margin))
+            return max(outer_diameter(plate), _diameter_about(fence_reach(plate.radius, plate.stack) + margin))
         size = 2 * millimetres(plate.radius) if self.board.is_in_guide else outer_diameter(plate)
         if plate.rim.reflects or (plate.rim.body and not self.pull_back):
             return size
@@ -104,11 +136,17 @@ class Package:
     def thickness(self) -> float:
         """Of the board, with its copper."""
         foils = self.plate.stack.plate_thickness * (2 if self.board.is_two_sided else 1)
+        foils += self.plate.fed_stack.plate_thickness * self.board.holds_lower_guide
         return millimetres(sum(slab.layer.thickness for slab in self.board.carriers) + foils)
 
     @property
+    def has_inner_divider(self) -> bool:
+        """False also where the divider is the board's bottom copper."""
+        return self.plate.lower is not None and (self.board.holds_lower_guide or not self.board.is_two_sided)
+
+    @property
     def copper_layers(self) -> int:
-        return 3 if self.via and self.via.has_head else 2
+        return 2 + self.has_inner_divider + bool(self.via and self.via.has_head)
 
     @property
     def recesses(self) -> list[Recess]:
@@ -129,7 +167,7 @@ class Package:
     def _feed_drills(self) -> dict[str, Drill]:
         if via := self.via:
             size = millimetres(via.coax.pin_diameter)
-            if via.has_head:
+            if via.has_head or self.plate.lower:
                 return {"feed-via-blind.drl": Drill([size], _AT_FEED, True, millimetres(via.face))}
             return {"feed-via-through.drl": Drill([size], _AT_FEED, True)}
         drills = {}
@@ -143,7 +181,18 @@ class Package:
         """By the names of their files."""
         drills = self._feed_drills()
         if fence := self.fence:
-            drills["fence-plated.drl"] = Drill([fence.drill] * len(fence.places), fence.places, is_plated=True)
+            drill = Drill([fence.drill] * len(fence.places), fence.places, is_plated=True)
+            if not self.is_fenced_through:
+                drills["fence-blind-from-top.drl"] = drill._replace(
+                    depth=millimetres(self.plate.stack.height), span=(1, 2)
+                )
+            else:
+                drills["fence-plated.drl"] = drill
+        if fence := self.short_fence:
+            depth, span = millimetres(self.plate.fed_stack.height), (2, self.copper_layers)
+            drills["short-blind-from-bottom.drl"] = Drill(
+                [fence.drill] * len(fence.places), fence.places, True, depth, span
+            )
         if holes := self.holes:
             places = np.array([[hole.x, hole.y] for hole in holes]) * 1e3
             drills["holes-unplated.drl"] = Drill([millimetres(hole.diameter) for hole in holes], places)

@@ -7,7 +7,6 @@ from itertools import combinations
 import numpy as np
 
 from slotwright.models.rlsa.construction.holes import flange_radius, room_to_spare
-from slotwright.models.rlsa.construction.probe import Probe
 from slotwright.models.rlsa.construction.processes import BOARD, PROCESSES
 from slotwright.models.rlsa.slots import thinnest_wall
 from slotwright.studies.kinds.rlsa.workshop.package import Package
@@ -22,6 +21,9 @@ def _slot_rules(package: Package, least_wall: float) -> Iterator[Rule]:
     yield Rule("narrowest slot", millimetres(plate.slots.widths.min()), least_slot, "widen antenna.slot_width")
     wall = millimetres(thinnest_wall(plate.slots)[0])
     yield Rule("thinnest wall", wall, least_wall, "raise the limit on min_wall_mm")
+    if lower := plate.lower:
+        least_ring = millimetres(PROCESSES[package.process].least_slot.of(lower.divider_thickness))
+        yield Rule("ring's width", millimetres(lower.ring_width), least_ring, "widen variables.ring_width")
     if plate.rim.returns:
         to_edge = package.copper_diameter / 2 - millimetres(plate.slots.reach)
         yield Rule("metal from a slot to its edge", to_edge, least_wall, "raise antenna.rim_margin")
@@ -35,6 +37,13 @@ def _hole_rules(package: Package, least_wall: float) -> Iterator[Rule]:
         yield Rule("web from hole to hole", millimetres(min(webs)), least_wall, cure)
     to_rim = min(abs(hole.distance - plate.radius) - hole.diameter / 2 for hole in holes)
     yield Rule("web from a hole to the rim", millimetres(to_rim), least_wall, cure)
+    if lower := plate.lower:
+        webs = [
+            abs(hole.distance - each) - hole.diameter / 2
+            for hole in holes
+            for each in (*lower.edges, lower.diameter / 2)
+        ]
+        yield Rule("web from a hole to the ring or the short", millimetres(min(webs)), least_wall, cure)
     to_slot = min(room_to_spare(plate.slots, [hole]).min() + hole.keep_out for hole in holes)
     bare = BOARD.bare_round_hole if package.board.carriers else 0.0
     yield Rule("metal from a hole to a slot", millimetres(to_slot - bare), least_wall, "raise its keep_out")
@@ -78,6 +87,20 @@ def _fence_rules(package: Package) -> Iterator[Rule]:
         yield Rule("web from a hole to the fence", float(min(webs)), least, "move the hole")
 
 
+def _short_rules(package: Package) -> Iterator[Rule]:
+    finest, cure = millimetres(BOARD.finest_drill), "raise variables.lower_diameter"
+    if (fence := package.short_fence) is None:
+        yield Rule("largest drill that the short has room for", 0.0, finest, cure)
+        return
+    yield Rule("short's drill", fence.drill, finest, cure)
+    aspect = millimetres(package.plate.floor + package.plate.stack.plate_thickness) / fence.drill
+    yield Rule("short's depth over its drill", aspect, BOARD.aspect, "use a thinner lower guide", is_most=True, unit="")
+    yield Rule("ring of the short's vias", fence.gap, millimetres(BOARD.ring), cure)
+    if (rim := package.fence) and rim.radius > fence.radius:
+        web, cure = rim.radius - fence.radius - (rim.drill + fence.drill) / 2, "make variables.lower_diameter the rim's"
+        yield Rule("web from the short's vias to the rim's", web, millimetres(BOARD.hole_to_hole), cure)
+
+
 def _board_rules(package: Package) -> Iterator[Rule]:
     bare_edge = (package.diameter - package.copper_diameter) / 2
     cure = 'choose rim = "short", or ask the house to rout through copper'
@@ -86,6 +109,8 @@ def _board_rules(package: Package) -> Iterator[Rule]:
         yield from _via_rules(package)
     if package.is_fenced:
         yield from _fence_rules(package)
+    if package.has_fenced_short:
+        yield from _short_rules(package)
     if package.recesses:
         buried = sum(not recess.opens_below for recess in package.recesses)
         cure = 'choose antenna.feed.style = "via", or a probe that ends under the board'
@@ -93,15 +118,15 @@ def _board_rules(package: Package) -> Iterator[Rule]:
 
 
 def checked_rules(package: Package, least_tip_gap: float) -> list[Rule]:
-    """Without a process, only a pin is checked; its tip is to keep `least_tip_gap`, in metres, from the plate."""
-    plate, probe, rules = package.plate, package.plate.feed, list[Rule]()
+    """Without a process, only a pin is checked; its tip is to keep `least_tip_gap`, in metres, from the metal."""
+    plate, probe, rules = package.plate, package.plate.probe, list[Rule]()
     if package.process:
         least_wall = millimetres(PROCESSES[package.process].least_wall.of(plate.stack.plate_thickness))
         rules += _slot_rules(package, least_wall)
         rules += _hole_rules(package, least_wall) if plate.holes else []
         rules += _board_rules(package) if package.process == "pcb" and package.board.carriers else []
-    if isinstance(probe, Probe) and not package.via and not probe.is_joined(plate.stack):
+    if probe and not package.via and not probe.is_joined(plate.fed_stack):
         cure = "lower variables.probe_height, or state tighter tolerances for probe_height and layer_thickness"
-        gap = millimetres(plate.stack.height - probe.height)
-        rules.append(Rule("gap from the probe's tip to the plate", gap, millimetres(least_tip_gap), cure))
+        gap, over = millimetres(plate.fed_stack.height - probe.height), "divider" if plate.lower else "plate"
+        rules.append(Rule(f"gap from the probe's tip to the {over}", gap, millimetres(least_tip_gap), cure))
     return rules

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from slotwright.models.base import Deviation
-from slotwright.models.rlsa.construction.probe import Probe
 from slotwright.studies.kinds.rlsa.workshop import notes
 from slotwright.studies.kinds.rlsa.workshop.board import material_of
 from slotwright.studies.kinds.rlsa.workshop.package import Package
@@ -53,24 +52,34 @@ def _stack(package: Package, tolerances: Mapping[str, float]) -> Block:
     metal += f", {stack.conductivity / 1e6:g} MS/m" if stack.conductivity else ""
     metal += f", rough by at most {stack.roughness * 1e6:g} µm rms" if stack.roughness else ""
     foil = [size_text(stack.plate_thickness), _within(tolerances.get("plate_thickness", 0.0))]
+    divider = [size_text(package.plate.fed_stack.plate_thickness), _within(tolerances.get("divider_thickness", 0.0))]
     rows: Rows = []
-    for slab in slabs(stack)[::-1]:
+    for slab in slabs(stack, package.plate.lower)[::-1]:
         if not slab.is_cover and not any(row[0] == "Slotted plate" for row in rows):
             rows.append(["Slotted plate", *foil, metal])
+        if slab.is_lower and not any(row[0] == "Divider" for row in rows):
+            rows.append(["Divider", *divider, metal])
         if via and via.has_head and abs(slab.top - via.face) < 1e-9:
-            rows.append(["Inner copper", *foil, "the via's pad alone, pressed into the layer above"])
+            rows.append(
+                [
+                    "Inner copper",
+                    *(divider if slab.is_lower else foil),
+                    "the via's pad alone, pressed into the layer above",
+                ]
+            )
         rows.append(_layer_row(package, slab, tolerances))
     rows.append(["Base", size_text(body.base_thickness) if body else "any", "", metal])
     return Block("Stack, from the top", (0, 0.14, 0.22, 0.33), rows)
 
 
 def _feed_rows(package: Package, tolerances: Mapping[str, float]) -> Rows:
-    if not isinstance(probe := package.plate.feed, Probe):
+    if (probe := package.plate.probe) is None:
         return []
     errors, pin = Deviation(None, tolerances), size_text(probe.coax.pin_diameter)
     head = [f"Ø{size_text(probe.head_diameter)}", _within(errors.offset("head_diameter", probe.head_diameter))]
     if via := package.via:
-        rows = [[f"Feed via, {'blind' if via.has_head else 'through'}, plated", f"Ø{pin} × {size_text(via.face)}", ""]]
+        depth = "blind" if via.has_head or package.plate.lower else "through"
+        rows = [[f"Feed via, {depth}, plated", f"Ø{pin} × {size_text(via.face)}", ""]]
         rows += [["Its pad, on the inner copper", *head]] if via.has_head else []
         rows.append(["Its land, on the bottom copper", f"Ø{size_text(2 * via.land.radius)}", ""])
     else:
@@ -79,6 +88,20 @@ def _feed_rows(package: Package, tolerances: Mapping[str, float]) -> Rows:
         if probe.has_head:
             rows.append(["Its head, which ends at the tip", f"{head[0]} × {size_text(probe.head_height)}", head[1]])
     return [*rows, ["Opening in the base", f"Ø{size_text(probe.coax.bore_diameter)}", ""]]
+
+
+def _ring_rows(package: Package, tolerances: Mapping[str, float]) -> Rows:
+    if (lower := package.plate.lower) is None:
+        return []
+    errors, (inner, outer) = Deviation(None, tolerances), (size_text(2 * edge) for edge in lower.edges)
+    short = ["Short, where the lower guide ends", f"Ø{size_text(lower.diameter)}"]
+    if fence := package.short_fence:
+        short = ["Short, plated and blind", f"{len(fence.places)} × Ø{fence.drill:g} on Ø{2 * fence.radius:.2f}"]
+    return [
+        ["Ring in the divider", f"Ø{inner} to Ø{outer}", _GENERAL],
+        ["Its width", size_text(lower.ring_width), _within(errors.offset("ring_width", lower.ring_width))],
+        [*short, _within(errors.offset("lower_diameter", lower.diameter))],
+    ]
 
 
 def _hole_rows(package: Package) -> Rows:
@@ -109,8 +132,12 @@ def _sizes(package: Package, tolerances: Mapping[str, float]) -> Block:
         ["Rim", f"Ø{size_text(2 * plate.radius)}", _GENERAL],
     ]
     if fence := package.fence:
-        rows[-1][:2] = "Fence, plated through", f"{len(fence.places)} × Ø{fence.drill:g} on Ø{2 * fence.radius:.2f}"
-    return Block("Sizes and tolerances", (0, 0.34, 0.84), rows + _feed_rows(package, tolerances) + _hole_rows(package))
+        rows[-1][:2] = (
+            "Fence, plated" + " through" * package.is_fenced_through,
+            f"{len(fence.places)} × Ø{fence.drill:g} on Ø{2 * fence.radius:.2f}",
+        )
+    rows += _ring_rows(package, tolerances) + _feed_rows(package, tolerances) + _hole_rows(package)
+    return Block("Sizes and tolerances", (0, 0.34, 0.84), rows)
 
 
 def _finish(package: Package) -> str:

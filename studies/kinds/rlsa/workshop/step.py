@@ -1,4 +1,4 @@
-"""A plate for a machine shop: an assembly of named solids, in millimetres, with z = 0 on the guide's floor."""
+"""A plate for a machine shop: an assembly of named solids, in millimetres, with z = 0 on the base."""
 
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
@@ -29,11 +29,10 @@ from OCP.XCAFDoc import XCAFDoc_DocumentTool
 
 from slotwright.models.rlsa.construction.holes import Hole, flange_radius
 from slotwright.models.rlsa.construction.plate import Plate
-from slotwright.models.rlsa.construction.probe import Probe
 from slotwright.models.rlsa.construction.rim import Body
 from slotwright.studies.errors import RunError
 from slotwright.studies.kinds.rlsa.files import hole_circles
-from slotwright.studies.kinds.rlsa.workshop.board import holes_within
+from slotwright.studies.kinds.rlsa.workshop.board import holes_within, lower_outside
 from slotwright.studies.kinds.rlsa.workshop.parts import millimetres, slabs
 
 _ASSEMBLY = "Slotwright antenna"
@@ -73,7 +72,7 @@ def _outside(plate: Plate) -> float:
 
 def _slotted(plate: Plate) -> Any:
     """One face with a hole for each slot, extruded. Cutting them out one by one would take minutes."""
-    z, radius = millimetres(plate.stack.height), millimetres(_outside(plate))
+    z, radius = millimetres(plate.floor + plate.stack.height), millimetres(_outside(plate))
     face = BRepBuilderAPI_MakeFace(_round_wire(0, 0, z, radius), True)
     for x, y, diameter in hole_circles(holes_within(plate, 2 * radius)):
         face.Add(_round_wire(x, y, z, diameter / 2, is_hole=True))
@@ -92,19 +91,24 @@ def _sections(plate: Plate) -> dict[str, Any]:
     def ring(inner: float, outer: float, bottom: float, top: float) -> Any:
         return shapely.box(*map(millimetres, (inner, bottom, outer, top)))
 
-    stack, feed, base = plate.stack, plate.feed, (plate.rim.body or Body()).base_thickness
+    stack, feed, base = plate.stack, plate.probe, (plate.rim.body or Body()).base_thickness
     outside, parts, probe, bore = _outside(plate), dict[str, Any](), shapely.Polygon(), 0.0
-    if isinstance(feed, Probe):
+    if feed:
         pin, bore = feed.coax.pin_diameter / 2, feed.coax.bore_diameter / 2
         probe = ring(0, pin, -base, feed.height)
         probe = shapely.union_all([probe, *(ring(0, *disc) for disc in feed.discs)])
         parts |= {"Probe": probe, "Coaxial line": ring(pin, bore, -base, 0).difference(probe)}
-    for slab in slabs(stack):
+    lower, floor = plate.lower, plate.floor
+    for slab in slabs(stack, lower):
         if slab.layer.permittivity > 1:
-            reach = outside if slab.is_cover else plate.radius
+            reach = outside if slab.is_cover else lower.diameter / 2 if lower and slab.is_lower else plate.radius
             parts[slab.name] = ring(0, reach, slab.bottom, slab.top).difference(probe)
-    flange = max(outside, flange_radius(plate.holes, plate.radius))
-    parts |= {"Base": ring(bore, flange, -base, 0), "Rim": ring(plate.radius, outside, 0, stack.height)}
+    flange = max(outside, flange_radius(plate.holes, plate.radius), lower_outside(plate) / 2e3)
+    parts |= {"Base": ring(bore, flange, -base, 0), "Rim": ring(plate.radius, outside, floor, floor + stack.height)}
+    if lower:
+        parts["Inner divider"] = ring(0, lower.edges[0], lower.height, floor)
+        parts["Outer divider"] = ring(lower.edges[1], flange, lower.height, floor)
+        parts["Short"] = ring(lower.diameter / 2, flange, 0, lower.height)
     return {name: section.simplify(0) for name, section in parts.items() if section.area}
 
 
