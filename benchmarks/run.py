@@ -15,6 +15,7 @@ BENCHMARKS = {
         solvers.aperture,
         solvers.whole_plate,
         solvers.built_plate,
+        solvers.ring_feed,
         solvers.stubs,
         commands.tracking,
         commands.jobs,

@@ -3,6 +3,7 @@
 import itertools
 import resource
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,7 +15,10 @@ from slotwright.models import array_factor_grid, circular_taylor, wavenumber
 from slotwright.models.base import FloatArray, rows_of
 from slotwright.models.rlsa.aperture import Aperture, TaperModel, power_budget
 from slotwright.models.rlsa.construction.layers import Layer
+from slotwright.models.rlsa.construction.lower_guide import LowerGuide, RingFeed
 from slotwright.models.rlsa.construction.plate import Plate
+from slotwright.models.rlsa.construction.probe import Coax, Probe
+from slotwright.models.rlsa.construction.rim import Body, ShortedRim
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.layouts.pairs import pair_family
 from slotwright.models.rlsa.layouts.spiral import spiral
@@ -94,8 +98,8 @@ def _with_gradient(plate: Plate) -> FloatArray:
     return system.gradient(solution, fields)
 
 
-def _plate(diameter: float, stack: Stack = _THIN) -> Plate:
-    disc = Aperture(12e9, diameter / 2, 0.025)
+def _plate(diameter: float, stack: Stack = _THIN, entry: float = 0.0) -> Plate:
+    disc = Aperture(12e9, diameter / 2, 0.0 if entry else 0.025, entry)
     family = pair_family(stack, 12e-3, 1e-3, 0.4e-3)
     coupling = power_budget(disc, circular_taylor(disc.radii / disc.radius, -28.0, 5), family.max_coupling)[0]
     return Plate(stack, disc.radius, spiral(family, disc, coupling, 0.4e-3))
@@ -141,6 +145,25 @@ def built_plate() -> Iterator[Ratio]:
     )
     name = f"The same for {len(large.slots):,} thick slots, beside {len(small.slots):,}"
     yield Ratio(name, ten, thick, 20, False, f"Peak memory {gigabytes:.2f} GB.")
+
+
+def ring_feed() -> Iterator[Ratio]:
+    """The construction of `rlsa-ring`, with each of the three feeds. As above, only the guides' tables are kept."""
+    layers, probe = (Layer(3e-3, 1.5, 0.0005),), Probe(Coax(), 2.7e-3, 3e-3, 2.1e-3)
+    stack = Stack(12e9, layers, (), 0.5e-3, 3.5e7)
+    feeds = {
+        0.0: probe,
+        0.12: RingFeed(LowerGuide(layers, 0.5e-3, 0.24, 2.3e-3, 0.245), probe),
+        0.25: RingFeed(LowerGuide(layers, 0.5e-3, 0.498, 2e-3, 0.5), probe),
+    }
+    plates = [
+        replace(_plate(0.5, stack, entry), feed=feed, rim=ShortedRim(Body(3e-3))) for entry, feed in feeds.items()
+    ]
+    with one_blas_thread():
+        centre, *rings = (seconds(partial(_with_gradient, plate), 4) for plate in plates)
+    for place, plate, ours in zip(("half way out", "at the rim"), plates[1:], rings, strict=True):
+        name = f"Solve and gradient, {len(plate.slots):,} slots, a ring {place} beside the centre feed"
+        yield Ratio(name, ours, centre, 2, False)
 
 
 def stubs() -> Iterator[Ratio]:

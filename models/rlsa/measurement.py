@@ -34,9 +34,9 @@ def gap_place(stack: Stack) -> tuple[int, bool]:
 
 
 def with_errors(plate: Plate, errors: Errors, frequency: float | None = None) -> Plate:
-    """The probe keeps its height, unless it is joined to the plate."""
+    """The probe keeps its height, unless it is joined to the plate. A gap opens in the slots' own guide alone."""
     built = plate.as_built(Deviation(frequency, {"permittivity": errors.permittivity, "etch_bias": errors.etch_bias}))
-    (index, stated), layers, feed = gap_place(plate.stack), list(built.stack.layers), plate.feed
+    (index, stated), layers, feed = gap_place(plate.stack), list(built.stack.layers), built.feed
     if stated:
         layers[index] = replace(layers[index], thickness=max(layers[index].thickness + errors.air_gap, 0.0))
     elif errors.air_gap > _NO_GAP * plate.stack.wavelength:

@@ -16,6 +16,7 @@ from slotwright.studies.report.verdict import other_columns, requirement_table, 
 from slotwright.studies.report.words import Named, amount, counted, heading, name, numbers, words_for
 
 _OPENING = 2  # of a kind's figures stand on the first screen: the antenna and its pattern
+_OF_FEED = ("estimate probe", "estimate ring")  # stages whose trials have figures of their own
 
 
 def _variables(study: Study, values: Mapping[str, Any]) -> list[tuple[Named, str]]:
@@ -156,7 +157,9 @@ def run_page(
     )
     for estimated, title in ((True, "Search on the estimate"), (False, "Convergence")):
         trials = [
-            trial for trial in every if trial.stage.startswith("estimate") == estimated and "probe" not in trial.stage
+            trial
+            for trial in every
+            if trial.stage.startswith("estimate") == estimated and not trial.stage.startswith(_OF_FEED)
         ]
         known = next((trial.metrics for trial in trials if not trial.error), {})
         if study.objectives[0].metric in known:

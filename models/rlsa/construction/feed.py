@@ -19,7 +19,7 @@ class FeedScattering:
     """From the incoming guided wave into the outgoing one; with no feed at all it would be 1."""
 
     def with_echo(self, echo: complex) -> "FeedScattering":
-        """Where something fixed sends this share of the outgoing wave straight back: equation (41)."""
+        """With a fixed part of the round trip, the `echo`, taken into it: equation (41)."""
         loop = 1 / (1 + (1 - self.rebound) * echo)
         reflection = self.reflection + self.transmission**2 * echo * loop
         return FeedScattering(reflection, self.transmission * loop, 1 + (self.rebound - 1) * loop)

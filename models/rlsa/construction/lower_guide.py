@@ -1,7 +1,8 @@
 """A second guide under the first, which carries the power from the probe out to a ring in the divider between them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -16,6 +17,15 @@ WIDEST_RING = 0.45
 """In wavelengths of air. At a half, the opening is a guide of its own."""
 _TOUCHING = 1e-6  # of a radius, by which rounding may take a ring beyond its wall
 _NARROWEST_RING = 1 / 2000  # guide wavelengths, as for a slot
+
+
+@contextmanager
+def _named() -> Iterator[None]:
+    """A stack's errors do not say which guide it is."""
+    try:
+        yield
+    except ModelError as error:
+        raise ModelError(f"in the lower guide, {error}") from None
 
 
 def _across(radius: float) -> str:
@@ -57,10 +67,8 @@ class LowerGuide:
 
     def under(self, stack: Stack) -> Stack:
         """As a guide whose plate is the divider, at the frequency and with the metal of the `stack` above it."""
-        try:
+        with _named():
             return replace(stack, layers=self.layers, cover=(), plate_thickness=self.divider_thickness)
-        except ModelError as error:
-            raise ModelError(f"in the lower guide, {error}") from None
 
     def own_errors(self, deviation: Deviation, stack: Stack) -> Deviation:
         """As `under` takes them. Its layers are numbered on from those of the `stack`, and air stays air."""
@@ -77,7 +85,9 @@ class LowerGuide:
         return replace(deviation, offsets=own)
 
     def as_built(self, deviation: Deviation, stack: Stack) -> Self:
-        built = self.under(stack).as_built(self.own_errors(deviation, stack))
+        drawn = self.under(stack)
+        with _named():
+            built = drawn.as_built(self.own_errors(deviation, stack))
         return replace(
             self,
             layers=built.layers,

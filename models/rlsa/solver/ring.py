@@ -12,6 +12,7 @@ from scipy import special
 from scipy.interpolate import make_interp_spline
 
 from slotwright.models.base import ComplexArray, FloatArray
+from slotwright.models.rlsa.construction.feed import Feed
 from slotwright.models.rlsa.construction.lower_guide import LowerGuide, RingFeed
 from slotwright.models.rlsa.construction.stack import Stack
 from slotwright.models.rlsa.solver.annulus import Annulus
@@ -83,7 +84,7 @@ class Ring:
 
     @property
     def echo(self) -> complex:
-        """The share of the lower guide's wave that comes back to the axis, where there are no slots."""
+        """The round trip e of equation (11) in the lower guide, where there are no slots."""
         fed = np.zeros((self.annulus.orders, len(self.fed), 1), complex)
         fed[0, :, 0] = self.fed
         return complex(0.5j * (self.own - self.fed @ self.inverted(fed)[0, :, 0]))
@@ -120,4 +121,5 @@ def ring_reflection(stack: Stack, lower: LowerGuide, rim_radius: float, ways: Co
     Where none take it, the outward wave comes back from a shorted rim, and the inward one from the axis.
     """
     is_closed = 1 not in ways
-    return Ring(stack, lower, 1, rim_radius if is_closed else None, is_closed, is_drained=-1 in ways).echo
+    ring = Ring(stack, lower, 1, rim_radius if is_closed else None, is_closed, is_drained=-1 in ways)
+    return Feed().scattering(stack).with_echo(ring.echo).reflection

@@ -56,12 +56,12 @@ class RingEdge(Edge):
         whole[:, of_rim[:, None], of_rim] = plain.returned
         whole[:orders] += channels @ coupled @ channels.swapaxes(1, 2)
         self.echo = complex(1j * (whole[0, self._drive, self._drive] + ring.own / 2))
-        """The share of the lower guide's wave that comes back to the axis, besides what slots and ports send."""
+        """The round trip e of equation (11) in the lower guide, besides what slots and ports add to it."""
         self.returned = whole.astype(np.complex64)
         self.mixtures = self._widened(plain.mixtures, of_rim)
         self.mixtures[:shared] += (ports @ coupled[:shared] @ channels[:shared].swapaxes(1, 2))[:, 0]
-        self.stiffness = plain.stiffness.astype(complex)
-        self.stiffness[:shared] -= (ports @ coupled[:shared] @ ports.swapaxes(1, 2)).ravel()
+        through_ring = (ports @ coupled[:shared] @ ports.swapaxes(1, 2)).ravel()
+        self.stiffness = plain.stiffness - np.pad(through_ring, (0, self.ports - shared))
 
         channels[:shared, :1] = ports
         self._drives = channels

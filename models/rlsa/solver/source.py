@@ -18,7 +18,7 @@ class Source(Protocol):
 
     @property
     def echo(self) -> complex:
-        """The share of its wave that comes back to the feed, besides what the unknowns send."""
+        """The round trip e of equation (11), besides what the unknowns add to it."""
 
     def reactions(self, order: int) -> ComplexArray:
         """f, for a feed whose wave varies as exp(j·order·φ)."""

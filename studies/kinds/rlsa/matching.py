@@ -35,9 +35,9 @@ def _own_feed(kind: RlsaKeys, study: Study, start: Start | None) -> dict[str, fl
 def _pins(
     kind: RlsaKeys, study: Study, problem: Problem, runner: Runner, starts: Sequence[Mapping[str, float]], trials: int
 ) -> tuple[list[Trial], Trial]:
-    """Where the study says how well a pin is made, its tip keeps the gap that this calls for."""
+    """Under a divider, and where the study says how well a pin is made, its tip keeps the gap that this calls for."""
     height, *head = problem.variables
-    if "probe_height" in {*study.document.get("tolerances", {}), *study.default_errors}:
+    if kind.lower_guide or "probe_height" in {*study.document.get("tolerances", {}), *study.default_errors}:
         height = narrowed(height, 0, kind.fed_stack.height - kind.tip_gap(study))
     problem = replace(problem, variables=[height, *head])
     settings = Settings(study.settings.engine, trials=trials, seed=study.search.seed, population=12)

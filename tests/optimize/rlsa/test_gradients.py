@@ -6,6 +6,7 @@ from plate_merits import BUILT, MOVES, SLOTS, STACK, assert_gradient, merit_of
 
 from slotwright.models.pattern.mask import Mask
 from slotwright.models.rlsa.construction.feed import Feed, FeedScattering, RotatingFeed
+from slotwright.models.rlsa.construction.lower_guide import LowerGuide, RingFeed
 from slotwright.models.rlsa.construction.plate import Plate
 from slotwright.models.rlsa.construction.probe import Coax, Probe
 from slotwright.models.rlsa.construction.rim import Body, OpenRim, Rim, ShortedRim
@@ -47,6 +48,15 @@ def test_gradients_hold_with_a_probe_a_rim_and_a_body(rim):
     if rim.body:
         limits.append(Constraint("front_to_back_db", low=34))
     assert_gradient(merit_of(plate, Beam(1, 0.25), limits, 0.1), 0.01)
+
+
+@pytest.mark.parametrize(("rim", "across"), [(Rim(), 0.09), (ShortedRim(Body()), 0.09), (OpenRim(Body()), 0.152)])
+def test_gradients_hold_through_a_ring(rim, across):
+    feed = RingFeed(LowerGuide(STACK.layers, 0.5e-3, across, 2.3e-3, across + 5e-3), Probe(Coax(), 2.6e-3, 3e-3, 1e-3))
+    plate = Plate(BUILT, SLOTS.reach + 2e-3, SLOTS, feed=feed, rim=rim)
+    limits = [Constraint("reflection_db", high=-24)]
+    limits.append(Constraint("front_to_back_db", low=30) if rim.body else Constraint("termination_loss", high=0.02))
+    assert_gradient(merit_of(plate, Beam(), limits, 1.0), 0.01 if rim.body else 0.04)
 
 
 @pytest.mark.parametrize("stack", [STACK.lossless(), BUILT])

@@ -4,15 +4,14 @@ import io
 import re
 import shutil
 import subprocess
-import tomllib
-import zipfile
 from dataclasses import replace
 
 import ezdxf
 import numpy as np
 import pytest
 import shapely
-from gerbonara import ExcellonFile, GerberFile
+from gerbonara import GerberFile
+from packages import BOARD, broken, copper, hits, unzipped
 
 from slotwright.models.base import Deviation
 from slotwright.models.fem.build import FINE
@@ -21,7 +20,7 @@ from slotwright.models.fem.threads import running
 from slotwright.models.fem.whole import whole_antenna
 from slotwright.models.rlsa.construction.probe import Probe
 from slotwright.optimize.parallel.runner import Runner
-from slotwright.studies import InputError, evaluate, examples, export, load, run
+from slotwright.studies import InputError, evaluate, export, load, run
 from slotwright.studies.kinds.registry import load_study
 from slotwright.studies.kinds.rlsa.files import slot_files
 from slotwright.studies.kinds.rlsa.matching import best_probe
@@ -30,19 +29,6 @@ from slotwright.studies.reading.documents import overridden
 from slotwright.studies.report.verdict import verdict
 from slotwright.studies.running.objects.antenna import parts_of
 
-INNER = {"at": ["-9 mm", "7 mm"], "diameter": "2 mm"}
-BOARD = overridden(
-    tomllib.loads(examples()["rlsa-24ghz"]),
-    {
-        "antenna.diameter": "44 mm",
-        "antenna.blocking_diameter": "8 mm",
-        "antenna.holes": [{"circle": "52 mm", "count": 3, "diameter": "3.2 mm"}, INNER],
-        "variables": {"taylor_sll_db": -25, "nbar": 4, "end_correction": 0, "pair_pitch": "5.4 mm"},
-        "variables.probe_height": "62 mil",
-        "variables.head_diameter": "1 mm",
-        "constraints": {},
-    },
-)
 SHEET = overridden(
     BOARD,
     {
@@ -56,43 +42,6 @@ SHEET = overridden(
     },
 )
 PLACES = [(26, 0), (-13, 22.5167), (-13, -22.5167)]
-
-
-def rules_of(study, changes=None):
-    antenna = load(study, changes)
-    study, outcome = parts_of(antenna)
-    return {rule.name: rule for rule in study.antenna.rules(study, outcome)}
-
-
-def broken(study, changes=None):
-    return {name for name, rule in rules_of(study, changes).items() if not rule.is_kept}
-
-
-def unzipped(path):
-    with zipfile.ZipFile(path) as archive:
-        return {name: archive.read(name) for name in archive.namelist()}
-
-
-def copper(text):
-    """What is left once each object has been drawn or cleared, in turn."""
-    left = shapely.Polygon()
-    for each in GerberFile.from_string(text.decode()).objects:
-        (shape,) = each.to_primitives("mm")
-        if hasattr(shape, "r"):
-            figure = shapely.Point(shape.x, shape.y).buffer(shape.r, 64)
-        elif any(shape.arc_centers):
-            corners = np.array(shape.outline[:4])
-            figure = shapely.Point(corners.mean(axis=0)).buffer(np.ptp(corners[:, 0]) / 2, 256)
-        else:
-            figure = shapely.Polygon(shape.outline)
-        left = left.union(figure) if each.polarity_dark else left.difference(figure)
-    return left
-
-
-def hits(text):
-    return [
-        (hit.x, hit.y, hit.tool.diameter, hit.tool.plated) for hit in ExcellonFile.from_string(text.decode()).objects
-    ]
 
 
 def check_board(files, outer_places, outline):
