@@ -56,8 +56,8 @@ class _Attempt:
     def outlook(self) -> Outlook | str:
         """Of the first construction that is well matched, or else of the best; or why there is none."""
         found, reason = [], "no stock sheet and connector suit this frequency"
-        for construction in constructions(self.asked, self.process):
-            outlook = Outlook(self.asked, replace(construction, has_ring=self.has_ring))
+        for construction in constructions(self.asked, self.process, self.has_ring):
+            outlook = Outlook(self.asked, construction)
             try:
                 if outlook.reflection_db <= _LEAST_MATCH:
                     outlook.check()

@@ -19,9 +19,9 @@ from slotwright.studies.proposing.text import Proposal
 from slotwright.studies.reading.study import Study
 
 _PITCH = 1.0  # of its range; the widest leaves room for the strongest pairs
-_PIN_TRIALS = 36  # enough to show whether a pin, or a ring, can be matched
+_PIN_TRIALS = 36  # enough to show whether a pin can be matched
 _FEWEST_TURNS = 2  # guide wavelengths of radius, beyond the centre
-_RINGS = (0.4, 0.5, 0.6)  # of the diameter; a wide band and low sidelobes call for the first
+_RINGS = (0.3, 0.45, 0.6)  # of the diameter; a wide band and low sidelobes call for the first
 _USUAL_SIZE = 10  # wavelengths across, which every construction can have; a smaller plate has no use for a ring
 _MOST_WAVELENGTHS = 60  # across; a larger plate's design for all its errors takes days
 _BEST = 0.95  # the efficiency at which the search for a size begins
@@ -54,7 +54,7 @@ class Outlook:
         kind, study = self._kind, self._study
         parts = [best_probe(kind, study, Runner(), trials=_PIN_TRIALS)[1]]
         if self.construction.has_ring:
-            parts.append(best_ring(kind, study, Runner(), kind.diameter / 2, _PIN_TRIALS)[1])
+            parts.append(best_ring(kind, study, Runner(), kind.diameter / 2)[1])
         return 20 * math.log10(sum(10 ** (part.metrics["reflection_db"] / 20) for part in parts))
 
     @cached_property

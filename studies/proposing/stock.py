@@ -5,7 +5,7 @@ The lists are of commonly stocked sizes; a supplier's own may differ.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
@@ -21,6 +21,8 @@ _CORES = (5, 10, 20, 31, 62, 125)  # mil
 _CARRIER = 20  # mil; the thinnest core that lies flat by itself
 _GUIDE = 0.18  # wavelengths in air. In a lower guide a pair cannot be both strong and matched, and nor can the probe
 _GUIDES = (0.11, 0.25)  # the lowest that a probe matches in, and the highest that stays clear of a second mode
+_UNDER_RING = 0.21  # wavelengths in air; a ring over a higher guide has too much capacitance to be matched
+_OVER_RING = 0.6  # of the lower guide's height. The ring sets its two waves in series, so a half would match by itself
 _OVER_PAD = 0.25  # of a board's thickness, with which a via comes out near a quarter of a guide wavelength
 _BOARDS_TRIED = 2
 _PLATE = 1 / 60  # wavelengths; a thicker plate's slots couple less, and are more sensitive to their cut
@@ -58,8 +60,12 @@ class Construction:
     """The diameter that has no slots."""
     connector: Connector
     is_via: bool = False
-    has_ring: bool = False
-    """Then a second guide of the same layers feeds the first."""
+    lower_layers: Sequence[tuple[str, str]] = ()
+    """Those of a second guide, which feeds the first through a ring."""
+
+    @property
+    def has_ring(self) -> bool:
+        return bool(self.lower_layers)
 
     @property
     def sheet(self) -> Sheet:
@@ -115,8 +121,27 @@ def _on_plastic(asked: Requirement, process: str) -> list[Construction]:
     return _construction(asked, process, layers)
 
 
-def constructions(asked: Requirement, process: str) -> list[Construction]:
-    """The most usual first."""
+def _on_two_sheets(asked: Requirement, process: str) -> list[Construction]:
+    """The highest lower guides first, in which a probe matches best."""
+    wavelength = asked.wavelength * 1e3
+    carrier = _CARRIER * _MIL if process == "pcb" else 0.0
+    found = []
+    for lower in (each for each in _PLASTIC_SHEETS[::-1] if _GUIDES[0] <= each / wavelength <= _UNDER_RING):
+        if (upper := _OVER_RING * lower - carrier) >= _PLASTIC_SHEETS[0]:
+            layers = [(f"{_CARRIER} mil", _LAMINATE)] * bool(carrier) + [
+                (f"{_nearest(_PLASTIC_SHEETS, upper):g} mm", _PLASTIC)
+            ]
+            found += [
+                replace(each, lower_layers=[(f"{lower:g} mm", _PLASTIC)])
+                for each in _construction(asked, process, layers)
+            ]
+    return found
+
+
+def constructions(asked: Requirement, process: str, has_ring: bool = False) -> list[Construction]:
+    """The most usual first. One board of two guides would be too thick for the fine vias of its fence."""
+    if has_ring:
+        return _on_two_sheets(asked, process)
     return (_boards(asked) if process == "pcb" else []) + _on_plastic(asked, process)
 
 

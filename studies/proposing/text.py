@@ -44,8 +44,7 @@ class Proposal:
             + "-ring" * self.construction.has_ring
         )
 
-    def _layers(self, under: str = "plate") -> list[str]:
-        listed = self.construction.layers
+    def _layers(self, listed: Sequence[tuple[str, str]], under: str) -> list[str]:
         rows = [f'    {{ thickness = "{thickness}", material = "{material}" }},' for thickness, material in listed]
         return [_line("layers = [", f"From the {under} down. Check each against your supplier's data."), *rows, "]"]
 
@@ -61,7 +60,7 @@ class Proposal:
             _line(f'diameter = "{shown(self.diameter, "length")}"', size),
             *([] if made.has_ring else [centre]),
             _line(f'process = "{made.process}"', f"{_MAKERS[made.process]}. This brings its usual tolerances."),
-            *self._layers(),
+            *self._layers(made.layers, "plate"),
             _line(f"plate_thickness = {_millimetres(made.plate_thickness)}", f"The slotted {made.sheet.metal}."),
             f'conductivity = "{made.sheet.conductivity:g} MS/m"',
             *([_line('roughness = "1 um"', "That of a low-profile foil.")] if is_board else []),
@@ -75,7 +74,7 @@ class Proposal:
         divider = f"divider_thickness = {_millimetres(self.construction.plate_thickness)}"
         return [
             _line("[antenna.lower_guide]", "It feeds the plate through a ring, which halves the drift over the band."),
-            *self._layers("divider"),
+            *self._layers(self.construction.lower_layers, "divider"),
             _line(divider, "The run finds the ring's place and width, and the short."),
         ]
 

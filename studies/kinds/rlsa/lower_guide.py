@@ -10,7 +10,7 @@ from pydantic import model_validator
 from slotwright.models.base import ModelError
 from slotwright.models.rlsa.aperture import Aperture
 from slotwright.models.rlsa.construction.holes import Hole
-from slotwright.models.rlsa.construction.lower_guide import RING_VARIABLES, LowerGuide
+from slotwright.models.rlsa.construction.lower_guide import RING_VARIABLES, WIDEST_RING, LowerGuide
 from slotwright.models.rlsa.construction.rim import Body, Rim
 from slotwright.models.rlsa.construction.stack import THICKEST_PLATE, Stack
 from slotwright.optimize.problem import Variable
@@ -22,7 +22,7 @@ from slotwright.studies.reading.study import Parameter, Study
 from slotwright.studies.reading.units import shown
 
 _PLACES = 0.3, 0.75  # of the diameter. Half of a tapered aperture's power lies within 0.5, and of an even one's 0.71
-_WIDTHS = 1 / 40, 1 / 4  # guide wavelengths. A ring matches at about three quarters of the guides' height
+_WIDTHS = 1 / 40, 0.55  # guide wavelengths. Between low guides a ring matches at 3/4 of their height, and else wider
 _LONGEST_STUB = 0.5  # guide wavelengths from the ring to the short, after which its reactance repeats
 _ROOM_FOR_A_TURN = 1.0  # guide wavelengths
 
@@ -90,10 +90,11 @@ class RingRoom:
         """With ranges for a ring that feeds a wave each way."""
         wavelength, turn = self.stack.wavelength, _ROOM_FOR_A_TURN * self.stack.wavelength
         least, most = 2.01 * (self.aperture.blocking_radius + turn), self._diameter - 2.01 * turn
+        widest = min(_WIDTHS[1] * wavelength, 0.9 * WIDEST_RING * 2 * math.pi / self.stack.k_air)
         low, top = (min(max(share * self._diameter, least), most) for share in _PLACES)
         return {
             "ring_diameter": Parameter(LENGTH, (low, top) if least <= most else ((least + most) / 2,) * 2),
-            "ring_width": Parameter(LENGTH, (_WIDTHS[0] * wavelength, _WIDTHS[1] * wavelength)),
+            "ring_width": Parameter(LENGTH, (_WIDTHS[0] * wavelength, widest)),
             "lower_diameter": Parameter(LENGTH, (0.0, self._diameter)),
         }
 

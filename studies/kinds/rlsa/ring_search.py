@@ -28,8 +28,9 @@ from slotwright.studies.kinds.rlsa.keys import RlsaKeys
 from slotwright.studies.kinds.rlsa.lower_guide import ring_ranges
 from slotwright.studies.reading.study import Study
 
-RING_TRIALS = 144
+_TRIALS = 144  # of the match
 _PLACES = 5  # across the range; then two about the best, and two about that
+_SPREAD = 8  # widths, and as many distances to a wall, from which the match is searched
 _LEEWAY = 0.5  # guide wavelengths of diameter, by which the match may move a ring that lies against a wall
 _NO_LIMITS_KEPT = 0.1  # of its efficiency, at which an aperture that breaks the limits is ranked
 
@@ -108,7 +109,23 @@ def _best_place(kind: RlsaKeys, study: Study, runner: Runner) -> tuple[list[Tria
     return trials, best.variables[ring.name]
 
 
-def _best_match(kind: RlsaKeys, study: Study, runner: Runner, place: float, trials: int) -> tuple[list[Trial], Trial]:
+def _spread(ranges: Sequence[Variable]) -> list[dict[str, float]]:
+    """Rings of every width, with shorts at every distance. The match has several narrow valleys among them."""
+    ring, width, short = ranges
+    shares, widths = np.linspace(0, 1, _SPREAD).tolist(), np.geomspace(width.low, width.top, _SPREAD).tolist()
+    designs = dict.fromkeys(
+        (
+            ring.top - share * (ring.top - ring.low),
+            wide,
+            min(max(ring.top + wide + share * (short.top - ring.top - width.top), short.low), short.top),
+        )
+        for wide in widths
+        for share in shares
+    )
+    return [dict(zip((each.name for each in ranges), design, strict=True)) for design in designs]
+
+
+def _best_match(kind: RlsaKeys, study: Study, runner: Runner, place: float) -> tuple[list[Trial], Trial]:
     """A ring keeps its `place`, unless it must find its distance from the rim, or from a short that is fixed."""
     ring, width, short = ring_ranges(study)
     place = min(max(place, ring.low), ring.top)
@@ -118,8 +135,8 @@ def _best_match(kind: RlsaKeys, study: Study, runner: Runner, place: float, tria
     ring = narrowed(ring, place - leeway, place + leeway)
     ranges = [ring, width, room.shorts(ring, width, short)]
     model = RingMatch(kind, ranges, probe_corners(study.tolerances if study.is_hardened else None))
-    settings = Settings(study.settings.engine, trials=trials, seed=study.search.seed, population=12)
-    found = search(Problem(model, ranges, [Objective("reflection_db", False)]), settings, runner)
+    settings = Settings(study.settings.engine, trials=_TRIALS, seed=study.search.seed, population=12)
+    found = search(Problem(model, ranges, [Objective("reflection_db", False)]), settings, runner, _spread(ranges))
     exact = room.buildable(ranges, found.best.variables)
     rounded = room.buildable(ranges, {each.name: in_steps(each, exact[each.name]) for each in ranges})
     (best,) = runner.trials(
@@ -129,13 +146,11 @@ def _best_match(kind: RlsaKeys, study: Study, runner: Runner, place: float, tria
     return [*tried, best], replace(found.best, variables=exact) if best.error else best
 
 
-def best_ring(
-    kind: RlsaKeys, study: Study, runner: Runner, place: float | None = None, trials: int = RING_TRIALS
-) -> tuple[list[Trial], Trial]:
+def best_ring(kind: RlsaKeys, study: Study, runner: Runner, place: float | None = None) -> tuple[list[Trial], Trial]:
     """All that were tried, and the best. A plate that was laid out for a ring of one diameter gives that `place`."""
     try:
         placed, place = _best_place(kind, study, runner) if place is None else ([], place)
-        matched, best = _best_match(kind, study, runner, place, trials)
+        matched, best = _best_match(kind, study, runner, place)
     except SearchError as error:
         raise ModelError(f"variables.ring_diameter: {error}") from None
     return placed + matched, best

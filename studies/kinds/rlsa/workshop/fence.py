@@ -19,12 +19,16 @@ _PER_WAVELENGTH = 25  # drills; a fence of larger ones leaks
 
 
 class Fence(NamedTuple):
-    """Vias of one `drill` on a circle of `radius`, with `gap` of copper from them to the nearest slot or the ring."""
+    """Vias of one `drill` on a circle of `radius`, with `gap` of copper from them to the nearest slot.
+
+    `ledge` is that from them to the ring of a lower guide.
+    """
 
     drill: float
     radius: float
     places: FloatArray
     gap: float
+    ledge: float
 
     @property
     def web(self) -> float:
@@ -43,21 +47,21 @@ def _vias(wall: float, drill: float) -> tuple[float, FloatArray]:
     return radius, radius * np.column_stack([np.cos(angles), np.sin(angles)])
 
 
-def _to_ring(plate: Plate, radius: float) -> float:
-    return radius - millimetres(plate.lower.edges[1]) if plate.lower else np.inf
+def _ledge(plate: Plate, radius: float, drill: float) -> float:
+    return radius - drill / 2 - millimetres(plate.lower.edges[1]) if plate.lower else np.inf
 
 
 def _at_rim(plate: Plate, drill: float) -> Fence:
     radius, places = _vias(millimetres(plate.radius), drill)
     slots = shapely.STRtree(shapely.polygons(plate.slots.corners() * 1e3))
     distances = slots.query_nearest(shapely.points(places), return_distance=True)[1]
-    return Fence(drill, radius, places, min(float(distances.min()), _to_ring(plate, radius)) - drill / 2)
+    return Fence(drill, radius, places, float(distances.min()) - drill / 2, _ledge(plate, radius, drill))
 
 
 def _at_short(plate: Plate, drill: float) -> Fence:
     assert plate.lower
     radius, places = _vias(millimetres(plate.lower.diameter / 2), drill)
-    return Fence(drill, radius, places, _to_ring(plate, radius) - drill / 2)
+    return Fence(drill, radius, places, np.inf, _ledge(plate, radius, drill))
 
 
 def _drills(stack: Stack) -> list[float]:
@@ -84,7 +88,7 @@ def _coarsest(fence_of: Callable[[float], Fence], stack: Stack, depth: float) ->
     for drill in _drills(stack):
         fence = fence_of(drill)
         is_last_usual = drill - _DRILL_STEP < usual - 1e-9
-        if fence.gap >= LEAST_RING or (is_last_usual and fence.gap > 0):
+        if min(fence.gap, fence.ledge) >= LEAST_RING or (is_last_usual and fence.gap > 0):
             return fence
     return None
 

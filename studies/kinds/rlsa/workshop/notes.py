@@ -95,7 +95,12 @@ def _ring_warnings(package: Package) -> list[str]:
             "The short is a fence of BLIND vias from the bottom copper to the divider, which they must not pass."
         )
     elif package.has_fenced_short:
-        warnings.append("No fence of vias fits behind the ring. Close the lower guide with solid metal.")
+        warnings.append("No fence of vias is fine enough for the short. Close the lower guide with solid metal.")
+    if any(fence.ledge < LEAST_RING for fence in package.fences):
+        warnings.append(
+            f"Vias come nearer to the ring than the {LEAST_RING} mm that a board house wants, or break into it. Design "
+            'again with antenna.process = "pcb", or ask the house.'
+        )
     if package.board.holds_lower_guide and lower.divider_thickness > THICKEST_FOIL:
         warnings.append(
             f"The divider is {size_text(lower.divider_thickness)} mm thick, and its ring must hold air. In a board's "
@@ -206,8 +211,9 @@ def _board_lines(package: Package) -> list[str]:
         carriers.append(f"{slab.name}: {millimetres(slab.layer.thickness):g} thick; {material_of(slab, package.names)}")
     stack = copper + carriers if board.is_in_guide else carriers + copper
     if board.is_two_sided:
-        is_divider = plate.lower and not board.holds_lower_guide
-        floor = f"the divider, {_divider_words(plate.lower)}" if plate.lower and is_divider else "the guide's floor"
+        floor = f"the {'lower ' * board.holds_lower_guide}guide's floor"
+        if plate.lower and not board.holds_lower_guide:
+            floor = f"the divider, {_divider_words(plate.lower)}"
         stack.append(f"Bottom copper: {floor}")
     title = "Sheet" if not board.carriers else f"Board, {'two' if board.is_two_sided else 'single'}-sided"
     holes = [*(f"with {recess}" for recess in package.recesses), *hole_lines(package.holes)]

@@ -78,6 +78,9 @@ def _fence_rules(package: Package) -> Iterator[Rule]:
     yield Rule("web from via to via", fence.web, millimetres(BOARD.hole_to_hole), solid)
     ring = min(fence.gap, package.copper_diameter / 2 - fence.radius - fence.drill / 2)
     yield Rule("ring of the fence's vias", ring, millimetres(BOARD.ring), "raise antenna.rim_margin")
+    if package.plate.lower:
+        cure = "lower variables.ring_diameter"
+        yield Rule("copper from the fence's vias to the ring", fence.ledge, millimetres(BOARD.ring), cure)
     webs = [
         np.hypot(*(fence.places - [hole.x * 1e3, hole.y * 1e3]).T).min() - (fence.drill + hole.diameter * 1e3) / 2
         for hole in package.plate.holes
@@ -90,12 +93,12 @@ def _fence_rules(package: Package) -> Iterator[Rule]:
 def _short_rules(package: Package) -> Iterator[Rule]:
     finest, cure = millimetres(BOARD.finest_drill), "raise variables.lower_diameter"
     if (fence := package.short_fence) is None:
-        yield Rule("largest drill that the short has room for", 0.0, finest, cure)
+        yield Rule("largest drill that would not leak from the short", 0.0, finest, "use a solid short")
         return
     yield Rule("short's drill", fence.drill, finest, cure)
     aspect = millimetres(package.plate.floor + package.plate.stack.plate_thickness) / fence.drill
     yield Rule("short's depth over its drill", aspect, BOARD.aspect, "use a thinner lower guide", is_most=True, unit="")
-    yield Rule("ring of the short's vias", fence.gap, millimetres(BOARD.ring), cure)
+    yield Rule("ring of the short's vias", fence.ledge, millimetres(BOARD.ring), cure)
     if (rim := package.fence) and rim.radius > fence.radius:
         web, cure = rim.radius - fence.radius - (rim.drill + fence.drill) / 2, "make variables.lower_diameter the rim's"
         yield Rule("web from the short's vias to the rim's", web, millimetres(BOARD.hole_to_hole), cure)
