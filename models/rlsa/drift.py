@@ -42,8 +42,7 @@ def solves_to_mix(phase: float) -> int:
 
 def phase_spanned(plate: Plate, deviations: Sequence[Deviation]) -> float:
     """By how many radians these differ in the phase that the wave gains from the first slot to the last."""
-    paths = np.abs(plate.slots.radii - (plate.lower.ring_diameter / 2 if plate.lower else 0.0))
-    return float(np.ptp([rough_drift(plate.stack, each) for each in deviations]) * np.ptp(paths))
+    return float(np.ptp([rough_drift(plate.stack, each) for each in deviations]) * np.ptp(plate.slots.radii))
 
 
 def drift(aperture: Aperture, wavelength: float) -> float:

@@ -81,9 +81,13 @@ def band_warning(kind: RlsaKeys, study: Study) -> list[str]:
     """A rule of thumb, equation (24): off its frequency the guided wave puts a conical phase on the aperture."""
     if kind.is_shaped or not (study.tolerances and (band := study.tolerances.band)):
         return []
-    level = None if study.is_hardened and kind.main_lobe_edge is None else study.sidelobe_limit  # the beam may widen
+    aperture = kind.usual_aperture(study)
+    # The beam may widen; and the errors of two waves make no cone, so that the forecast is the better guide.
+    level = (
+        None if study.is_hardened and (kind.main_lobe_edge is None or len(aperture.ways) > 1) else study.sidelobe_limit
+    )
     allowed = min(_ONE_DB, math.inf if level is None else _OVER_SIDELOBE * 10 ** (level / 20))
-    holds = allowed / (_SPREAD * drift(kind.usual_aperture(study), kind.stack.wavelength))
+    holds = allowed / (_SPREAD * drift(aperture, kind.stack.wavelength))
     if (asked := max(abs(end - kind.frequency) for end in band)) <= holds:
         return []
     what = "its gain within 1 dB" if allowed == _ONE_DB else f"sidelobes of {level:g} dB"

@@ -239,8 +239,8 @@ def test_a_missed_band_names_the_ring_as_a_cure_for_a_centre_feed(name, is_named
         "best": {"metrics": {"peak_sll_db": -25.0}},
         "tolerances": {"corners": [corner]},
     }
-    for note in (advice(study, [], result)[0], study.antenna.forewarnings(study)[0]):
-        assert ("[antenna.lower_guide]" in note) == is_named
+    for notes in (advice(study, [], result), study.antenna.forewarnings(study)):
+        assert any("[antenna.lower_guide]" in note for note in notes) == is_named
 
 
 @pytest.mark.slow
