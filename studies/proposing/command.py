@@ -63,7 +63,7 @@ class _Attempt:
                     outlook.check()
                     found.append(outlook)
                 else:
-                    reason = f"its probe would reflect {outlook.reflection_db:.0f} dB under the band and the errors"
+                    reason = f"its feed would reflect {outlook.reflection_db:.0f} dB under the band and the errors"
             except (ValueError, ModelError):
                 reason = "its slots and walls are too coarse for this frequency"
             if found and found[-1].reflection_db <= _GOOD_MATCH:

@@ -70,14 +70,15 @@ def _prepare(kind: RlsaKeys, deviation: Deviation) -> None:
 def prepared_meanwhile(kind: RlsaKeys, study: Study, runner: Runner) -> Iterator[None]:
     """The first stages keep one core busy. Another takes up the stacks of the band, and then those of the sweep.
 
-    That pays only where each has an edge to be matched.
+    That pays only where each has an edge to be matched, and that does not wait for a ring's sizes.
     """
     with ExitStack() as helpers:
         if thread_count() > 1 and runner.workers.width == 1:
             helpers.enter_context(compiling())
             band = [corner.frequency for corner in (study.tolerances or Tolerances()).frequencies()]
             frequencies = [each for each in dict.fromkeys([*band, *_swept(kind, study, True)]) if each]
-            if kind.ending.returns and kind.diameter * kind.frequency < _LARGEST_PREPARED * LIGHT_SPEED:
+            is_small = kind.diameter * kind.frequency < _LARGEST_PREPARED * LIGHT_SPEED
+            if kind.ending.returns and is_small and not kind.lower_guide:
                 others = [Deviation(each) for each in frequencies if each != kind.frequency][:_MOST_PREPARED]
                 helpers.enter_context(meanwhile([partial(_prepare, kind, each) for each in others]))
         yield

@@ -18,8 +18,12 @@ def plate_values(frequency: float) -> dict[str, Any]:
     """By their dotted keys."""
     connector = next((each for each in PINS if frequency <= each.highest), PINS[-1])
     feed = {"pin_diameter": f"{connector.pin:g} mm", "bore_diameter": f"{connector.bore:g} mm"}
-    antenna = {**_ANTENNA, "feed": feed, **{f"feed.{key}": size for key, size in feed.items()}}
-    ranges = {"diameter": (8, 16), "slot_width": (0.03, 0.06), "guide_height": (0.1, 0.2)}
+    antenna: dict[str, Any] = {**_ANTENNA, "feed": feed, **{f"feed.{key}": size for key, size in feed.items()}}
+    lower = {"thickness": in_wavelengths(0.15, frequency), "material": "polypropylene", "permittivity": 2.26}
+    antenna |= {f"lower_guide.layers.{key}": value for key, value in lower.items()}
+    antenna["lower_guide.layers"] = [{key: lower[key] for key in ("thickness", "material")}]
+    antenna["lower_guide.divider_thickness"] = in_wavelengths(0.02, frequency)
+    ranges = {"ring_width": (0.02, 0.3), "diameter": (8, 16), "slot_width": (0.03, 0.06), "guide_height": (0.1, 0.2)}
     variables = {key: [in_wavelengths(end, frequency) for end in ends] for key, ends in ranges.items()}
     variables["pair_pitch"] = ["0.5 lambda_g", "0.7 lambda_g"]
     tables: dict[str, dict[str, Any]] = {"antenna": antenna, "variables": variables}
