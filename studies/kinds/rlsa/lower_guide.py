@@ -98,9 +98,9 @@ class RingRoom:
             "lower_diameter": Parameter(LENGTH, (0.0, self._diameter)),
         }
 
-    def shorts(self, ring: Variable, width: Variable, short: Variable) -> Variable:
-        """The part of the `short`'s range that is worth searching behind such a ring."""
-        stub = _LONGEST_STUB * self.guide.under(self.stack).wavelength
+    def shorts(self, ring: Variable, width: Variable, short: Variable, longest: float = _LONGEST_STUB) -> Variable:
+        """The part of the `short`'s range that lies up to `longest` guide wavelengths behind such a ring."""
+        stub = longest * self.guide.under(self.stack).wavelength
         least = max(ring.low + width.low, short.low)
         return narrowed(short, least, max(ring.top + width.top, least) + 2 * stub)
 

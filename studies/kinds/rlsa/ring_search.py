@@ -32,6 +32,8 @@ _TRIALS = 144  # of the match
 _PLACES = 5  # across the range; then two about the best, and two about that
 _SPREAD = 8  # widths, and as many distances to a wall, from which the match is searched
 _LEEWAY = 0.5  # guide wavelengths of diameter, by which the match may move a ring that lies against a wall
+_COMPACT = 0.25  # guide wavelengths of width, and of stub. A larger ring stores more energy, so errors detune it more
+_MATCHED_DB = -25.0  # which loses 0.3% even if the slots cancel none of it; a larger ring has then nothing to gain
 _NO_LIMITS_KEPT = 0.1  # of its efficiency, at which an aperture that breaks the limits is ranked
 
 
@@ -76,7 +78,7 @@ class RingMatch:
 
     @property
     def label(self) -> str:
-        return f"ring within {self.kind.diameter!r}"
+        return f"ring within {self.kind.diameter!r}, up to {[each.top for each in self.ranges]!r}"
 
     def _reflection(self, design: Mapping[str, float]) -> float:
         kind, stack, radius = self.kind, self.kind.stack, self.kind.diameter / 2
@@ -125,15 +127,8 @@ def _spread(ranges: Sequence[Variable]) -> list[dict[str, float]]:
     return [dict(zip((each.name for each in ranges), design, strict=True)) for design in designs]
 
 
-def _best_match(kind: RlsaKeys, study: Study, runner: Runner, place: float) -> tuple[list[Trial], Trial]:
-    """A ring keeps its `place`, unless it must find its distance from the rim, or from a short that is fixed."""
-    ring, width, short = ring_ranges(study)
-    place = min(max(place, ring.low), ring.top)
-    room, wavelength = kind.ring_room, kind.stack.wavelength
-    is_against_wall = 1 not in room.fed(place).ways or short.top - short.low < wavelength
-    leeway = _LEEWAY * wavelength * is_against_wall
-    ring = narrowed(ring, place - leeway, place + leeway)
-    ranges = [ring, width, room.shorts(ring, width, short)]
+def _match_within(kind: RlsaKeys, study: Study, runner: Runner, ranges: list[Variable]) -> tuple[list[Trial], Trial]:
+    room = kind.ring_room
     model = RingMatch(kind, ranges, probe_corners(study.tolerances if study.is_hardened else None))
     settings = Settings(study.settings.engine, trials=_TRIALS, seed=study.search.seed, population=12)
     found = search(Problem(model, ranges, [Objective("reflection_db", False)]), settings, runner, _spread(ranges))
@@ -144,6 +139,30 @@ def _best_match(kind: RlsaKeys, study: Study, runner: Runner, place: float) -> t
     )
     tried = [replace(each, variables=room.buildable(ranges, each.variables)) for each in found.trials]
     return [*tried, best], replace(found.best, variables=exact) if best.error else best
+
+
+def _best_match(kind: RlsaKeys, study: Study, runner: Runner, place: float) -> tuple[list[Trial], Trial]:
+    """A ring keeps its `place`, unless it must find its distance from the rim, or from a short that is fixed.
+
+    A compact ring is tried first, and the whole ranges only if that does not match.
+    """
+    ring, width, short = ring_ranges(study)
+    place = min(max(place, ring.low), ring.top)
+    room, wavelength = kind.ring_room, kind.stack.wavelength
+    is_against_wall = 1 not in room.fed(place).ways or short.top - short.low < wavelength
+    leeway = _LEEWAY * wavelength * is_against_wall
+    ring = narrowed(ring, place - leeway, place + leeway)
+    narrow = narrowed(width, 0, _COMPACT * wavelength)
+    compact = [ring, narrow, room.shorts(ring, narrow, short, _COMPACT)]
+    whole = [ring, width, room.shorts(ring, width, short)]
+    try:
+        trials, best = _match_within(kind, study, runner, compact)
+    except SearchError:
+        return _match_within(kind, study, runner, whole)
+    if best.metrics["reflection_db"] <= _MATCHED_DB or compact == whole:
+        return trials, best
+    more, larger = _match_within(kind, study, runner, whole)
+    return trials + more, min(best, larger, key=lambda each: each.metrics["reflection_db"])
 
 
 def best_ring(kind: RlsaKeys, study: Study, runner: Runner, place: float | None = None) -> tuple[list[Trial], Trial]:

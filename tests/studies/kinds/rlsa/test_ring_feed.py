@@ -127,7 +127,7 @@ def test_a_small_design_finds_its_ring_and_opens_again(designed):
     best, variables = result["best"]["metrics"], result["best"]["variables"]
     assert result["feasible"]
     assert best["efficiency"] > 0.6
-    assert variables["ring_diameter"] + variables["ring_width"] <= variables["lower_diameter"]
+    assert 0 <= variables["lower_diameter"] - variables["ring_diameter"] - variables["ring_width"] < 0.01  # the nearest
     assert load(designed).solve().metrics["gain_dbi"] == pytest.approx(best["gain_dbi"], abs=1e-3)
     assert "Section through the feed, the ring and the rim" in (designed / "report.html").read_text()
 
