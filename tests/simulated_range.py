@@ -62,7 +62,7 @@ class Range:
         """On a 50 Ω analyser."""
         found = np.array([self.radiation(f).solution.reflection for f in frequencies])
         found = found * np.exp(-4j * np.pi * frequencies * delay)
-        ohms = self.radiation(frequencies[0]).solution.plate.feed.coax.impedance * (1 + found) / (1 - found)
+        ohms = self.radiation(frequencies[0]).solution.plate.probe.coax.impedance * (1 + found) / (1 - found)
         found, count = (ohms - 50) / (ohms + 50), len(found)
         level, phase = 20 * np.log10(abs(found)) + self._noise(count), np.angle(found, True) + 6.6 * self._noise(count)
         return self._saved(name, "! Simulated\n# GHz S DB R 50", frequencies / 1e9, level, phase)

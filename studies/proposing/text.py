@@ -65,7 +65,7 @@ class Proposal:
             f'conductivity = "{made.sheet.conductivity:g} MS/m"',
             *([_line('roughness = "1 um"', "That of a low-profile foil.")] if is_board else []),
             f"slot_width = {_millimetres(made.slot_width)}",
-            _line('rim = "short"', f"Closed by {'a fence of vias' if made.is_via else 'a ring of metal'}."),
+            _line('rim = "short"', f"Closed by {'a fence of vias' if made.is_via else 'a wall of metal'}."),
         ]
 
     def _lower_guide(self) -> list[str]:
@@ -88,7 +88,7 @@ class Proposal:
         return [
             "[antenna.body]",
             base,
-            *([] if made.is_via else [_line('wall = "3 mm"', "The width of the ring.")]),
+            *([] if made.is_via else [_line('wall = "3 mm"', "The width of the rim.")]),
             "",
             _line("[antenna.feed]", f"{connector.words}."),
             style,

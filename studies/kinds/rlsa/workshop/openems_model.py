@@ -35,7 +35,7 @@ RECESS = 0.35
 """A staircase's nodes lie within the metal, so its currents along z flow about this share of a cell further in. Its
 charges do not, so the coaxial line and the probe, which depend on both, are given half of it."""
 TRANSITS = 10
-"""Of the guided wave across the antenna. A shorted guide rings for far longer, in modes that hardly radiate."""
+"""Of the guided wave across all guides. A shorted guide rings for far longer, in modes that hardly radiate."""
 LINE_STEP = round((BORE - PIN) / 3, 3)
 """The coaxial line is ten such steps long, with its source at the bottom and its voltages read in the middle."""
 BASE = LINE_STEP * round(ANTENNA["base_thickness"] / LINE_STEP)  # a thin cell would shorten the time step
@@ -223,7 +223,8 @@ def main() -> None:
     folder = options.out.resolve()
     folder.mkdir(parents=True, exist_ok=True)
 
-    transit = 2e-3 * RIM * max(layer["permittivity"] for layer in LAYERS) ** 0.5 / LIGHT_SPEED
+    across = 2e-3 * (RIM + (LOWER["radius"] if LOWER else 0.0))
+    transit = across * max(layer["permittivity"] for layer in LAYERS) ** 0.5 / LIGHT_SPEED
     solver, structure = openEMS(EndCriteria=1e-4), ContinuousStructure()
     solver.SetMaxTime(9 / FREQUENCY + options.transits * transit)
     solver.SetCSX(structure)

@@ -152,8 +152,12 @@ def test_finite_elements_agree_on_the_probe_and_the_ring(designed):
 
 
 @pytest.mark.slow
-def test_a_small_design_passes_verify_whole(designed):
-    found = verify(designed)
+def test_a_small_design_passes_verify_whole(here):
+    study = tomllib.loads(examples()["rlsa-ring"])
+    del study["antenna"]["main_lobe_edge"]
+    changes = {"antenna.diameter": "90 mm", "constraints.peak_sll_db.max": -14}
+    assert run(study, "out", changes | {"tolerances.band": ["11.9 GHz", "12.1 GHz"]})["feasible"]
+    found = verify("out")
     assert found.whole
     assert found.agrees, found.rows
 
